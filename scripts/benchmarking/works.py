@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarking.contenders.designs import COX_STUDY, WEIBULL_STUDY
-from survpipe.studies.scenarios import scenarios
-from survpipe.studies.settings import StudySettings
-from survpipe.studies.simulator import simulator_for
+from survpipe.studies.design.scenarios import scenarios
+from survpipe.studies.design.settings import StudySettings
+from survpipe.studies.design.simulator import simulator_for
 
 MILLION = 1_000_000
 

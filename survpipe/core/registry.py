@@ -7,23 +7,23 @@ from survpipe.core.errors import InputError, did_you_mean
 
 # Each method is the function of its own name in the module named here.
 METHODS = {
-    "kaplan_meier": "survpipe.nonparametric.kaplan_meier",
-    "nelson_aalen": "survpipe.nonparametric.nelson_aalen",
-    "turnbull": "survpipe.nonparametric.turnbull",
-    "aalen_johansen": "survpipe.nonparametric.aalen_johansen",
-    "life_table": "survpipe.nonparametric.life_table",
-    "hazard": "survpipe.nonparametric.hazard",
-    "ecdf": "survpipe.nonparametric.ecdf",
-    "logrank": "survpipe.nonparametric.logrank",
-    "rank_regression": "survpipe.nonparametric.rank_regression",
-    "parametric": "survpipe.models.parametric",
-    "compare_families": "survpipe.models.compare_families",
-    "aft": "survpipe.models.aft",
-    "parametric_ph": "survpipe.models.parametric_ph",
+    "kaplan_meier": "survpipe.nonparametric.curves.kaplan_meier",
+    "nelson_aalen": "survpipe.nonparametric.curves.nelson_aalen",
+    "turnbull": "survpipe.nonparametric.npmle.turnbull",
+    "aalen_johansen": "survpipe.nonparametric.competing.aalen_johansen",
+    "life_table": "survpipe.nonparametric.curves.life_table",
+    "hazard": "survpipe.nonparametric.curves.hazard",
+    "ecdf": "survpipe.nonparametric.curves.ecdf",
+    "logrank": "survpipe.nonparametric.rank_tests.logrank",
+    "rank_regression": "survpipe.nonparametric.rank_tests.rank_regression",
+    "parametric": "survpipe.models.parametric.analysis",
+    "compare_families": "survpipe.models.parametric.compare_families",
+    "aft": "survpipe.models.regression.aft",
+    "parametric_ph": "survpipe.models.regression.parametric_ph",
     "life_test": "survpipe.models.life_test",
     "cox": "survpipe.models.cox",
-    "pla": "survpipe.mixtures.pla",
-    "lvpla": "survpipe.mixtures.lvpla",
+    "pla": "survpipe.mixtures.pla.analysis",
+    "lvpla": "survpipe.mixtures.lvpla.analysis",
 }
 
 

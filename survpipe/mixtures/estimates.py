@@ -16,10 +16,10 @@ from survpipe.likelihood.profile import profile_interval
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.terms import fit_terms, term_estimates
 from survpipe.likelihood.wald import Estimates, wald
-from survpipe.mixtures.full_likelihood import FullFit, maximise_mixture
-from survpipe.mixtures.latent_intervals import LatentIntervals
-from survpipe.mixtures.problem import Problem
-from survpipe.mixtures.search import Outcome, Plan, find_assignment
+from survpipe.mixtures.lvpla.latent_intervals import LatentIntervals
+from survpipe.mixtures.lvpla.search import Outcome, Plan, find_assignment
+from survpipe.mixtures.pla.likelihood import FullFit, maximise_mixture
+from survpipe.mixtures.shared.problem import Problem
 
 _QUANTILE_STEPS = 6
 

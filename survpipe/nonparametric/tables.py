@@ -13,7 +13,7 @@ from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError
 from survpipe.core.options import Finite
 from survpipe.core.result import Result
-from survpipe.nonparametric.curves import Curve
+from survpipe.nonparametric.curves.estimators import Curve
 from survpipe.nonparametric.lifetimes import just_after
 from survpipe.nonparametric.limits import probability_limits
 from survpipe.nonparametric.risk_sets import RiskSets

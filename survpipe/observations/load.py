@@ -8,9 +8,9 @@ import pandas as pd
 from survpipe.core.errors import InputError
 from survpipe.core.validation import validate
 from survpipe.observations.data import Observations
-from survpipe.observations.derive import derive_observations
+from survpipe.observations.derive.observations import derive_observations
 from survpipe.observations.settings import DatasetSettings
-from survpipe.records.frames import records_from_frame
+from survpipe.records.formats.frames import records_from_frame
 from survpipe.records.read import read_records
 
 

@@ -14,8 +14,8 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.core.validation import validate
 from survpipe.observations.data import EXACT, KINDS, RIGHT, Observations
+from survpipe.observations.derive.regions import parse_regions, region_name
 from survpipe.observations.kinds import kinds_of
-from survpipe.observations.regions import parse_regions, region_name
 from survpipe.observations.settings import Scheme
 from survpipe.observations.ties import TOLERANCE
 

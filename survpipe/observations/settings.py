@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from survpipe.core.options import Finite, Positive
 from survpipe.core.validation import Settings
-from survpipe.observations.regions import Region, Regions
+from survpipe.observations.derive.regions import Region, Regions
 from survpipe.records.settings import ReadSettings, Text, as_list, as_text
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 7 * 86400}

@@ -13,7 +13,7 @@ from survpipe.pipeline.user_code import edited_modules, module_hashes
 
 if TYPE_CHECKING:
     from survpipe.pipeline.config import DatasetConfig
-    from survpipe.studies.settings import StudySettings
+    from survpipe.studies.design.settings import StudySettings
 
 Blueprint = dict[str, Any]
 
@@ -83,7 +83,7 @@ def _dataset(dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
 
 
 def _study(study: "StudySettings", folder: Path) -> dict[str, Any]:
-    from survpipe.studies.scenarios import default_batch_size, scenarios, user_modules
+    from survpipe.studies.design.scenarios import default_batch_size, scenarios, user_modules
 
     return {
         "title": study.title,

@@ -10,13 +10,13 @@ import click
 
 from survpipe.core.errors import InputError, counted, listing, name_lines
 from survpipe.core.registry import get_method
+from survpipe.formulas.design import build_design
 from survpipe.observations.data import Observations
-from survpipe.observations.derive import derive_observations
-from survpipe.observations.formula import build_design
+from survpipe.observations.derive.observations import derive_observations
 from survpipe.pipeline.config import DatasetConfig, data_file, read_config
 from survpipe.pipeline.defaults import Analyses, default_analyses
 from survpipe.records.read import read_records
-from survpipe.studies.scenarios import scenarios
+from survpipe.studies.design.scenarios import scenarios
 
 _LABEL_ROLES = ("group", "strata", "cluster")
 # These call `Observations.require` before they compute anything.

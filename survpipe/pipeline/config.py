@@ -10,15 +10,15 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from survpipe.core.errors import InputError
 from survpipe.core.registry import get_method
 from survpipe.core.validation import Settings, validate
+from survpipe.formulas.design import check_formula
 from survpipe.observations.analysis import check_options
-from survpipe.observations.formula import check_formula
 from survpipe.observations.settings import DatasetSettings
 from survpipe.pipeline.layout import NAME_PATTERN
 from survpipe.pipeline.user_code import allow_imports_from
 from survpipe.pipeline.yaml_file import read_yaml
 from survpipe.reports.settings import ReportSettings
-from survpipe.studies.scenarios import scenarios
-from survpipe.studies.settings import StudySettings
+from survpipe.studies.design.scenarios import scenarios
+from survpipe.studies.design.settings import StudySettings
 
 _LONGEST_NAME = 100
 

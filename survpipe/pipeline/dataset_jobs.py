@@ -7,7 +7,7 @@ from survpipe.core.errors import InputError
 from survpipe.core.registry import get_method
 from survpipe.core.result import Result
 from survpipe.observations.data import Observations
-from survpipe.observations.derive import derive_observations
+from survpipe.observations.derive.observations import derive_observations
 from survpipe.observations.settings import DatasetSettings
 from survpipe.pipeline import stored_data
 from survpipe.pipeline.defaults import default_analyses

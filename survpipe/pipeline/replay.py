@@ -7,8 +7,8 @@ import click
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.pipeline.config import read_config
 from survpipe.pipeline.stored_results import to_arrow, write_parquet
-from survpipe.studies.batch import replay
-from survpipe.studies.scenarios import Scenario, scenarios
+from survpipe.studies.design.scenarios import Scenario, scenarios
+from survpipe.studies.running.batch import replay
 
 
 def replay_replicate(config: Path, name: str, label: str | None, replicate: int, save: Path | None) -> None:

@@ -8,12 +8,12 @@ from survpipe.pipeline.job import EarlierFailure, Job
 from survpipe.pipeline.provenance import versions
 from survpipe.pipeline.stored_data import read_observations_or_failure
 from survpipe.pipeline.stored_results import read_stored
-from survpipe.reports.csv_export import write_csv
-from survpipe.reports.dataset_page import render_dataset
-from survpipe.reports.index_page import render_index
 from survpipe.reports.inputs import Page
+from survpipe.reports.pages.dataset import render_dataset
+from survpipe.reports.pages.index import render_index
+from survpipe.reports.pages.study import render_study
 from survpipe.reports.settings import ReportSettings
-from survpipe.reports.study_page import render_study
+from survpipe.reports.writers.csv import write_csv
 
 
 def dataset_report(job: Job, dataset: str) -> None:

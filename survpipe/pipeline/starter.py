@@ -12,8 +12,8 @@ import yaml
 
 from survpipe.core.errors import InputError, listing
 from survpipe.core.validation import validate
-from survpipe.observations.derive import derive_observations
-from survpipe.observations.proposal import UNDECIDED, Choice, Proposal, propose
+from survpipe.observations.derive.observations import derive_observations
+from survpipe.observations.propose.proposal import UNDECIDED, Choice, Proposal, propose
 from survpipe.observations.settings import DatasetSettings
 from survpipe.records.read import read_records
 from survpipe.records.settings import ReadSettings

@@ -9,9 +9,9 @@ from survpipe.pipeline.stored_json import encode
 from survpipe.pipeline.stored_results import open_parquet, write_parquet, write_stored
 from survpipe.pipeline.user_code import allow_imports_from, edited_modules
 from survpipe.reports.inputs import StoredAnalysis
-from survpipe.studies.batch import run_batch
-from survpipe.studies.performance import summarise as summarise_batches
-from survpipe.studies.scenarios import Scenario
+from survpipe.studies.design.scenarios import Scenario
+from survpipe.studies.performance.tables import summarise as summarise_batches
+from survpipe.studies.running.batch import run_batch
 
 
 def simulate(job: Job, study: str, scenario: str, start: str, stop: str) -> None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from survpipe.core.errors import InputError, did_you_mean, listing
-from survpipe.records.text import spelling_key
+from survpipe.records.cells.text import spelling_key
 
 
 def name_key(name: str) -> str:

@@ -13,11 +13,11 @@ from typing import Any
 
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.records import limits
-from survpipe.records.binary import read_parquet, read_statistical, statistical_format
-from survpipe.records.delimited import read_delimited
+from survpipe.records.formats.binary import read_parquet, read_statistical, statistical_format
+from survpipe.records.formats.delimited import read_delimited
+from survpipe.records.formats.workbook import read_workbook
 from survpipe.records.settings import ReadSettings
 from survpipe.records.table import Records
-from survpipe.records.workbook import read_workbook
 
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -89,5 +89,5 @@ def test_upgrading_survpipe_reruns_what_it_computed(tmp_path):
             file.write("# A later release.\n")
         return project.rerun(env=environment)
 
-    assert upgrade("reports/dataset_page.py") == {"dataset_report/aml", "index"}
-    assert upgrade("nonparametric/kaplan_meier.py") == everything
+    assert upgrade("reports/pages/dataset.py") == {"dataset_report/aml", "index"}
+    assert upgrade("nonparametric/curves/kaplan_meier.py") == everything

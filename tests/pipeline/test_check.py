@@ -30,7 +30,7 @@ def test_a_method_that_cannot_use_the_censoring_is_refused(tmp_path, method):
 
 @pytest.mark.parametrize("analyses", ["{a: {method: turnbull}}", "{}", ""])
 def test_a_sound_config_passes_with_nothing_fitted(tmp_path, monkeypatch, analyses):
-    monkeypatch.setattr("survpipe.nonparametric.turnbull.fit_npmle", None)
+    monkeypatch.setattr("survpipe.nonparametric.npmle.turnbull.fit_npmle", None)
     assert check(tmp_path, analyses).exit_code == 0
 
 

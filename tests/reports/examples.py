@@ -10,15 +10,15 @@ import pandas as pd
 
 import survpipe
 from survpipe.core.result import Result
-from survpipe.reports.csv_export import write_csv
-from survpipe.reports.dataset_page import render_dataset
 from survpipe.reports.inputs import StoredAnalysis
+from survpipe.reports.pages.dataset import render_dataset
+from survpipe.reports.pages.study import render_study
 from survpipe.reports.settings import ReportSettings
-from survpipe.reports.study_page import render_study
-from survpipe.studies.batch import run_batch
-from survpipe.studies.performance import summarise
-from survpipe.studies.scenarios import scenarios
-from survpipe.studies.settings import StudySettings
+from survpipe.reports.writers.csv import write_csv
+from survpipe.studies.design.scenarios import scenarios
+from survpipe.studies.design.settings import StudySettings
+from survpipe.studies.performance.tables import summarise
+from survpipe.studies.running.batch import run_batch
 from tests.support import dataset
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "$x_1$", "_x"]

@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from survpipe.reports.index_page import render_index
+from survpipe.reports.pages.index import render_index
 from survpipe.reports.settings import ReportSettings
 from tests.reports.examples import PAGES, example
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from survpipe.reports import dataset_page
 from survpipe.reports.blocks import Chart, Note, Section
 from survpipe.reports.inputs import StoredAnalysis
+from survpipe.reports.pages import dataset as dataset_page
+from survpipe.reports.pages.study import render_study
 from survpipe.reports.sections import SECTIONS
 from survpipe.reports.settings import ReportSettings
-from survpipe.reports.study_page import render_study
 from tests.reports.examples import Contents, lung, page_of, stored, study_result
 
 

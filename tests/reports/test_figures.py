@@ -12,10 +12,10 @@ from survpipe.reports.figures.canvas import figure_bytes
 from survpipe.reports.figures.scatter import smooth
 from survpipe.reports.figures.style import wrapped
 from survpipe.reports.figures.thinning import one_per_cell, scatter_sample
-from survpipe.studies.batch import run_batch
-from survpipe.studies.performance import summarise
-from survpipe.studies.scenarios import scenarios
-from survpipe.studies.settings import StudySettings
+from survpipe.studies.design.scenarios import scenarios
+from survpipe.studies.design.settings import StudySettings
+from survpipe.studies.performance.tables import summarise
+from survpipe.studies.running.batch import run_batch
 from tests.reports.examples import AWKWARD, STUDY, Contents, load_simulated, lung, simulated
 from tests.support import dataset
 
@@ -142,7 +142,7 @@ def test_pyplot_axes_hold_the_whole_figure():
 
 def test_the_index_needs_no_numerical_library_and_the_pages_no_pyplot():
     code = (
-        "import sys, survpipe.reports.index_page\n"
+        "import sys, survpipe.reports.pages.index\n"
         "assert not {'matplotlib', 'pandas', 'numpy'} & set(sys.modules)\n"
         "import pandas, survpipe\n"
         "survpipe.plot(survpipe.load(pandas.DataFrame({'t': [1, 2]}), columns={'time': 't'}))\n"

@@ -10,7 +10,7 @@ from survpipe.core.result import ResultWarning
 from survpipe.reports.blocks import Table
 from survpipe.reports.sections import section_for
 from survpipe.reports.sections.account import account_section
-from survpipe.reports.sections.primary import primary_table
+from survpipe.reports.sections.nonparametric.primary import primary_table
 from tests.reports.examples import (
     Contents,
     example,

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from survpipe.reports import numbers
-from survpipe.reports.csv_export import write_csv
+from survpipe.reports.writers.csv import write_csv
 from tests.reports.examples import to_csv
 
 NAN = math.nan

@@ -10,12 +10,12 @@ import pytest
 import survpipe
 from survpipe.core.registry import METHODS
 from survpipe.core.result import Result, ResultWarning
-from survpipe.reports.dataset_page import render_dataset
-from survpipe.reports.index_page import render_index
 from survpipe.reports.inputs import StoredAnalysis
+from survpipe.reports.pages.dataset import render_dataset
+from survpipe.reports.pages.index import render_index
+from survpipe.reports.pages.study import render_study
 from survpipe.reports.sections import SECTIONS
 from survpipe.reports.settings import ReportSettings
-from survpipe.reports.study_page import render_study
 from tests.reports.examples import (
     AWKWARD,
     METHODS_SHOWN,

@@ -5,11 +5,11 @@ from itertools import pairwise
 import pyarrow as pa
 
 from survpipe.core.validation import validate
-from survpipe.studies.batch import run_batch
-from survpipe.studies.performance import summarise
-from survpipe.studies.scenarios import scenarios
-from survpipe.studies.settings import Design, StudySettings
-from survpipe.studies.simulator import Simulator
+from survpipe.studies.design.scenarios import scenarios
+from survpipe.studies.design.settings import Design, StudySettings
+from survpipe.studies.design.simulator import Simulator
+from survpipe.studies.performance.tables import summarise
+from survpipe.studies.running.batch import run_batch
 
 WEIBULL = {"family": "weibull", "shape": 2, "characteristic_life": 10}
 EXPONENTIAL = {"family": "exponential", "rate": 0.1}

@@ -62,10 +62,10 @@ def lvpla(frame: pd.DataFrame) -> Answer:
 
 def _study(design: dict[str, Any], terms: list[str]) -> Answer:
     """Drawing the data and measuring performance are timed too, which the peers are spared."""
-    from survpipe.studies.batch import run_batch
-    from survpipe.studies.performance import summarise
-    from survpipe.studies.scenarios import scenarios
-    from survpipe.studies.settings import StudySettings
+    from survpipe.studies.design.scenarios import scenarios
+    from survpipe.studies.design.settings import StudySettings
+    from survpipe.studies.performance.tables import summarise
+    from survpipe.studies.running.batch import run_batch
 
     cells = scenarios(StudySettings.model_validate(design))
     estimates = run_batch(cells[0], 0, design["replicates"])

@@ -12,6 +12,7 @@ from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, counted, listing
 from survpipe.core.options import Finite, Formula, Interval, Level, Times
 from survpipe.core.result import ResultWarning
+from survpipe.formulas.design import Design, build_design
 from survpipe.likelihood.wald import normal_point
 from survpipe.models.cox.concordance import concordance
 from survpipe.models.cox.curves import baseline
@@ -32,7 +33,6 @@ from survpipe.models.cox.subgroups import Subgroups
 from survpipe.nonparametric.limits import ConfType
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
-from survpipe.observations.formula import Design, build_design
 
 Ties = Annotated[Literal["efron", "breslow"], Field(description="The rule for events at the same time.")]
 Robust = Annotated[

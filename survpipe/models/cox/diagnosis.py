@@ -6,8 +6,8 @@ import numpy as np
 
 from survpipe.core.errors import listing
 from survpipe.core.result import ResultWarning
+from survpipe.formulas.design import Design
 from survpipe.models.cox.fit import Fit
-from survpipe.observations.formula import Design
 
 
 def fit_warnings(fit: Fit, design: Design) -> list[ResultWarning]:

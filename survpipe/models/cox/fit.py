@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.formulas.columns import dependent_columns
 from survpipe.likelihood.newton import NO_FINITE_ESTIMATE, Derivatives, Maximum, invert_information, maximise
 from survpipe.models.cox.likelihood import NOISE, PartialLikelihood
 from survpipe.models.cox.risk_sets import RiskSets
 from survpipe.models.cox.separation import fine_separation
-from survpipe.observations.formula_columns import dependent_columns
 
 # A direction is flat when it has lost this share of its information at zero, and has next to none left.
 _LOST = 0.99

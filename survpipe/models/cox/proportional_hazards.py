@@ -8,16 +8,16 @@ from pydantic import Field
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
+from survpipe.formulas.design import Design
 from survpipe.likelihood.hypotheses import score_test
 from survpipe.likelihood.newton import invert_information
 from survpipe.models.cox.fit import Fit
 from survpipe.models.cox.inference import tests_table
 from survpipe.models.cox.residuals import scaled_schoenfeld, schoenfeld, weighted_schoenfeld_sum
-from survpipe.nonparametric.curves import product_limit
+from survpipe.nonparametric.curves.estimators import product_limit
 from survpipe.nonparametric.lifetimes import Lifetimes
 from survpipe.nonparametric.risk_sets import tabulate
 from survpipe.observations.data import Observations
-from survpipe.observations.formula import Design
 
 Transform = Annotated[
     Literal["km", "rank", "identity", "log"],

@@ -9,12 +9,12 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.result import Result
+from survpipe.formulas.design import Design, NewRows, as_frame
 from survpipe.likelihood.wald import normal_point
 from survpipe.models.cox import residuals
 from survpipe.models.cox.curves import cumulative_hazards
 from survpipe.models.cox.fit import Fit
 from survpipe.nonparametric.limits import probability_limits
-from survpipe.observations.formula import Design, NewRows, as_frame
 from survpipe.observations.labels import label_text
 
 RESIDUALS = ("martingale", "deviance", "schoenfeld", "scaled_schoenfeld", "score", "dfbeta")

@@ -9,11 +9,11 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.core.result import ResultWarning
+from survpipe.formulas.design import Design
 from survpipe.models.cox.fit import Fit, fit_cox
 from survpipe.models.cox.inference import coefficient_columns, wald_test_of
 from survpipe.models.cox.residuals import Units, robust_covariance
 from survpipe.models.cox.risk_sets import Rows, arrange
-from survpipe.observations.formula import Design
 from survpipe.observations.labels import as_labels
 
 _MOST_LEVELS = 50

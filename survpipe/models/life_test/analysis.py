@@ -11,10 +11,10 @@ from survpipe.core.arrays import FloatArray
 from survpipe.core.options import QUANTILES, Interval, Level, Probabilities, Times
 from survpipe.families import get_family
 from survpipe.likelihood.wald import Sides
-from survpipe.models.aft import on_log_time
 from survpipe.models.life_test import plots
 from survpipe.models.life_test.laws import Stress, stress_design
 from survpipe.models.life_test.levels import Levels, misfit_warnings
+from survpipe.models.regression.aft import on_log_time
 from survpipe.models.regression.model import Limits, Regression
 from survpipe.models.regression.options import Diagnostics, LogLocationScale
 from survpipe.models.regression.predictions import describe_rows, quantiles_at, time_grid

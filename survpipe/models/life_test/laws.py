@@ -11,8 +11,8 @@ from pydantic import model_validator
 from survpipe.core.errors import InputError, name_lines
 from survpipe.core.options import Finite
 from survpipe.core.validation import Settings
+from survpipe.formulas.design import Design, build_design
 from survpipe.observations.data import Observations
-from survpipe.observations.formula import Design, build_design
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 

@@ -9,6 +9,7 @@ import pandas as pd
 from survpipe.core.arrays import BoolArray, IntArray
 from survpipe.core.errors import counted
 from survpipe.core.result import ResultWarning
+from survpipe.formulas.design import build_design
 from survpipe.likelihood.fit import fit_batch
 from survpipe.likelihood.hypotheses import chi_square, likelihood_ratio_test
 from survpipe.likelihood.sample import sample_of
@@ -16,7 +17,6 @@ from survpipe.models.regression.hypotheses import chi_square_table
 from survpipe.models.regression.model import Limits, Regression
 from survpipe.models.regression.predictions import describe_rows, quantiles_at
 from survpipe.observations.data import RIGHT
-from survpipe.observations.formula import build_design
 
 MOST_LEVELS = 50
 _REJECTED = 0.01

@@ -8,7 +8,7 @@ import pandas as pd
 from survpipe.families.distribution import Distribution
 from survpipe.models.life_test.laws import Stress
 from survpipe.models.life_test.levels import Levels
-from survpipe.models.parametric_figures import plotting_positions, probability_points
+from survpipe.models.parametric.figures import plotting_positions, probability_points
 from survpipe.models.regression.model import Limits, Regression
 from survpipe.models.regression.predictions import describe_rows, quantiles_at
 from survpipe.observations.data import RIGHT

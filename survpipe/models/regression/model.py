@@ -9,6 +9,8 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError
 from survpipe.families import Family
 from survpipe.families.base import quietly
+from survpipe.formulas.columns import measure_columns
+from survpipe.formulas.design import Design, NewRows
 from survpipe.likelihood.fit import fit_batch
 from survpipe.likelihood.profile import profile_interval
 from survpipe.likelihood.sample import sample_of
@@ -16,8 +18,6 @@ from survpipe.likelihood.small_sample import small_sample_limits
 from survpipe.likelihood.solve import Reason, settled_directions
 from survpipe.likelihood.wald import Estimates, robust_covariance, wald
 from survpipe.observations.data import RIGHT
-from survpipe.observations.formula import Design, NewRows
-from survpipe.observations.formula_columns import measure_columns
 
 Quantity = Callable[[FloatArray], FloatArray]
 """From parameters of shape (..., p) to m values, of shape (..., m)."""

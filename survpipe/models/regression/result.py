@@ -12,7 +12,8 @@ from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.options import QUANTILES, Probabilities, Times
 from survpipe.core.result import Result
 from survpipe.core.validation import Settings, validate
-from survpipe.models.parametric_figures import plotting_positions
+from survpipe.formulas.design import NewRows, as_frame
+from survpipe.models.parametric.figures import plotting_positions
 from survpipe.models.regression.coefficients import (
     Reporting,
     coefficient_table,
@@ -30,7 +31,6 @@ from survpipe.models.regression.predictions import (
     time_grid,
 )
 from survpipe.models.regression.residuals import Residuals
-from survpipe.observations.formula import NewRows, as_frame
 
 # Beyond these sizes the diagnostics cost several times the fit, so they wait to be asked for.
 _DIAGNOSED_ROWS = 50_000

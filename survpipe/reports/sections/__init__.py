@@ -6,24 +6,20 @@ from dataclasses import replace
 from survpipe.core.result import Result
 from survpipe.reports.blocks import Section, column, tabulate
 from survpipe.reports.numbers import observed
-from survpipe.reports.sections import (
+from survpipe.reports.sections.common import cause_clause
+from survpipe.reports.sections.mixtures import fits as mixtures
+from survpipe.reports.sections.models import compare_families, cox, life_test, parametric, regression
+from survpipe.reports.sections.nonparametric import (
     aalen_johansen,
-    compare_families,
-    cox,
     ecdf,
     hazards,
     kaplan_meier,
-    life_test,
     logrank,
-    mixtures,
     nelson_aalen,
-    parametric,
     rank_regression,
-    regression,
-    study,
     turnbull,
 )
-from survpipe.reports.sections.common import cause_clause
+from survpipe.reports.sections.studies import performance as study
 
 SECTIONS: dict[str, Callable[[Result], Section]] = {
     "kaplan_meier": kaplan_meier.section,

@@ -1,0 +1,1 @@
+"""From a formula to a design matrix, without running the user's text as code."""

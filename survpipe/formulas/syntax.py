@@ -1,0 +1,254 @@
+"""Reading a formula without its data.
+
+formulaic expands the operators into terms. It would hand each factor to Python's `eval`, so factors are
+checked here against what formula_values.py can compute, and are never executed.
+"""
+
+import ast
+import keyword
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from survpipe.core.errors import InputError, did_you_mean
+from survpipe.formulas.functions import ELEMENTWISE, LEARNED, OPERATORS
+
+_MOST_TERMS = 5000
+_LARGEST_POWER = 20
+_LITERAL_ERRORS = (ValueError, TypeError, SyntaxError)
+_QUOTED = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`""")
+# formulaic cannot parse a quoted Python keyword such as `class`, so it is shown one with this mark.
+_KEYWORD_MARK = "\u2063"
+_REFERENCE_CALLS = ("contr.treatment", "Treatment")
+_ROLE_ADVICE = "Take it out of the formula, and give that column as the option `{0}`, such as `{0}: centre`."
+_ADVICE = {
+    "strata": _ROLE_ADVICE.format("strata"),
+    "cluster": _ROLE_ADVICE.format("cluster"),
+    "Surv": "The response comes from the dataset's `columns`, so write the covariates only.",
+    "factor": "Write C(column).",
+    "as.factor": "Write C(column).",
+    "relevel": "Write C(column, contr.treatment('level')).",
+    "ns": "Write cr(column, df=3) for a natural cubic spline.",
+    "offset": "An offset stands alone, as in `age + offset(log(size))`.",
+    "C": "C() stands alone or in an interaction, not inside another function.",
+}
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One expression of a formula, under formulaic's name for it."""
+
+    name: str
+    expression: ast.expr
+    """Holds only allowed nodes. Each `Name` is a column, and each call's function a plain `Name`."""
+    columns: tuple[str, ...]
+    categorical: bool = False
+    """Whether it was wrapped in C()."""
+    reference: Any = None
+    levels: tuple[Any, ...] | None = None
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    terms: tuple[tuple[Factor, ...], ...]
+    offsets: tuple[Factor, ...]
+
+    @property
+    def factors(self) -> list[Factor]:
+        return list({factor.name: factor for term in self.terms for factor in term}.values())
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for f in (*self.factors, *self.offsets) for name in f.columns))
+
+
+@lru_cache(maxsize=64)
+def check_formula(formula: str) -> ParsedFormula:
+    """The terms of `formula`, or an InputError that says what is wrong with it. Needs no data."""
+    try:
+        terms, offsets = [], []
+        for term in _expand(formula):
+            if (
+                len(term) == 1
+                and term[0].eval_method.value == "python"
+                and term[0].expr.startswith("offset(")
+            ):
+                offsets.append(_factor(term[0], wrapper="offset"))
+            else:
+                terms.append(tuple(_factor(factor) for factor in term))
+        return ParsedFormula(tuple(terms), tuple(offsets))
+    except InputError as error:
+        raise InputError(f"The formula {formula!r} cannot be used: {error}") from None
+    except (RecursionError, MemoryError):
+        raise InputError("The formula is too long or too deeply nested. Use fewer terms.") from None
+
+
+def _expand(formula: str) -> list[tuple[Any, ...]]:
+    """formulaic's factors for each term but the intercept."""
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+    from formulaic.parser import DefaultFormulaParser
+
+    bare = _QUOTED.sub("x", formula).strip().removeprefix("~")
+    if "~" in bare:
+        raise InputError(f"it has a left-hand side. {_ADVICE['Surv']} Remove the `~` and all before it.")
+    if not bare.strip():
+        raise InputError("it is empty. Name the covariates, or write 1 for none.")
+    text = _QUOTED.sub(lambda m: f"`{m[2]}{_KEYWORD_MARK}`" if keyword.iskeyword(m[2]) else m[0], formula)
+    try:
+        _count_terms(DefaultFormulaParser().get_ast(text))
+        terms = [tuple(term.factors) for term in Formula(text)]
+    except InputError:
+        raise
+    except (FormulaicError, IndexError, AttributeError, *_LITERAL_ERRORS) as error:
+        reason = (error.msg if isinstance(error, SyntaxError) else str(error)).split("\n")[0].rstrip(".")
+        raise InputError(
+            f"{reason}. Join terms with +, and put backticks round a name that has spaces or symbols."
+        ) from None
+    if not terms or [factor.expr for factor in terms[0]] != ["1"]:
+        raise InputError("the intercept cannot be removed. Take out the `- 1` or `0 +`.")
+    return terms[1:]
+
+
+def _count_terms(node: Any) -> int:
+    """A bound on the number of terms, taken before formulaic spends time on expanding them."""
+    symbol = node.operator.symbol if hasattr(node, "operator") else None
+    if symbol is None:
+        return 1
+    if symbol in (".", "|"):
+        raise InputError(f"`{symbol}` is not supported. Name each covariate, joined with +.")
+    counts = [_count_terms(argument) for argument in (_summands(node) if symbol == "+" else node.args)]
+    if symbol in ("**", "^"):
+        power = str(node.args[1])
+        if not (power.isdecimal() and 1 <= int(power) <= _LARGEST_POWER):
+            raise InputError(f"the power {power} should be a whole number from 1 to {_LARGEST_POWER}.")
+        if counts[0] == 1 and int(power) > 1:
+            base = node.args[0]
+            raise InputError(f"{symbol} crosses terms, so it does nothing here. Write I({base}**{power}).")
+        total = counts[0] ** int(power)
+    elif symbol == "*":
+        total = math.prod(counts) + sum(counts)
+    else:
+        total = math.prod(counts) if symbol == ":" else sum(counts)
+    if total > _MOST_TERMS:
+        raise InputError(f"it expands to more than {_MOST_TERMS:,} terms. Use fewer interactions.")
+    return total
+
+
+def _summands(node: Any) -> Iterator[Any]:
+    """A long sum is a deep tree, which recursion could not walk."""
+    while hasattr(node, "operator") and node.operator.symbol == "+":
+        yield from node.args[1:]
+        node = node.args[0]
+    yield node
+
+
+def _factor(factor: Any, wrapper: str = "C") -> Factor:
+    name = factor.expr.replace(_KEYWORD_MARK, "")
+    if factor.eval_method.value == "literal":
+        raise InputError(f"{name} is not a column. Put arithmetic inside I(), as in I(2 * dose).")
+    if factor.eval_method.value == "lookup":
+        return Factor(name, ast.Name(name), (name,))
+    reader = _Reader(name)
+    tree = reader.tree
+    extras: dict[str, Any] = {}
+    if isinstance(tree, ast.Call) and _dotted(tree.func) == wrapper and tree.args:
+        if wrapper == "C":
+            extras = _categorical_options(tree)
+        elif len(tree.args) + len(tree.keywords) > 1:
+            raise InputError("offset() takes one argument.")
+        tree = tree.args[0]
+    expression = reader.check(tree)
+    if not reader.columns:
+        raise InputError(f"{name} uses no column. Put backticks, not quotes, round a column's name.")
+    return Factor(name, expression, tuple(dict.fromkeys(reader.columns)), **extras)
+
+
+def _categorical_options(call: ast.Call) -> dict[str, Any]:
+    options: dict[str, Any] = {"categorical": True}
+    for key, node in [*(("contrasts", n) for n in call.args[1:]), *((k.arg, k.value) for k in call.keywords)]:
+        if key == "levels" and isinstance(node, ast.List | ast.Tuple):
+            options["levels"] = tuple(_literal(node))
+        elif key == "contrasts" and isinstance(node, ast.Call) and _dotted(node.func) in _REFERENCE_CALLS:
+            given = [_literal(n) for n in (*node.args, *(k.value for k in node.keywords))]
+            options["reference"] = given[0] if given else None
+        else:
+            raise InputError("write C(x), C(x, contr.treatment('level')) or C(x, levels=['b', 'a']).")
+    return options
+
+
+def _literal(node: ast.expr) -> Any:
+    try:
+        return ast.literal_eval(node)
+    except _LITERAL_ERRORS:
+        raise InputError(f"{ast.unparse(node)} should be a number, text in quotes, or a list.") from None
+
+
+def _dotted(node: ast.expr) -> str | None:
+    """'ph.ecog' or 'np.log', which Python reads as attributes and we read as one name."""
+    if isinstance(node, ast.Attribute):
+        owner = _dotted(node.value)
+        return owner and f"{owner}.{node.attr}"
+    return node.id if isinstance(node, ast.Name) else None
+
+
+class _Reader:
+    """Rebuilds a factor's syntax tree from allowed nodes, and notes the columns that it uses."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.columns: list[str] = []
+        self._quoted: dict[str, str] = {}
+        try:
+            self.tree = ast.parse(_QUOTED.sub(self._alias, text).strip(), mode="eval").body
+        except _LITERAL_ERRORS:
+            raise InputError(f"{text} is not a valid expression.") from None
+
+    def _alias(self, match: re.Match[str]) -> str:
+        if match[2] is None:
+            return match[0]
+        alias = f"_quoted_{len(self._quoted)}"
+        self._quoted[alias] = match[2]
+        return f" {alias} "
+
+    def check(self, node: ast.expr) -> ast.expr:
+        if name := _dotted(node):
+            self.columns.append(self._quoted.get(name, name))
+            return ast.Name(self.columns[-1])
+        match node:
+            case ast.Constant(int() | float() | str()):
+                return node
+            case ast.BinOp(op=ast.BitXor()):
+                raise InputError(f"write ** for a power in {self.text}, not ^.")
+            case ast.BinOp(op=ast.Pow(), right=ast.Constant(int() | float() as n)) if n > _LARGEST_POWER:
+                raise InputError(f"the power in {self.text} is above {_LARGEST_POWER}.")
+            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
+                return ast.BinOp(self.check(left), op, self.check(right))  # type: ignore[arg-type]
+            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
+                return ast.UnaryOp(op, self.check(operand))
+            case ast.Call() if name := _dotted(node.func):
+                return self._call(name.removeprefix("np."), node)
+        raise InputError(
+            f"{self.text} may hold only columns, numbers, text, arithmetic, single comparisons joined by "
+            f"& or |, and these functions: {', '.join([*ELEMENTWISE, *LEARNED])}."
+        )
+
+    def _call(self, name: str, node: ast.Call) -> ast.expr:
+        if name in ELEMENTWISE:
+            arity = ELEMENTWISE[name][1]
+            if len(node.args) != arity or node.keywords:
+                raise InputError(f"{name}() takes {arity} unnamed argument{'s' * (arity > 1)}.")
+            return ast.Call(ast.Name(name), [self.check(argument) for argument in node.args], [])
+        if name not in LEARNED or not node.args:
+            advice = _ADVICE.get(name) or did_you_mean(name, ["C", "offset", *ELEMENTWISE, *LEARNED])
+            raise InputError(f"{name}() is not allowed here. {advice}")
+        try:
+            settings = [_literal(argument) for argument in node.args[1:]]
+            named = {str(key.arg): _literal(key.value) for key in node.keywords}
+            LEARNED[name](*settings, **named)
+        except TypeError:
+            raise InputError(f"{self.text} should be written as {LEARNED[name].usage}.") from None
+        return ast.Call(ast.Name(name), [self.check(node.args[0]), *node.args[1:]], node.keywords)

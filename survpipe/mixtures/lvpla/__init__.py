@@ -1,0 +1,1 @@
+"""LVPLA: the missing labels as parameters, and the searches for them."""

@@ -1,0 +1,1 @@
+"""The proof that an assignment is the best."""

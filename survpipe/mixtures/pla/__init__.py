@@ -1,0 +1,1 @@
+"""PLA: the ordinary likelihood of a mixture."""

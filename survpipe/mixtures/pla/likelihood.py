@@ -1,0 +1,225 @@
+"""PLA on bare arrays: the ordinary likelihood of the mixture, maximised from several starts."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.families.base import quietly
+from survpipe.likelihood.differences import unpack
+from survpipe.likelihood.newton import NOT_CONVERGED, Derivatives, Maximum, maximise
+from survpipe.likelihood.objective import Likelihood
+from survpipe.likelihood.rows import row_parts
+from survpipe.likelihood.sample import Sample
+from survpipe.likelihood.solve import Fit, Reason
+from survpipe.mixtures.shared.problem import WIDTH, Problem, weight_of
+
+_CELLS_AT_ONCE = 200_000
+_SAME_MAXIMUM = 1e-5
+# Further starts cut the time axis into this many parts, or into two where each start is dear.
+_SPANS, _MANY_REGIONS = 4, 2000
+_ORIGIN = np.zeros((1, 1))
+
+
+class MixtureLikelihood(Likelihood):
+    """Parameters are each population's own in turn, then the log odds of each but the last against the last.
+
+    `windows` are the truncation windows of the rows that have one. A row's likelihood is divided by the
+    mixture's probability of its window, which makes the window an unlabelled row of negative weight.
+    """
+
+    def __init__(self, problem: Problem, windows: Sample | None, theta: FloatArray, unit: FloatArray) -> None:
+        self.problem = problem
+        sizes = [family.size for family in problem.families]
+        self.blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+        self.odds = slice(sum(sizes), None)
+        self.size, self.slopes, self.width = 1, 0, sum(sizes) + problem.k - 1
+        self.origin = self.pack(theta, np.ones(problem.k))[None]
+        self.unit = np.r_[self.pack(unit, np.ones(problem.k))[: sum(sizes)], np.ones(problem.k - 1)]
+        self.axes = np.diag(self.unit)[None]
+        shared = problem.regions if windows is None else _with_windows(problem.regions, windows)
+        self._weight = weight_of(shared)
+        self._samples = [
+            (rows.prepared(family), replace(shared, weight=None).prepared(family))
+            for family, rows in zip(problem.families, problem.labelled, strict=True)
+        ]
+        self.rows = sum(len(rows.lower) + len(shared.lower) for rows in problem.labelled)
+
+    def pack(self, theta: FloatArray, sizes: FloatArray) -> FloatArray:
+        """From parameters (..., k, WIDTH) and the populations' sizes (..., k)."""
+        own = [theta[..., i, : family.size] for i, family in enumerate(self.problem.families)]
+        return np.concatenate([*own, np.log(sizes[..., :-1] / sizes[..., -1:])], axis=-1)
+
+    def thetas(self, estimate: FloatArray) -> FloatArray:
+        theta = np.zeros((self.problem.k, WIDTH))
+        for row, block in zip(theta, self.blocks, strict=True):
+            row[: block.stop - block.start] = estimate[block]
+        return theta
+
+    def log_proportions(self, estimate: FloatArray) -> FloatArray:
+        odds = np.concatenate([estimate[..., self.odds], np.zeros((*estimate.shape[:-1], 1))], axis=-1)
+        return odds - np.logaddexp.reduce(odds, axis=-1, keepdims=True)
+
+    @quietly
+    def membership(self, estimate: FloatArray) -> FloatArray:
+        """The probability that a row of each region belongs to each population, with shape (k, g)."""
+        chances = np.array([self._parts(i, 1, estimate[None])[0, 0] for i in range(self.problem.k)])
+        joint = chances[:, : len(self.problem.weight)] + self.log_proportions(estimate)[:, None]
+        return np.exp(joint - np.logaddexp.reduce(joint, axis=0))
+
+    @quietly
+    def standard(self, u: FloatArray, problems: IntArray, stride: int = 1) -> Derivatives:
+        estimate, together = self.origin + u * self.unit, max(1, _CELLS_AT_ONCE // self.rows)
+        batches = [self._derivatives(estimate[n : n + together]) for n in range(0, len(u), together)]
+        loglik, score, hessian = (
+            batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
+        )
+        return Derivatives(loglik, score * self.unit, -hessian * self.unit[:, None] * self.unit)
+
+    def _parts(self, population: int, which: int, estimate: FloatArray) -> FloatArray:
+        theta, sample = estimate[:, self.blocks[population]], self._samples[population][which]
+        return row_parts(self.problem.families[population], sample, theta[:, :1], _ORIGIN, theta[:, None, 1:])
+
+    def _derivatives(self, estimate: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The information is the complete data's less what the missing labels hold (Louis 1982)."""
+        problem, weight, size = self.problem, self._weight, len(estimate)
+        log_p = self.log_proportions(estimate)
+        shared = [self._parts(i, 1, estimate) for i in range(problem.k)]
+        joint = np.array([parts[0] for parts in shared]) + log_p.T[:, :, None]
+        mixed = np.logaddexp.reduce(joint, axis=0)
+        member = np.exp(joint - mixed)
+        loglik = mixed @ weight + log_p @ problem.labelled_sizes
+        # The last population's log odds are a parameter too until the end, which keeps the sums symmetric.
+        score, hessian = np.zeros((size, self.width + 1)), np.zeros((size, self.width + 1, self.width + 1))
+        row_scores = np.empty((size, self.width + 1, len(weight)))
+        for i, (block, parts) in enumerate(zip(self.blocks, shared, strict=True)):
+            own, odds, width = (
+                self._parts(i, 0, estimate).sum(axis=2),
+                self.odds.start + i,
+                block.stop - block.start,
+            )
+            parts = np.where(member[i] > 0, parts, 0.0)
+            scores, expected = parts[1 : width + 1].swapaxes(0, 1), member[i] * weight
+            row_scores[:, block], row_scores[:, odds] = scores * member[i][:, None], member[i]
+            loglik += own[0]
+            _, score[:, block], bend = unpack(own + (parts * expected).sum(axis=2), width)
+            hessian[:, block, block] = bend + (scores * expected[:, None]) @ scores.mT
+            hessian[:, block, odds] = hessian[:, odds, block] = row_scores[:, block] @ weight
+            hessian[:, odds, odds] = expected.sum(axis=1)
+            score[:, odds] = hessian[:, odds, odds] + problem.labelled_sizes[i]
+        hessian -= (row_scores * weight) @ row_scores.mT
+        p, total = np.exp(log_p), problem.labelled_sizes.sum() + weight.sum()
+        score[:, self.odds] -= total * p
+        hessian[:, self.odds, self.odds] -= total * p[:, :, None] * (np.eye(problem.k) - p[:, None])
+        return loglik, score[:, :-1], hessian[:, :-1, :-1]
+
+
+@dataclass(frozen=True, eq=False)
+class FullFit:
+    """The highest point reached from any start. `fit` is a batch of one."""
+
+    likelihood: MixtureLikelihood
+    fit: Fit
+    starts: int
+    maxima: int
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.fit.converged[0])
+
+    @property
+    def theta(self) -> FloatArray:
+        return self.likelihood.thetas(self.fit.estimate[0])
+
+    @property
+    def log_proportions(self) -> FloatArray:
+        return self.likelihood.log_proportions(self.fit.estimate[0])
+
+
+@quietly
+def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit:
+    """No population may be `undetermined`."""
+    rough = problem.rough_start
+    unit = np.sqrt(np.diagonal(rough.covariance, axis1=1, axis2=2) * problem.labelled_sizes[:, None])
+    likelihood = MixtureLikelihood(problem, windows, rough.theta, unit)
+    top = _climb(likelihood, _starting_shares(problem))
+    starts, peaks = len(top.loglik), top.loglik[top.converged]
+    # Where the starts part ways there are often more maxima than they reach.
+    while _distinct(peaks) > 1 and top.converged[_highest(top)]:
+        height, at = top.loglik[_highest(top)], top.estimate[_highest(top)]
+        membership = likelihood.membership(likelihood.origin[0] + at * likelihood.unit)
+        further = _climb(likelihood, _shares_around(membership, problem.weight))
+        starts, peaks = starts + len(further.loglik), np.r_[peaks, further.loglik[further.converged]]
+        if not further.loglik[_highest(further)] > height + _SAME_MAXIMUM:
+            break
+        top = further
+    best = [_highest(top)]
+    sound = top.converged[best]
+    failure = np.where(top.status[best] == NOT_CONVERGED, Reason.STALLED, Reason.DRIFT)
+    stopped_at = likelihood.origin + top.estimate[best] * likelihood.unit
+    covariance = top.covariance()[best] * likelihood.unit[:, None] * likelihood.unit
+    fit = Fit(
+        likelihood,
+        estimate=np.where(sound, stopped_at, np.nan),
+        covariance=np.where(sound, covariance, np.nan),
+        loglik=np.where(sound, top.loglik[best], np.nan),
+        reason=np.where(sound, Reason.NONE, failure),
+        iterations=top.iterations[best],
+        stopped_at=stopped_at,
+        free=np.ones(likelihood.width, dtype=bool),
+    )
+    return FullFit(likelihood, fit, starts, _distinct(peaks))
+
+
+def _climb(likelihood: MixtureLikelihood, shares: FloatArray) -> Maximum:
+    """From the fits to each of a stack of divisions (k, g) of the unlabelled rows."""
+    problem = likelihood.problem
+    populations = np.tile(np.arange(problem.k), len(shares))
+    theta = problem.fit(populations, shares.reshape(len(populations), -1)).theta.reshape(-1, problem.k, WIDTH)
+    theta = np.where(np.isnan(theta), problem.rough_start.theta, theta)
+    starts = likelihood.pack(theta, problem.labelled_sizes + shares.sum(axis=2))
+    return maximise(likelihood.standard, (starts - likelihood.origin) / likelihood.unit)
+
+
+def _highest(top: Maximum) -> int:
+    """A start that failed counts only if it climbed clearly above those that converged."""
+    return int((np.nan_to_num(top.loglik, nan=-np.inf) + _SAME_MAXIMUM * top.converged).argmax())
+
+
+def _distinct(peaks: FloatArray) -> int:
+    return int((np.diff(np.sort(peaks), prepend=-np.inf) > _SAME_MAXIMUM).sum())
+
+
+def _shares_around(membership: FloatArray, weight: FloatArray) -> FloatArray:
+    """The membership with a span of time given to one population, or with two trading places in it."""
+    k, regions = membership.shape
+    edges = np.unique(np.linspace(0, regions, 1 + (_SPANS if regions <= _MANY_REGIONS else 2)).round())
+    changed = [np.broadcast_to(own[:, None], membership.shape) for own in np.eye(k)]
+    for pair in map(list, combinations(range(k), 2)):
+        changed.append(membership.copy())
+        changed[-1][pair] = membership[pair[::-1]]
+    position = np.arange(regions)
+    spans = [(first <= position) & (position < last) for first, last in combinations(edges, 2)]
+    return np.array([np.where(span, other, membership) for span in spans for other in changed]) * weight
+
+
+def _starting_shares(problem: Problem) -> FloatArray:
+    """Divisions of the unlabelled rows: equal, or giving one population all, the early or the late ones."""
+    k, weight = problem.k, problem.weight
+    shares = [np.full((k, len(weight)), 1 / k)]
+    early = np.cumsum(weight) - weight / 2 < weight.sum() / 2
+    for own in np.eye(k)[:, :, None] if len(weight) else ():
+        others = (1 - own) / (k - 1)
+        shares.append(own + 0 * weight)
+        if len(weight) > 1:
+            shares.append(np.where(early, own, others))
+        if len(weight) > 1 and k > 2:
+            shares.append(np.where(early, others, own))
+    return np.array(shares) * weight
+
+
+def _with_windows(regions: Sample, windows: Sample) -> Sample:
+    region = None if regions.region is None else np.r_[regions.region, np.full(len(windows.lower), -1)]
+    ends = np.r_[regions.lower, windows.lower], np.r_[regions.upper, windows.upper]
+    return Sample(*ends, np.r_[weight_of(regions), -weight_of(windows)], region=region, pieces=regions.pieces)

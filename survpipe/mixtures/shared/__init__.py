@@ -1,0 +1,1 @@
+"""What PLA and LVPLA share."""

@@ -1,0 +1,158 @@
+"""From observations and options to a mixture problem, refusing what the methods cannot use."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.errors import InputError, counted, did_you_mean, listing, name_lines
+from survpipe.core.options import Probability
+from survpipe.core.result import ResultWarning
+from survpipe.families import Family, FamilyName, get_family
+from survpipe.likelihood.sample import Sample, sample_of
+from survpipe.mixtures.shared.problem import Problem, distinct_exact_values
+from survpipe.observations.data import Observations
+from survpipe.observations.labels import label_text
+
+Value = TypeVar("Value")
+
+_PROPORTIONS_ROUNDED = 2e-3
+_WITH_AN_EDGE = {"pareto", "threshold_weibull"}
+
+
+def _keys_as_labels(value: Any) -> Any:
+    return {label_text(key): item for key, item in value.items()} if isinstance(value, Mapping) else value
+
+
+Families = Annotated[
+    FamilyName | dict[str, FamilyName],
+    BeforeValidator(_keys_as_labels),
+    Field(description="The family of every population, or a mapping from each population to its own."),
+]
+Proportions = Annotated[
+    Literal["estimated"] | dict[str, Probability] | list[Probability] | None,
+    BeforeValidator(_keys_as_labels),
+    Field(
+        description="Adds each row's log proportion to the objective: known values, by population or in "
+        "sorted order, or `estimated` by PLA. Left out, the objective is as published."
+    ),
+]
+Details = Annotated[
+    bool, Field(description="Whether to make the tables behind the figures, and for `lvpla` to fit PLA too.")
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A problem, and what ties it to the data."""
+
+    data: Observations
+    names: list[str]
+    problem: Problem
+    unlabelled: IntArray
+    """The positions in `data` of the rows of unknown population."""
+    windows: Sample | None
+
+    def summary(self) -> dict[str, Any]:
+        families = {name: family.name for name, family in zip(self.names, self.problem.families, strict=True)}
+        return {"families": families, "n": int(self.data.count.sum()), "unlabelled": self.problem.unlabelled}
+
+    def undetermined_warnings(self) -> list[ResultWarning]:
+        warnings = []
+        for i in np.flatnonzero(self.problem.undetermined):
+            name, family = self.names[i], self.problem.families[i]
+            values = distinct_exact_values(self.problem.labelled[i])
+            cause = (
+                f"has {counted(values, 'distinct exact value')}, too few for the {family.name} family, so "
+                "its likelihood has no bounded maximum"
+                if values < family.size
+                else f"has no finite {family.name} estimate from its own rows"
+            )
+            advice = (
+                "Merge it with another population, exclude it, or give it a family with fewer parameters."
+            )
+            message = f"The population {name!r} {cause}, and the mixture has no estimate. {advice}"
+            warnings.append(ResultWarning("no_finite_estimate", message, name))
+        return warnings
+
+
+def read_mixture(method: str, data: Observations, family: str | Mapping[str, str]) -> Mixture:
+    source = data.account.source
+    if not data.has("population"):
+        raise InputError(
+            f"{source}: {method} needs the column role `population`, which labels the rows that are not "
+            "censored. For a single population, use `parametric`."
+        )
+    if data.has("cluster"):
+        raise InputError(
+            f"{source}: {method} has no robust errors. To treat rows as independent, set `cluster: null`."
+        )
+    codes, names = data.labels("population")
+    if len(names) < 2:
+        raise InputError(
+            f"{source}: {method} needs two or more populations, and found {listing(names) or 'none'}. "
+            "For a single population, use `parametric`."
+        )
+    if (nameless := data.exact & (codes < 0)).any():
+        raise InputError(
+            f"{source}: a row with an exact time must show its population "
+            f"({name_lines(data.line[nameless].tolist())}). Fill it in, or exclude the row."
+        )
+    chosen = [family] * len(names) if isinstance(family, str) else in_order("family", family, names)
+    if edged := sorted(_WITH_AN_EDGE.intersection(chosen)):
+        raise InputError(
+            f"{method} cannot use the {edged[0]} family, whose lifetimes start at one of its parameters. "
+            "Choose another, such as weibull or loglogistic."
+        )
+    families = [get_family(name) for name in chosen]
+    sample, windows = _inside_windows(_checked_sample(data, families, codes))
+    return Mixture(data, names, Problem.of(families, sample, codes), np.flatnonzero(codes < 0), windows)
+
+
+def in_order(option: str, values: Mapping[str, Value], names: Sequence[str]) -> list[Value]:
+    """The value of an option for each population."""
+    for name in values:
+        if name not in names:
+            raise InputError(
+                f"`{option}` names {name!r}, which is not a population. {did_you_mean(name, names)}"
+            )
+    if missing := [repr(name) for name in names if name not in values]:
+        raise InputError(f"`{option}` must name every population, and lacks {listing(missing)}.")
+    return [values[name] for name in names]
+
+
+def known_proportions(given: Mapping[str, float] | Sequence[float], names: Sequence[str]) -> FloatArray:
+    values = np.array(in_order("proportions", given, names) if isinstance(given, Mapping) else given)
+    if len(values) != len(names):
+        raise InputError(
+            f"`proportions` needs one value for each of {listing(names)}, and has {len(values)}."
+        )
+    if abs(values.sum() - 1) > _PROPORTIONS_ROUNDED:
+        raise InputError(f"`proportions` must add up to 1, not {values.sum():.6g}.")
+    return values / values.sum()
+
+
+def _checked_sample(data: Observations, families: list[Family], codes: IntArray) -> Sample:
+    """An unlabelled row must be possible in every population, and a labelled row in its own."""
+    if len(set(families)) == 1:
+        return sample_of(data, families[0])
+    for i, family in enumerate(families):
+        sample_of(data.take((codes == i) | (codes < 0)), family)
+    return sample_of(data, get_family("normal"))
+
+
+def _inside_windows(sample: Sample) -> tuple[Sample, Sample | None]:
+    """The rows cut to their truncation windows, and the distinct windows with their counts."""
+    if not sample.truncated:
+        return sample, None
+    size = len(sample.lower)
+    start = np.full(size, -np.inf) if sample.entry is None else sample.entry
+    end = np.full(size, np.inf) if sample.truncated_after is None else sample.truncated_after
+    distinct, position = np.unique(np.column_stack([start, end]), axis=0, return_inverse=True)
+    windows = Sample(distinct[:, 0], distinct[:, 1], np.bincount(position, sample.weight).astype(np.float64))
+    return replace(
+        sample, lower=np.maximum(sample.lower, start), upper=np.minimum(sample.upper, end)
+    ), windows

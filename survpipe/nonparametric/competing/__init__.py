@@ -1,0 +1,1 @@
+"""Competing causes of failure."""

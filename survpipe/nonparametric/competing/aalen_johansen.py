@@ -1,0 +1,159 @@
+"""Cumulative incidence when several causes of failure compete."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from survpipe.core.arrays import IntArray
+from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.options import Finite, Level, Times
+from survpipe.core.result import Result, ResultWarning
+from survpipe.likelihood.wald import normal_point
+from survpipe.nonparametric.competing.gray import gray_test
+from survpipe.nonparametric.curves.estimators import Curve, product_limit
+from survpipe.nonparametric.curves.influence import Influence, Term, per_survivor, single_cluster
+from survpipe.nonparametric.lifetimes import Lifetimes, cluster_ignored, just_before, origin_of
+from survpipe.nonparametric.limits import ConfType
+from survpipe.nonparametric.risk_sets import RiskSets, emptied_risk_sets, tabulate
+from survpipe.nonparametric.tables import (
+    CurveResult,
+    StartTime,
+    Tables,
+    add_risk_tables,
+    probability_columns,
+    read_probability,
+    round_times,
+)
+from survpipe.observations.analysis import analysis
+from survpipe.observations.data import Observations
+from survpipe.observations.labels import label_text
+
+MAX_TESTED_GROUPS = 50
+
+Cause = Annotated[
+    str | int | float | None, Field(description="Report this cause alone. The others still compete with it.")
+]
+Rho = Annotated[
+    Finite, Field(ge=-10, le=10, description="Gray's test weighs times by (1 - incidence) to this power.")
+]
+
+
+@analysis(uses=("group", "cluster"))
+def aalen_johansen(
+    data: Observations,
+    *,
+    conf_type: ConfType = "log-log",
+    level: Level = 0.95,
+    times: Times = (),
+    start_time: StartTime = None,
+    cause: Cause = None,
+    rho: Rho = 0.0,
+) -> CurveResult:
+    """The probability of having failed from each cause (Aalen and Johansen 1978), with Gray's test."""
+    data.require("aalen_johansen", ("exact", "right"), instead="Use `turnbull` for all causes together.")
+    codes, causes = _causes(data, cause)
+    everyone = replace(Lifetimes.of(data), cause=codes)
+    result, tables, z = CurveResult(), Tables(), normal_point(level)
+    origin = origin_of(data) if start_time is None else start_time
+    grid, subjects = round_times(origin, data.lower.max()), 0
+    for group, rows in everyone.by_group(data):
+        sample = rows.surviving(start_time, group).in_time_order()
+        risk = tabulate(sample)
+        subjects += risk.size
+        for name, curve in _incidences(sample, risk, causes):
+            estimates = probability_columns("incidence", curve.estimate, curve.std_error, z, conf_type)
+            tables.add("curve", {**curve.risk.columns(), **estimates}, group=group, cause=name)
+            last = {key: column[-1:] for key, column in {"time": risk.time, **estimates}.items()}
+            tables.add(
+                "causes",
+                {"n": [risk.size], "events": [curve.risk.events.sum()], **last},
+                group=group,
+                cause=name,
+            )
+            read = partial(read_probability, curve, "incidence", z, conf_type, origin)
+            result.readers.append(({"group": group, "cause": name}, read))
+        add_risk_tables(tables, risk, grid, group)
+        result.warnings += [*emptied_risk_sets(risk, group), *single_cluster(sample, group)]
+    result.set_tables(tables, times)
+    result.summary = {
+        "n": subjects,
+        "events": result.tables["causes"]["events"].sum(),
+        "causes": list(causes),
+        "conf_type": conf_type,
+        "variance": "robust" if data.has("cluster") else "infinitesimal jackknife",
+        "origin": origin,
+        "test": _why_no_test(data, everyone) or "gray",
+    }
+    if result.summary["test"] == "gray":
+        _add_tests(result, data, cause, start_time, rho)
+    return result
+
+
+def _causes(data: Observations, chosen: object) -> tuple[IntArray, dict[str, int]]:
+    """Each row's cause, and the code of each cause to report, whether or not anybody fails from it."""
+    column = (
+        data.frame["cause"].array
+        if data.has("cause")
+        else pd.Categorical.from_codes(data.exact - 1, ["event"])
+    )
+    causes = {name: code for code, name in enumerate(column.categories)} or {"event": 0}
+    if chosen is not None:
+        if label_text(chosen) not in causes:
+            raise InputError(f"{data.account.source} has no cause {chosen!r}. {did_you_mean(chosen, causes)}")
+        causes = {label_text(chosen): causes[label_text(chosen)]}
+    return column.codes, causes
+
+
+def _incidences(sample: Lifetimes, risk: RiskSets, causes: dict[str, int]) -> Iterator[tuple[str, Curve]]:
+    influence, weight = Influence(sample, risk), per_survivor(risk)
+    survival = product_limit(risk.at_risk, risk.events)[0]
+    per_subject = np.append(1.0, survival[:-1]) / risk.at_risk
+    for name, code in causes.items():
+        own = sample.event & (sample.cause == code)
+        events = np.bincount(influence.last, own * sample.weight).astype(np.int64)
+        incidence = np.minimum(np.cumsum(per_subject * events), 1)
+        # An event of this cause adds to the incidence; one of any cause takes a share of all that follows.
+        terms = [
+            Term(per_subject, own, events),
+            Term(weight * incidence, sample.event, risk.events),
+            Term(weight, sample.event, risk.events, -incidence),
+        ]
+        std_error = np.sqrt(influence.variance(terms))
+        yield name, Curve(replace(risk, events=events), incidence, std_error, 0.0, bool(survival[-1] == 0))
+
+
+def _why_no_test(data: Observations, sample: Lifetimes) -> str | None:
+    groups = len(data.labels("group")[1]) if data.has("group") else 1
+    if groups == 1:
+        return "none: there is one group"
+    if groups > MAX_TESTED_GROUPS:
+        return f"none: Gray's test takes at most {MAX_TESTED_GROUPS} groups"
+    return None if sample.entry is None else "none: Gray's test does not allow for late entry"
+
+
+def _add_tests(
+    result: Result, data: Observations, cause: object, start_time: float | None, rho: float
+) -> None:
+    data = data.with_labels_known(["strata"])
+    if start_time is not None:
+        data = data.take(data.lower >= just_before(start_time))
+    sample, (codes, causes), (group, names) = Lifetimes.of(data), _causes(data, cause), data.labels("group")
+    strata = data.labels("strata")[0] if data.has("strata") else None
+    tests = {
+        name: gray_test(sample, data.exact & (codes == code), group, strata, rho)
+        for name, code in causes.items()
+    }
+    result.tables["tests"] = pd.DataFrame([{"cause": name, **test._asdict()} for name, test in tests.items()])
+    result.warnings += [*data.warnings, *cluster_ignored(data, "Gray's test", "logrank")]
+    for name, test in tests.items():
+        if test.df < len(names) - 1:
+            message = (
+                f"Gray's test of cause {name} has {test.df} of {len(names) - 1} degrees of freedom, because "
+                "some groups are never at risk beside another when it occurs."
+            )
+            result.warnings.append(ResultWarning("reduced_df", message, name))

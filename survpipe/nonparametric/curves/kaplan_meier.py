@@ -1,0 +1,233 @@
+"""The Kaplan-Meier estimate, with what a trial's primary table needs."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from survpipe.core.arrays import FloatArray
+from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.options import QUANTILES, Finite, Level, Probabilities, Times
+from survpipe.core.result import ResultWarning
+from survpipe.likelihood.wald import normal_point
+from survpipe.nonparametric.curves.bands import band_limits
+from survpipe.nonparametric.curves.estimators import Curve, survival_curve
+from survpipe.nonparametric.curves.influence import single_cluster
+from survpipe.nonparametric.curves.quantiles import PLATEAU_TOLERANCE, curve_quantiles, median_follow_up
+from survpipe.nonparametric.curves.restricted_mean import Estimate, residual_life, survival_at
+from survpipe.nonparametric.curves.reversed_time import forward_curve, needs_reversal, reversed_sample
+from survpipe.nonparametric.lifetimes import USE_TURNBULL, Lifetimes, in_group, just_before, origin_of
+from survpipe.nonparametric.limits import ConfType
+from survpipe.nonparametric.risk_sets import emptied_risk_sets
+from survpipe.nonparametric.tables import (
+    Columns,
+    CurveResult,
+    StartTime,
+    Tables,
+    add_risk_tables,
+    probability_columns,
+    read_probability,
+    round_times,
+)
+from survpipe.observations.analysis import analysis
+from survpipe.observations.data import Observations
+from survpipe.observations.labels import label_text
+
+Horizon = Annotated[
+    Finite | None,
+    Field(description="End of the restricted mean. By default, the last time when every curve is defined."),
+]
+Band = Annotated[
+    Literal["hall-wellner", "equal-precision"] | None,
+    Field(description="Add a band that holds the whole curve with probability `level`."),
+]
+Reference = Annotated[
+    str | int | float | None,
+    Field(description="The group that the others are compared with. By default, the first in sorted order."),
+]
+Curves = dict[str | None, Curve]
+
+
+@analysis(uses=("group", "cluster"))
+def kaplan_meier(
+    data: Observations,
+    *,
+    conf_type: ConfType = "log-log",
+    level: Level = 0.95,
+    probabilities: Probabilities = QUANTILES,
+    times: Times = (),
+    horizon: Horizon = None,
+    start_time: StartTime = None,
+    band: Band = None,
+    reference: Reference = None,
+) -> CurveResult:
+    """Survival curves with limits, quantiles, landmarks and restricted means (Kaplan and Meier 1958).
+
+    Data that are only left-censored or right-truncated are estimated in reversed time.
+    """
+    backwards, z = needs_reversal(data), normal_point(level)
+    if band is not None and data.has("cluster"):
+        raise InputError(
+            "kaplan_meier: a `band` needs independent rows. Leave it out, or set `cluster: null`."
+        )
+    if backwards:
+        _check_reversible(data, horizon=horizon, start_time=start_time, band=band, reference=reference)
+    else:
+        data.require("kaplan_meier", ("exact", "right"), instead=USE_TURNBULL)
+    result, tables = CurveResult(), Tables()
+    origin = origin_of(data) if start_time is None else start_time
+    curves = _fit_curves(data, backwards, start_time, result.warnings)
+    for group, curve in curves.items():
+        columns = probability_columns("survival", curve.estimate, curve.std_error, z, conf_type)
+        if band is not None:
+            columns["band_lower"], columns["band_upper"] = band_limits(curve, band, level, conf_type)
+        tables.add("curve", {**curve.risk.columns(), **columns}, group=group)
+        quantiles = _quantiles(curve, columns["lower"], columns["upper"], [*probabilities, 0.5])
+        tables.add("groups", _overview(curve, quantiles, backwards), group=group)
+        tables.add("quantiles", {name: column[:-1] for name, column in quantiles.items()}, group=group)
+        read = partial(read_probability, curve, "survival", z, conf_type, None if backwards else origin)
+        result.readers.append(({"group": group}, read))
+    result.summary = {"conf_type": conf_type, "variance": "robust" if data.has("cluster") else "greenwood"}
+    if not backwards:
+        horizon = _checked_horizon(curves, origin, horizon, result.warnings)
+        grid = round_times(origin, max(curve.risk.time[-1] for curve in curves.values()))
+        means = _add_means(tables, curves, np.union1d(grid, times), origin, horizon, start_time or 0.0, z)
+        _add_differences(tables, curves, means, _checked_reference(curves, reference), horizon, times, z)
+        for group, curve in curves.items():
+            add_risk_tables(tables, curve.risk, grid, group)
+        result.summary |= {"origin": origin, "horizon": horizon}
+    result.set_tables(tables, times)
+    totals = {name: int(result.tables["groups"][name].sum()) for name in ("n", "events")}
+    result.summary = {**totals, **result.summary, "reversed_time": backwards}
+    return result
+
+
+def _check_reversible(data: Observations, **options: Any) -> None:
+    what = "kaplan_meier, on left-censored or right-truncated data,"
+    data.require(what, ("exact", "left"), entry=False, truncated_after=True, instead=USE_TURNBULL)
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{data.account.source}: {what} has no `{name}`. Leave it out.")
+
+
+def _fit_curves(
+    data: Observations, backwards: bool, start_time: float | None, warnings: list[ResultWarning]
+) -> Curves:
+    curves = {}
+    for group, rows in (reversed_sample(data) if backwards else Lifetimes.of(data)).by_group(data):
+        sample = rows.surviving(start_time, group)
+        if backwards:
+            curves[group], emptied = forward_curve(sample, group)
+        else:
+            curves[group] = survival_curve(sample)
+            emptied = emptied_risk_sets(curves[group].risk, group)
+        warnings += [*emptied, *single_cluster(sample, group)]
+    return curves
+
+
+def _quantiles(curve: Curve, lower: FloatArray, upper: FloatArray, probabilities: Sequence[float]) -> Columns:
+    columns = {"probability": np.array(probabilities, dtype=float)}
+    for name, values in (("time", curve.estimate), ("lower", lower), ("upper", upper)):
+        columns[name] = curve_quantiles(curve.risk.time, values, probabilities)
+        if np.isnan(curve.initial):
+            # Below the lowest detection limit nothing places a quantile.
+            columns[name][values[0] < 1 - columns["probability"] - PLATEAU_TOLERANCE] = np.nan
+    return columns
+
+
+def _overview(curve: Curve, quantiles: Columns, backwards: bool) -> Columns:
+    """One row. The median is the last of `quantiles`."""
+    risk = curve.risk
+    events, censored = risk.events.sum(), risk.censored.sum()
+    # With late entry a row's time is not its length of follow-up.
+    from_origin = risk.entries is None and not backwards
+    return {
+        "n": [events + censored],
+        "events": [events],
+        "censored": [censored],
+        "median": quantiles["time"][-1:],
+        "median_lower": quantiles["lower"][-1:],
+        "median_upper": quantiles["upper"][-1:],
+        "median_follow_up": [
+            median_follow_up(risk.time, risk.at_risk, risk.censored) if from_origin else np.nan
+        ],
+        "last_time": risk.time[-1:],
+    }
+
+
+def _checked_horizon(
+    curves: Curves, origin: float, horizon: float | None, warnings: list[ResultWarning]
+) -> float:
+    ends = {group: float(curve.risk.time[-1]) for group, curve in curves.items()}
+    open_ends = {group: end for group, end in ends.items() if not curves[group].complete}
+    if horizon is None:
+        return min(open_ends.values(), default=max(ends.values()))
+    if horizon <= origin:
+        raise InputError(f"kaplan_meier: `horizon` ({horizon:g}) must come after the start, {origin:g}.")
+    for group, end in open_ends.items():
+        if end < just_before(horizon):
+            message = (
+                f"The curve{in_group(group)} ends with a censoring at {end:g}. Its restricted mean assumes "
+                f"that nobody fails from there to {horizon:g}. Set `horizon` to {end:g} or less."
+            )
+            warnings.append(ResultWarning("extrapolated", message, group))
+    return horizon
+
+
+def _checked_reference(curves: Curves, reference: object) -> str | None:
+    if reference is None:
+        return next(iter(curves))
+    if label_text(reference) not in curves:
+        advice = "The data have no `group`." if None in curves else did_you_mean(reference, curves)
+        raise InputError(f"kaplan_meier: `reference` names no group: {reference!r}. {advice}")
+    return label_text(reference)
+
+
+def _with_limits(estimates: Sequence[Estimate], z: float) -> dict[str, FloatArray]:
+    value, std_error = (np.array([estimate[part] for estimate in estimates], dtype=float) for part in (0, 1))
+    lower, upper = value - z * std_error, value + z * std_error
+    return {"estimate": value, "std_error": std_error, "lower": lower, "upper": upper}
+
+
+def _add_means(
+    tables: Tables, curves: Curves, times: FloatArray, origin: float, horizon: float, zero: float, z: float
+) -> dict[str | None, Estimate]:
+    """Restricted means count from `zero`, also where negative times put the origin before it."""
+    starts, means = times[(times >= origin) & (times < horizon)], {}
+    for group, curve in curves.items():
+        steps = np.append(0, curve.risk.steps_up_to(starts))
+        area, *remaining = residual_life(curve, np.append(origin, starts), horizon, steps)
+        means[group] = area._replace(value=area.value + origin - zero)
+        tables.add("restricted_mean", {"horizon": [horizon], **_with_limits([means[group]], z)}, group=group)
+        tables.add("residual_life", {"time": starts, **_with_limits(remaining, z)}, group=group)
+    return means
+
+
+def _add_differences(
+    tables: Tables,
+    curves: Curves,
+    means: dict[str | None, Estimate],
+    reference: str | None,
+    horizon: float,
+    times: Sequence[float],
+    z: float,
+) -> None:
+    for group in curves:
+        if group == reference:
+            continue
+        contrasts = [
+            ("restricted_mean_difference", horizon, means[group].minus(means[reference])),
+            ("restricted_mean_ratio", horizon, means[group].logarithm().minus(means[reference].logarithm())),
+        ]
+        for time in times:
+            difference = survival_at(curves[group], time).minus(survival_at(curves[reference], time))
+            contrasts.append(("survival_difference", time, difference))
+        for measure, time, contrast in contrasts:
+            columns = _with_limits([contrast], z)
+            if measure == "restricted_mean_ratio":
+                columns |= {name: np.exp(columns[name]) for name in ("estimate", "lower", "upper")}
+                columns["std_error"] *= columns["estimate"]
+            row = {"time": [time], **columns, "p_value": [contrast.p_value()]}
+            tables.add("differences", row, group=group, reference=reference, measure=measure)

@@ -1,0 +1,1 @@
+"""Rank tests, and the estimates that invert them."""

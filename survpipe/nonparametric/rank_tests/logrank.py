@@ -1,0 +1,211 @@
+"""Rank tests of equal survival in several groups: overall, for trend, and pairwise."""
+
+from itertools import combinations
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.special import ndtr
+
+from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.errors import InputError, counted, did_you_mean, listing
+from survpipe.core.options import Finite, Level
+from survpipe.core.result import Result, ResultWarning
+from survpipe.likelihood.hypotheses import ChiSquare
+from survpipe.nonparametric.lifetimes import Lifetimes
+from survpipe.nonparametric.rank_tests.rank_sums import WEIGHTS, RankSums, Weights, rank_sums
+from survpipe.nonparametric.sorting import rows_by_code
+from survpipe.observations.analysis import analysis
+from survpipe.observations.data import Observations
+from survpipe.observations.labels import label_text
+
+MAX_GROUPS = 2000
+MAX_PAIRWISE_GROUPS = 100
+
+Power = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+WeightName = Annotated[
+    Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington"],
+    Field(description="The weight of an event time: 1, n, S, the root of n, or S^rho (1 - S)^gamma."),
+]
+Rho = Annotated[Power | None, Field(description="Fleming-Harrington power of S; 0 if only `gamma` is set.")]
+Gamma = Annotated[Power | None, Field(description="Fleming-Harrington power of 1 - S; 0 if left out.")]
+Trend = Annotated[
+    bool | dict[str | int | float, Finite],
+    Field(description="Test for trend, with a score for each group; `true` scores groups by their numbers."),
+]
+Pairwise = Annotated[
+    Literal["holm", "bonferroni", "benjamini-hochberg", "none"] | None,
+    Field(description="Test each pair of groups, with this adjustment of the p-values."),
+]
+
+
+@analysis(uses=("group", "strata", "cluster"))
+def logrank(
+    data: Observations,
+    *,
+    weights: WeightName = "logrank",
+    rho: Rho = None,
+    gamma: Gamma = None,
+    trend: Trend = False,
+    pairwise: Pairwise = None,
+    level: Level = 0.95,
+) -> Result:
+    """The log-rank test and its weighted relatives (Mantel 1966; Harrington and Fleming 1982)."""
+    instead = "Use `aft` with the group in its formula, which tests it for any kind of censoring."
+    data.require("logrank", ("exact", "right"), instead=instead)
+    group, names = _checked_groups(data, MAX_GROUPS if pairwise is None else MAX_PAIRWISE_GROUPS)
+    powers, sample = _checked_weights(weights, rho, gamma), Lifetimes.of(data)
+    strata, strata_names = data.labels("strata") if data.has("strata") else (None, [""])
+    sums = rank_sums(sample, group, len(names), powers, strata)
+    test = sums.test()
+    groups = {
+        "group": names,
+        "n": sums.size.astype(np.int64),
+        "observed": sums.observed.astype(np.int64),
+        "expected": sums.expected,
+        "score": sums.score,
+        "variance": np.diag(sums.covariance),
+    }
+    summary: dict[str, Any] = {
+        **test._asdict(),
+        "weights": weights,
+        **({"rho": powers.rho, "gamma": powers.gamma} if weights == "fleming-harrington" else {}),
+        "strata": len(strata_names),
+        "variance": "hypergeometric" if sample.cluster is None else "robust",
+    }
+    result = Result(summary=summary, tables={"groups": pd.DataFrame(groups)})
+    result.warnings = _explain(sums, test, names, powers, sample)
+    if trend is not False:
+        scores = result.tables["groups"]["trend_score"] = _trend_scores(trend, names)
+        summary |= _trend_test(sums, scores)
+    if pairwise is not None:
+        result.tables["pairwise"] = _pairwise(sample, group, names, powers, strata, pairwise)
+    return result
+
+
+def _checked_groups(data: Observations, most: int) -> tuple[IntArray, list[str]]:
+    source = data.account.source
+    if not data.has("group"):
+        raise InputError(f"{source}: logrank compares groups. Name a column as `group`.")
+    group, names = data.labels("group")
+    column = data.roles.get("group", "group")
+    if len(names) == 1:
+        raise InputError(f"{source}: logrank needs two groups or more, but {column} is always {names[0]!r}.")
+    if len(names) > most:
+        raise InputError(
+            f"{source}: {column} has {len(names):,} groups. logrank takes {MAX_GROUPS:,}, or "
+            f"{MAX_PAIRWISE_GROUPS} with `pairwise`. For a measured covariate use `cox` or `rank_regression`."
+        )
+    return group, names
+
+
+def _checked_weights(name: str, rho: float | None, gamma: float | None) -> Weights:
+    if name == "fleming-harrington":
+        # With neither power given, R's and SAS's usual member of the family.
+        return Weights(rho=1.0) if rho is None and gamma is None else Weights(0.0, rho or 0.0, gamma or 0.0)
+    if rho is not None or gamma is not None:
+        raise InputError(f"logrank: `rho` and `gamma` need `weights: fleming-harrington`, not {name}.")
+    return WEIGHTS[name]
+
+
+def _explain(
+    sums: RankSums, test: ChiSquare, names: list[str], powers: Weights, sample: Lifetimes
+) -> list[ResultWarning]:
+    warnings = []
+    if not sums.observed.any():
+        return [ResultWarning("no_finite_estimate", "There are no events, so there is nothing to test.")]
+    if test.df == 0:
+        message = (
+            "There is no test: no event with any weight happens while two groups of one stratum are at "
+            "risk and somebody survives. Check that the strata do not separate the groups."
+        )
+        return [ResultWarning("no_finite_estimate", message)]
+    if test.df < len(names) - 1:
+        idle = [name for name, variance in zip(names, np.diag(sums.covariance), strict=True) if variance == 0]
+        cause = f"never at risk beside another at an event: {listing(idle)}" if idle else "not compared"
+        message = (
+            f"The test has {counted(test.df, 'degree')} of freedom, not {len(names) - 1}, because some "
+            f"groups are {cause}."
+        )
+        warnings.append(ResultWarning("reduced_df", message, idle[0] if len(idle) == 1 else None))
+    if sums.exhausted and powers.rho + powers.gamma > 0:
+        message = (
+            "The pooled curve reaches zero before later entries, so the weights of later events mean "
+            "nothing. Use `weights: logrank`."
+        )
+        warnings.append(ResultWarning("empty_risk_set", message))
+    clusters = None if sample.cluster is None else sample.cluster.max() + 1
+    if clusters is not None and clusters <= len(names):
+        message = (
+            f"With {counted(clusters, 'cluster')} for {len(names)} groups, the robust test can detect "
+            "nothing. Set `cluster: null` if the rows are independent."
+        )
+        warnings.append(ResultWarning("few_clusters", message))
+    return warnings
+
+
+def _trend_scores(trend: Any, names: list[str]) -> FloatArray:
+    if trend is True:
+        scores = pd.to_numeric(pd.Series(names), errors="coerce").to_numpy(float)
+        if not np.isfinite(scores).all():
+            example = ", ".join(f"{name}: {place}" for place, name in enumerate(names[:3], 1))
+            raise InputError(
+                f"logrank: the groups are not numbers, so give `trend` their scores: {{{example}}}."
+            )
+        return scores
+    given = {label_text(name): score for name, score in trend.items()}
+    for name in given.keys() - set(names):
+        raise InputError(f"logrank: `trend` names no group: {name!r}. {did_you_mean(name, names)}")
+    if missing := [name for name in names if name not in given]:
+        raise InputError(
+            f"logrank: `trend` needs a score for every group. It has none for {listing(missing)}."
+        )
+    if len(set(given.values())) == 1:
+        raise InputError("logrank: the scores of `trend` are all equal. Give scores that order the groups.")
+    return np.array([given[name] for name in names], dtype=float)
+
+
+def _trend_test(sums: RankSums, scores: FloatArray) -> dict[str, float]:
+    """z is positive when the hazard rises with the score."""
+    centred = scores - scores.mean()
+    variance = centred @ sums.covariance @ centred
+    informative = variance > 1e-12 * (centred**2 @ np.diag(sums.covariance))
+    z = centred @ sums.score / np.sqrt(variance) if informative else np.nan
+    return {"trend_z": z, "trend_p_value": 2 * ndtr(-abs(z))}
+
+
+def _pairwise(
+    sample: Lifetimes,
+    group: IntArray,
+    names: list[str],
+    powers: Weights,
+    strata: IntArray | None,
+    adjustment: str,
+) -> pd.DataFrame:
+    """Each pair is tested on its own rows alone."""
+    members, tests = rows_by_code(group, len(names)), []
+    for first, second in combinations(range(len(names)), 2):
+        rows = np.concatenate([members[first], members[second]])
+        sums = rank_sums(
+            sample.take(rows), group[rows] == second, 2, powers, None if strata is None else strata[rows]
+        )
+        test = sums.test()
+        tests.append((names[second], names[first], test.statistic, test.p_value))
+    table = pd.DataFrame(tests, columns=["group", "reference", "statistic", "p_value"])
+    return table.assign(adjusted_p_value=_adjusted(table["p_value"].to_numpy(), adjustment))
+
+
+def _adjusted(p_values: FloatArray, adjustment: str) -> FloatArray:
+    """Pairs that have no test do not count towards the adjustment."""
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    ordered, tests, rank = p_values[order], len(order), np.arange(len(order))
+    if adjustment == "bonferroni":
+        ordered = ordered * tests
+    elif adjustment == "holm":
+        ordered = np.maximum.accumulate(ordered * (tests - rank))
+    elif adjustment == "benjamini-hochberg":
+        ordered = np.minimum.accumulate((ordered * tests / (rank + 1))[::-1])[::-1]
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[order] = np.minimum(ordered, 1)
+    return adjusted

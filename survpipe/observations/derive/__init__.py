@@ -1,0 +1,1 @@
+"""From records to observations: statuses, times, regions and filters."""

@@ -1,0 +1,176 @@
+"""Records to observations."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survpipe.core.arrays import BoolArray
+from survpipe.core.errors import name_lines
+from survpipe.observations.account import Account
+from survpipe.observations.data import KINDS, RIGHT, Observations
+from survpipe.observations.derive import bounds as rules
+from survpipe.observations.derive.bounds import Bounds
+from survpipe.observations.derive.calendar import read_durations
+from survpipe.observations.derive.disposition import Ledger
+from survpipe.observations.derive.regions import Pieces, parse_region
+from survpipe.observations.derive.roles import find_roles, label_columns, read_counts, region_codes
+from survpipe.observations.derive.selection import apply_filters, apply_labels
+from survpipe.observations.derive.status import Statuses, read_statuses
+from survpipe.observations.derive.times import Times, read_times
+from survpipe.observations.kinds import kinds_of
+from survpipe.observations.schemes import censor
+from survpipe.observations.settings import DatasetSettings
+from survpipe.observations.ties import merge_ties
+from survpipe.records.table import Records
+
+_TIME_ROLES = ("start_date", "end_date", "time", "lower", "upper", "entry", "truncated_after")
+
+
+def derive_observations(records: Records, settings: DatasetSettings) -> Observations:
+    """Raises one InputError that lists the problems of every row."""
+    ledger = Ledger(records, settings)
+    find_roles(ledger)
+    ledger.raise_problems()
+    apply_filters(ledger)
+    apply_labels(ledger)
+    # A filter that failed leaves in rows whose faults the user does not care about.
+    ledger.raise_problems()
+
+    count = read_counts(ledger) if "count" in ledger.roles else None
+    regions = {name: parse_region(region) for name, region in settings.regions.items()}
+    region = region_codes(ledger, list(regions)) if regions else None
+    needs_time = np.ones(len(ledger.kept), dtype=bool) if region is None else region == -1
+    statuses, times = None, None
+    with ledger.collecting():
+        times = _read_times(ledger)
+    if "status" in ledger.roles:
+        with ledger.collecting():
+            statuses = read_statuses(ledger, ledger.roles["status"][0], needs_time)
+    if times is None:
+        raise ledger.error()
+
+    times, regions, zero_time = _tied(ledger, times, regions)
+    bounds = _bounds(ledger, times, statuses, needs_time)
+    if region is not None:
+        bounds = rules.place_in_regions(ledger, bounds, region, regions)
+    window = _window(ledger, bounds, times, zero_time)
+
+    kind = kinds_of(bounds.lower, bounds.upper, bounds.union)
+    own: dict[str, Any] = {"line": records.line, "lower": bounds.lower, "upper": bounds.upper}
+    own |= {"kind": pd.Categorical.from_codes(kind, KINDS, validate=False), **window}
+    if count is not None:
+        own["count"] = count
+    own |= label_columns(ledger, kind)
+    ledger.raise_problems()
+    if statuses:
+        own["cause"] = _causes(statuses, kind)
+    if region is not None:
+        own["region"] = pd.Categorical.from_codes(
+            np.maximum(region, -1), pd.Index(list(regions), dtype="str")
+        )
+    data = _assemble(ledger, own, regions, statuses)
+    if settings.censoring is None:
+        return data
+    scheme = settings.censoring.model_dump(exclude_none=True)
+    return censor(data, censored_populations_known=settings.censored_populations_known, **scheme)
+
+
+def _read_times(ledger: Ledger) -> dict[str, Times]:
+    columns = {role: ledger.roles[role][0] for role in _TIME_ROLES if role in ledger.roles}
+    if "start_date" in columns:
+        return read_durations(ledger, columns)
+    times = {role: read_times(ledger, name, signs=role == "time") for role, name in columns.items()}
+    if not ledger.settings.allow_negative:
+        for role, column in times.items():
+            negative = column.values < 0
+            if role in ("lower", "entry"):
+                negative &= column.values > -np.inf
+            advice = "Correct it. If values below zero are real, set `allow_negative: true`."
+            ledger.refuse(negative, [column.column], f"column {column.column!r} is negative", advice)
+    return times
+
+
+def _tied(
+    ledger: Ledger, times: dict[str, Times], regions: dict[str, Pieces]
+) -> tuple[dict[str, Times], dict[str, Pieces], float]:
+    """The tie rule, over every time that is compared with another. Dropped rows take no part."""
+    everyone = ledger.kept.all()
+    columns = [t.values if everyone else np.where(ledger.kept, t.values, np.nan) for t in times.values()]
+    ends = [np.ravel(pieces) for pieces in regions.values()]
+    *merged, zero_time = merge_ties([*columns, *ends, np.array([ledger.settings.zero_time or np.nan])])
+    times = {
+        role: replace(t, values=values) for (role, t), values in zip(times.items(), merged, strict=False)
+    }
+    regions = {
+        name: [(start, end) for start, end in values.reshape(-1, 2).tolist()]
+        for name, values in zip(regions, merged[len(times) :], strict=True)
+    }
+    return times, regions, float(zero_time[0])
+
+
+def _bounds(ledger: Ledger, times: dict[str, Times], statuses: Statuses | None, needed: BoolArray) -> Bounds:
+    if "lower" in times:
+        return rules.bounds_from_interval(ledger, times["lower"], times["upper"], statuses, needed)
+    if time := times.get("time") or times.get("end_date"):
+        return rules.bounds_from_time(ledger, time, statuses, needed, times.get("cutoff"))
+    ledger.refuse_empty(needed, f"the region (column {ledger.roles['region'][0]!r})")
+    return Bounds(np.full(len(needed), np.nan), np.full(len(needed), np.nan), [])
+
+
+def _window(ledger: Ledger, bounds: Bounds, times: dict[str, Times], zero_time: float) -> dict[str, Any]:
+    """Fit the bounds into the time in which each row was watched, and return the truncation columns."""
+    window = {}
+    if "cutoff" in times:
+        rules.apply_cutoff(ledger, bounds, times["cutoff"].values, times.get("entry"))
+    if ledger.settings.zero_time:
+        rules.replace_zero(ledger, bounds, zero_time)
+    if "entry" in times:
+        window["entry"] = rules.apply_entry(ledger, bounds, times["entry"])
+    if "truncated_after" in times:
+        window["truncated_after"] = rules.apply_right_truncation(ledger, bounds, times["truncated_after"])
+    return window
+
+
+def _causes(statuses: Statuses, kind: np.ndarray) -> pd.Categorical:
+    """A sign, a cut-off or a region can overrule the status, so the kind has the last word."""
+    right, names = kind == RIGHT, statuses.causes
+    codes = -right.view(np.int8) if len(names) == 1 else np.where(right, -1, np.maximum(statuses.by_row, -1))
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"), validate=False)
+
+
+def _assemble(
+    ledger: Ledger, own: dict[str, Any], regions: dict[str, Pieces], statuses: Statuses | None
+) -> Observations:
+    records, settings, kept = ledger.records, ledger.settings, ledger.kept
+    places, taken = {}, {*own, *ledger.names}
+    for name in ledger.names:
+        places[name] = name
+        while name in own and places[name] in taken:
+            places[name] = f"source_{places[name]}"
+        taken.add(places[name])
+    sources = ledger.frame.set_axis(list(places.values()), axis=1)
+    frame = pd.concat([pd.DataFrame(own, copy=False), sources], axis=1)
+    if not kept.all():
+        frame = frame[kept].reset_index(drop=True)
+        for name in frame.columns[frame.dtypes == "category"].drop(["kind", "cause"], errors="ignore"):
+            frame[name] = frame[name].cat.remove_unused_categories()
+
+    if short := np.intersect1d(records.short_lines, frame["line"]).tolist() if records.short_lines else []:
+        message = (
+            f"There are fewer values than column names at {name_lines(short)}. The last were read as empty."
+        )
+        ledger.warn("short_rows", f"{message} Check that none is missing from the middle of a row.")
+    account = Account(
+        source=records.source,
+        rows_read=len(kept) + sum(map(len, records.dropped.values())),
+        dropped=ledger.dropped,
+        statuses=statuses.counts(kept) if statuses else [],
+        notes=list(dict.fromkeys(ledger.notes)),
+    )
+    roles = {role: ", ".join(names) for role, names in ledger.roles.items()}
+    first = ledger.frame[next(ledger.roles[role][0] for role in (*_TIME_ROLES, "region") if role in roles)]
+    in_days = "start_date" in roles or first.dtype.kind == "m"
+    unit = settings.unit or settings.time_unit or ("days" if in_days else None)
+    return Observations(frame, roles, places, regions, unit, account, tuple(dict.fromkeys(ledger.warnings)))

@@ -1,0 +1,1 @@
+"""The roles that `survpipe init` proposes."""

@@ -1,0 +1,94 @@
+"""Tables that come with types, as records. Columns of plain types are shared, not copied."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survpipe.core.errors import InputError
+from survpipe.records import limits
+from survpipe.records.formats.header import column_names
+from survpipe.records.settings import ReadSettings, as_text
+from survpipe.records.table import Records
+
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+def records_from_frame(frame: pd.DataFrame, settings: ReadSettings, **fields: Any) -> Records:
+    limits.check_shape(0, frame.shape[1])
+    if frame.empty:
+        raise InputError("the table has no records.")
+    written, index = [_name(label) for label in frame.columns], frame.index
+    levels = [i for i, name in enumerate(index.names) if name is not None and _name(name) not in written]
+    names, notes = column_names([*(_name(index.names[level]) for level in levels), *written])
+    frame = frame.reset_index(drop=True).set_axis(names[len(levels) :], axis=1)
+    unnamed = index.set_names([None] * index.nlevels)
+    for position, level in enumerate(levels):
+        frame.insert(position, names[position], unnamed.get_level_values(level).array)
+    frame.attrs = {}
+    for name, dtype in frame.dtypes.items():
+        if isinstance(dtype, np.dtype) and dtype.kind in "biufmM" and dtype != np.float16:
+            if not dtype.isnative:
+                frame[name] = frame[name].to_numpy().astype(dtype.newbyteorder("="))
+        elif dtype != "str":
+            frame[name] = _storable(frame[name])
+    line = np.arange(1, len(frame) + 1)
+    frame = without_missing_values(frame, settings)
+    return Records(frame, line, notes=notes, decimal=settings.decimal, **fields)
+
+
+def _name(label: Any) -> str:
+    """The parts of a name with several levels, as a pivot or an aggregation leaves them, are joined."""
+    parts = label if isinstance(label, tuple) else (label,)
+    return "_".join(filter(None, (str(as_text(part)) for part in parts)))
+
+
+def _storable(column: pd.Series) -> pd.Series:
+    """The column in a type that Parquet gives back unchanged."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if column.cat.categories.dtype == "str":
+            return column
+        codes, labels = pd.factorize(_texts(column.cat.categories.to_series()))
+        return pd.Series(pd.Categorical.from_codes(np.append(codes, -1)[column.cat.codes], labels))
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return column
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    with suppress(ValueError, TypeError, OverflowError):
+        if kind in ("boolean", "integer") and not column.hasnans:
+            return column.astype(bool if kind == "boolean" else np.int64)
+        if kind in _NUMBERS:
+            numbers = column.to_numpy(np.float64, na_value=np.nan)
+            if kind != "integer" or not (np.abs(numbers) >= 2**53).any():
+                return pd.Series(numbers)
+        if kind in ("date", "datetime", "datetime64"):
+            return pd.to_datetime(column.astype(object)).dt.as_unit("us")
+        if kind in ("timedelta", "timedelta64"):
+            return pd.to_timedelta(column.astype(object))
+    return column.astype("str") if kind == "string" else _texts(column)
+
+
+def _texts(column: pd.Series) -> pd.Series:
+    def text(value: Any) -> str:
+        return value.decode(errors="replace") if isinstance(value, bytes) else str(as_text(value))
+
+    return column.astype(object).map(text, na_action="ignore").astype("str")
+
+
+def without_missing_values(frame: pd.DataFrame, settings: ReadSettings) -> pd.DataFrame:
+    """The frame with the values of `missing_values` blanked, however they are typed."""
+    if not settings.missing_values:
+        return frame
+    numbers = pd.to_numeric(pd.Series(settings.missing_values), errors="coerce").dropna()
+    dates = pd.to_datetime(
+        [text for text in settings.missing_values if text[4:5] == "-"],
+        format="ISO8601",
+        errors="coerce",
+        utc=True,
+    )
+    marks = {**dict.fromkeys("iuf", numbers), "M": dates.tz_localize(None), "O": settings.missing_values}
+    frame = frame.copy(deep=False)
+    for name, column in frame.items():
+        if (missing := column.isin(marks.get(column.dtype.kind, []))).any():
+            frame[name] = column.mask(missing)
+    return frame

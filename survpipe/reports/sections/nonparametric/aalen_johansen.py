@@ -1,0 +1,147 @@
+"""The section of `aalen_johansen`."""
+
+from functools import partial
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from survpipe.core.result import Result
+from survpipe.reports import numbers
+from survpipe.reports.blocks import Chart, Section, column, limits, records, tabulate
+from survpipe.reports.figures.at_risk import RiskRow, draw_at_risk
+from survpipe.reports.figures.curves import draw_curves
+from survpipe.reports.sections.common import (
+    MOST_NAMED,
+    TEST_COLUMNS,
+    band_caption,
+    left_off,
+    risk_set_clauses,
+    split,
+)
+from survpipe.reports.sections.nonparametric.step_curves import at_risk_rows, draw_steps, step_curves
+from survpipe.reports.wording import (
+    at_time,
+    cause_name,
+    ci,
+    group_header,
+    in_words,
+    is_significant,
+    level_of,
+    stated,
+    time_label,
+)
+
+_MOST_CAUSES = 6
+_Y_LABEL = "Cumulative incidence"
+
+
+def section(result: Result) -> Section:
+    labels = {group_header(result): "group", "Cause": "cause"}
+    time = column("time", numbers.observed)
+    incidence = {f"Incidence ({ci(result)})": limits("incidence", numbers.percent_interval)}
+    counts = {"n": column("n", numbers.whole), "Events": column("events", numbers.whole)}
+    tables = [
+        tabulate(
+            "Cumulative incidence at chosen times.",
+            result.tables.get("landmarks"),
+            {**labels, time_label(result.unit): time},
+            {"At risk": column("at_risk", numbers.whole), **incidence},
+            source="landmarks",
+        ),
+        tabulate(
+            "Cumulative incidence at the last time observed, when few may remain at risk.",
+            result.tables["causes"],
+            labels,
+            {**counts, time_label(result.unit): time, **incidence},
+            source="causes",
+        ),
+        tabulate(
+            f"Gray’s test that incidence does not differ by {group_header(result)}.",
+            result.tables.get("tests"),
+            {"Cause": "cause"},
+            TEST_COLUMNS,
+            source="tests",
+        ),
+    ]
+    return Section(
+        "Cumulative incidence", _findings(result), [*_charts(result), *tables], methods=_methods(result)
+    )
+
+
+def _findings(result: Result) -> list[str]:
+    if "group" in result.tables["causes"]:
+        tests = [
+            row for row in records(result.tables.get("tests"), MOST_NAMED) if numbers.exists(row["p_value"])
+        ]
+        return [
+            f"There was {'evidence' if is_significant(result, row['p_value']) else 'no clear evidence'} "
+            f"that the incidence of {cause_name(row['cause'])} differs by {group_header(result)} "
+            f"(Gray’s test, {numbers.p_clause(row['p_value'])})."
+            for row in tests
+        ]
+    frame = result.tables.get("landmarks", result.tables["causes"])
+    rows = records(frame[frame["time"] == frame["time"].iloc[0]].dropna(subset="incidence"))
+    shares = [
+        f"{stated(result, row['incidence'], row['lower'], row['upper'], '%')} for {cause_name(row['cause'])}"
+        for row in rows
+    ]
+    end = "" if "landmarks" in result.tables else ", the last time observed"
+    return (
+        [f"By {at_time(rows[0]['time'], result.unit)}{end}, cumulative incidence was {in_words(shares)}."]
+        if rows
+        else []
+    )
+
+
+def _charts(result: Result) -> list[Chart]:
+    """The causes share a figure, unless there are groups to compare."""
+    curve = result.tables["curve"].drop(columns="censored")
+    if "group" not in curve:
+        caption = f"Cumulative incidence of each cause{band_caption(result, curve['cause'].nunique())}."
+        return [
+            Chart(
+                "incidence",
+                caption + left_off(curve, "cause", "causes"),
+                {"": partial(_draw_causes, result=result, curve=curve)},
+            )
+        ]
+    ending = f"by {group_header(result)}{band_caption(result, curve['group'].nunique())}.{left_off(curve)}"
+    ending += left_off(curve, "cause", "causes", _MOST_CAUSES)
+    return [
+        Chart(
+            "incidence" if position == 1 else f"incidence_{position}",
+            f"Cumulative incidence of {cause_name(cause)}, {ending}",
+            {
+                "": partial(
+                    draw_steps, result=result, frame=rows, value="incidence", y_label=_Y_LABEL, scale="share"
+                )
+            },
+            height=2.5,
+        )
+        for position, (cause, rows) in enumerate(split(curve, "cause", _MOST_CAUSES).items(), 1)
+    ]
+
+
+def _draw_causes(ax: Axes, result: Result, curve: pd.DataFrame) -> None:
+    curves = step_curves(result, curve.assign(cause="Cause " + curve["cause"]), "incidence", 0.0, by="cause")
+    draw_curves(ax, curves, time_label(result.unit), _Y_LABEL, "share", key_below=62)
+    at_risk = at_risk_rows(result)
+    assert at_risk is not None
+    draw_at_risk(ax, at_risk["time"].to_numpy(float), [RiskRow("", {}, at_risk["at_risk"].to_numpy())])
+
+
+def _methods(result: Result) -> str:
+    summary = result.summary
+    scale = "untransformed" if summary["conf_type"] == "plain" else summary["conf_type"]
+    clusters = f" over clusters of {result.roles.get('cluster')}" if summary["variance"] == "robust" else ""
+    text = (
+        "The incidence of each cause was estimated with the others as competing risks (Aalen and Johansen "
+        f"1978). Pointwise {level_of(result)} limits are on the {scale} scale, from the infinitesimal "
+        f"jackknife{clusters}."
+    )
+    if "tests" in result.tables:
+        strata = f", stratified by {result.roles['strata']}" if "strata" in result.roles else ""
+        text += (
+            f" Groups were compared by Gray’s (1988) test with ρ = {result.options.get('rho', 0):g}{strata}."
+        )
+    return text + risk_set_clauses(result)

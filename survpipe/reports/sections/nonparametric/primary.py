@@ -1,0 +1,133 @@
+"""The primary table of a trial: the arms side by side, from the curves, the rank test and the Cox model."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from survpipe.core.result import Result, ResultWarning
+from survpipe.reports import numbers
+from survpipe.reports.blocks import Row, Table, limits, records
+from survpipe.reports.sections.common import split
+from survpipe.reports.sections.models.effects import category_of, covariates_of
+from survpipe.reports.sections.nonparametric.kaplan_meier import step_cell
+from survpipe.reports.sections.nonparametric.logrank import name_of_test
+from survpipe.reports.wording import at_time, capitalised, cause_name, ci, group_header, in_words
+
+_MOST_ARMS = 4
+_MOST_LANDMARKS = 6
+
+
+class _Line(NamedTuple):
+    analysis: str
+    label: str
+    cells: list[str]
+    note: str = ""
+
+
+def primary_table(results: dict[str, Result]) -> Table | None:
+    """Built on the first Kaplan-Meier analysis of a few groups. Each row is `about` its analysis."""
+    name = next((name for name, result in results.items() if _has_arms(result)), None)
+    if name is None:
+        return None
+    curves = results[name]
+    arms = curves.tables["groups"]["group"].tolist()
+    lines = list(_curve_lines(name, curves))
+    for method, build in (("cox", _ratio_lines), ("logrank", _test_lines)):
+        for other, result in results.items():
+            if result.method == method and result.options.get("cause") == curves.options.get("cause"):
+                lines += build(other, result, group_header(curves), arms)
+    cause = curves.options.get("cause")
+    return Table(
+        f"Main results by {group_header(curves)}{'' if cause is None else f', for {cause_name(cause)}'}.",
+        [group_header(curves), *arms],
+        [[line.label, *line.cells] for line in lines],
+        about=[{line.analysis} for line in lines],
+        source="primary",
+        note=" ".join(line.note for line in lines if line.note),
+    )
+
+
+def touches_the_table(warning: ResultWarning, result: Result) -> bool:
+    """Warnings about a restricted mean, a prediction or a subgroup concern numbers that are not in it."""
+    if result.method == "cox" and warning.about is not None:
+        return warning.about in set(result.tables["coefficients"]["term"])
+    return warning.code != "extrapolated"
+
+
+def _has_arms(result: Result) -> bool:
+    if (
+        result.method != "kaplan_meier"
+        or result.summary["reversed_time"]
+        or result.options.get("start_time") is not None
+    ):
+        return False
+    return 2 <= len(result.tables["groups"]) <= _MOST_ARMS
+
+
+def _curve_lines(name: str, curves: Result) -> Iterator[_Line]:
+    groups = records(curves.tables["groups"])
+    unit = f", {curves.unit}" if curves.unit else ""
+    yield _Line(name, "n", [numbers.whole(row["n"]) for row in groups])
+    yield _Line(
+        name,
+        "Events",
+        [
+            f"{numbers.whole(row['events'])} ({numbers.percent(row['events'] / row['n'], 0)})"
+            for row in groups
+        ],
+    )
+    yield _Line(
+        name, f"Median{unit} ({ci(curves)})", [step_cell(curves, "median", "median_")(row) for row in groups]
+    )
+    for rows in split(curves.tables.get("landmarks"), "time", _MOST_LANDMARKS).values():
+        cells = [
+            limits("survival", numbers.percent_interval)(row)
+            for row in records(rows.drop_duplicates("group"))
+        ]
+        yield _Line(name, f"Survival at {at_time(rows['time'].iloc[0], curves.unit)} ({ci(curves)})", cells)
+
+
+def _test_lines(name: str, test: Result, column: str, arms: Sequence[str]) -> list[_Line]:
+    if group_header(test) != column:
+        return []
+    cells = [*[""] * (len(arms) - 1), numbers.p_value(test.summary["p_value"])]
+    note = f"The test ({name}) is stratified by {test.roles['strata']}." if test.summary["strata"] > 1 else ""
+    return [
+        _Line(name, f"{capitalised(name_of_test(test))}{', all groups' * (len(arms) > 2)}, p", cells, note)
+    ]
+
+
+def _ratio_lines(name: str, model: Result, column: str, arms: Sequence[str]) -> list[_Line]:
+    coefficients = model.tables["coefficients"]
+    by_arm = _arm_coefficients(coefficients, column, arms)
+    if not by_arm:
+        return []
+    ratio = limits("hazard_ratio", numbers.interval, "ratio_")
+    used = {row["term"] for row in by_arm.values()}
+    others = covariates_of(term for term in coefficients["term"] if term not in used)
+    details = [f"adjusted for {in_words(others)}"] * bool(others)
+    details += [f"stratified by {model.roles.get('strata')}"] * ("strata" in model.roles)
+    label = "Adjusted hazard ratio" if others else "Stratified hazard ratio" if details else "Hazard ratio"
+    note = (
+        f"The Cox model ({name}) is {' and '.join(details)}, on {numbers.whole(model.summary['n'])} "
+        "observations."
+    )
+    cells = [ratio(by_arm[arm]) if arm in by_arm else "reference" for arm in arms]
+    return [_Line(name, f"{label} ({ci(model)})", cells, note if details else "")]
+
+
+def _arm_coefficients(coefficients: pd.DataFrame, column: str, arms: Sequence[str]) -> dict[str, Row]:
+    """The row of each arm but the reference. Empty unless each is plainly that arm's hazard ratio."""
+    mentions = re.compile(rf"(?<![\w.]){re.escape(column)}(?![\w.])")
+    rows = [row for row in records(coefficients, len(coefficients)) if mentions.search(row["term"])]
+    if [row["term"] for row in rows] == [column] and len(arms) == 2:
+        # A numeric column gives the ratio per unit, which is between the arms if they are one unit apart.
+        values = pd.to_numeric(pd.Series(arms), errors="coerce")
+        return {arms[int(values.argmax())]: rows[0]} if abs(values[1] - values[0]) == 1 else {}
+    categories = [category_of(row["term"]) for row in rows]
+    by_arm = {
+        found[1]: row for found, row in zip(categories, rows, strict=True) if found and found[0] == column
+    }
+    return by_arm if len(by_arm) == len(rows) == len(arms) - 1 and set(by_arm) < set(arms) else {}

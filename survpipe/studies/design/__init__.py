@@ -1,0 +1,1 @@
+"""A study's description, and the replicates that are drawn from it."""

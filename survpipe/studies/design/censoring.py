@@ -1,0 +1,222 @@
+"""What is seen of each subject, and the censoring that gives a target share."""
+
+from bisect import bisect_left
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.errors import InputError
+from survpipe.families.base import quietly
+from survpipe.observations.schemes import censor_after_failures, censor_at_time, censor_to_regions
+from survpipe.studies.design.laws import make_law
+from survpipe.studies.design.settings import Censoring, LawSettings, Visits
+from survpipe.studies.design.subjects import Source, Subjects, Uniforms
+
+_SHARE_TOLERANCE = 0.005
+_SOLVED_DIGITS = 6
+# Together, these would hide lifetimes in ways that one interval per row cannot describe.
+_CONFLICTS = {
+    "regions": ("time", "failures", "right", "left", "visits", "entry", "share"),
+    "failures": ("left", "visits", "entry", "share"),
+    "left": ("visits", "entry"),
+}
+
+
+class Bounds(NamedTuple):
+    lower: FloatArray
+    upper: FloatArray
+    region: IntArray | None = None
+    """Each row's position in the design's regions, or -1."""
+
+
+class Observer:
+    """Applies a design's censoring.
+
+    `solved` is the type I time, or what the random censoring times are multiplied by; where lifetimes
+    can be negative, what is added to them.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self.settings = settings = source.design.censoring
+        _check(settings, source)
+        self.target = settings.solve if settings.share else None
+        given = {"right": settings.right, "left": settings.left}
+        if self.target == "right" and settings.right is None:
+            given["right"] = LawSettings(family="exponential", mean=1)
+        self.laws = {side: make_law(law, f"censoring.{side}") for side, law in given.items() if law}
+        self.multiplies = source.positive
+        for side, law in self.laws.items():
+            if source.positive and not law.positive:
+                raise InputError(f"censoring.{side}: this law gives negative times, but no lifetime is.")
+        ends = settings.time is not None or settings.visits or self.target == "time"
+        ends = ends or ("right" in self.laws and not self.laws["right"].may_never_end)
+        if not ends and any(law.may_never_end for law in source.laws):
+            raise InputError("censoring: some subjects never fail, so give a `time`, `right` or `visits`.")
+        self.solved = np.nan
+        if settings.share:
+            self._solve(source, settings.share)
+
+    @property
+    def end(self) -> float:
+        """The type I time."""
+        if self.target == "time":
+            return self.solved
+        return np.inf if self.settings.time is None else self.settings.time
+
+    @property
+    def solved_for(self) -> str:
+        if self.target in self.laws:
+            return f"{'factor' if self.multiplies else 'shift'} of the {self.target}-censoring times"
+        return self.target or ""
+
+    def enters(self, subjects: Subjects) -> BoolArray:
+        if subjects.entry is None:
+            return np.ones(subjects.lifetime.shape, dtype=bool)
+        return (subjects.lifetime > subjects.entry) & (subjects.entry < self.end)
+
+    def censored(self, bounds: Bounds) -> BoolArray:
+        """The rows that count towards the censored share."""
+        return bounds.upper == np.inf if self.settings.visits else bounds.lower != bounds.upper
+
+    def observe(self, subjects: Subjects, uniforms: Uniforms) -> Bounds:
+        lifetime = self._rounded(subjects.lifetime)
+        if self.settings.regions:
+            return Bounds(*censor_to_regions(lifetime, self.settings.regions))
+        end = np.asarray(self.end)
+        if "right" in self.laws:
+            follow_up = self._random_times("right", uniforms)
+            end = np.minimum(end, self._rounded(follow_up + _origin(subjects)))
+        if self.settings.visits:
+            return _inspect(replace(subjects, lifetime=lifetime), end, self.settings.visits, uniforms)
+        if self.settings.failures:
+            seen = np.where(lifetime <= end, lifetime, np.inf)
+            last = censor_after_failures(seen, self.settings.failures)[0].max(axis=-1, keepdims=True)
+            end = np.minimum(end, last)
+        lower, upper = censor_at_time(lifetime, end)
+        if "left" in self.laws:
+            first_look = np.minimum(self._rounded(self._random_times("left", uniforms)), end)
+            early = lifetime <= first_look
+            lower, upper = np.where(early, -np.inf, lower), np.where(early, first_look, upper)
+        return Bounds(lower, upper)
+
+    def _random_times(self, side: str, uniforms: Uniforms) -> FloatArray:
+        times = self.laws[side].outlived_by(uniforms(side))
+        if side != self.target:
+            return times
+        return times * self.solved if self.multiplies else times + self.solved
+
+    def _rounded(self, times: FloatArray) -> FloatArray:
+        step = self.settings.round_up_to
+        if step is None:
+            return times
+        # 3 / 10 is the 0.3 that a user writes as a landmark, and 3 * 0.1 is not.
+        return (
+            np.ceil(times / step) / round(1 / step)
+            if (1 / step).is_integer()
+            else np.ceil(times / step) * step
+        )
+
+    @quietly
+    def _solve(self, source: Source, share: float) -> None:
+        """Search among the values at which one of the evenly spread subjects becomes censored."""
+        subjects, lattice = source.spread()
+        turning = subjects.lifetime
+        if self.settings.visits:
+            # The visits decide too, so the range must reach from before the first to beyond the last.
+            turning = np.broadcast_to(lattice("range") * 2 * self.settings.visits.times[-1], turning.shape)
+            turning = turning + _origin(subjects)
+        if self.target in self.laws:
+            times, lived = (
+                self.laws[self.target].outlived_by(lattice(self.target)),
+                turning - _origin(subjects),
+            )
+            turning = lived / times if self.multiplies else lived - times
+        usable = np.isfinite(turning) & ((turning > 0) | (not source.positive))
+        candidates = np.sort(turning[usable])[:: 1 if self.target == "left" else -1]
+
+        def share_at(value: float) -> float:
+            self.solved = float(f"{value:.{_SOLVED_DIGITS}g}")
+            enters = self.enters(subjects)
+            weights = source.source_weights(enters)
+            hidden = self.censored(self.observe(subjects, lattice)) & enters
+            return float(
+                np.nan_to_num(weights @ hidden.mean(axis=1) / (weights @ enters.mean(axis=1)), nan=1)
+            )
+
+        if not candidates.size:
+            raise InputError("censoring.share: hardly any subject fails, so no share can be reached.")
+        above = min(bisect_left(candidates, share, key=share_at), len(candidates) - 1)
+        nearest = min(
+            candidates[max(above - 1, 0) : above + 1], key=lambda value: abs(share_at(value) - share)
+        )
+        if abs((reached := share_at(nearest)) - share) > _SHARE_TOLERANCE:
+            raise InputError(
+                f"censoring.share: moving `{self.target}` cannot censor {share:g} of the rows; the nearest "
+                f"share is {reached:.3f}. Ask for that, or change the other censoring."
+            )
+
+
+def _origin(subjects: Subjects) -> FloatArray:
+    return np.zeros(()) if subjects.entry is None else subjects.entry
+
+
+def _inspect(subjects: Subjects, end: FloatArray, visits: Visits, uniforms: Uniforms) -> Bounds:
+    lifetime, origin = subjects.lifetime, _origin(subjects)
+    lower, upper = np.broadcast_to(origin, lifetime.shape), np.full(lifetime.shape, np.inf)
+    for number, planned in enumerate(visits.times):
+        time = origin + planned
+        if visits.jitter:
+            time = time + visits.jitter * (2 * uniforms(f"jitter {number}") - 1)
+        held = time <= end
+        if visits.attendance < 1:
+            held = held & (uniforms(f"attendance {number}") < visits.attendance)
+        lower = np.where(held & (time < lifetime), np.maximum(lower, time), lower)
+        upper = np.where(held & (time >= lifetime), np.minimum(upper, time), upper)
+    if subjects.entry is None:
+        lower = np.where((lower == 0) & (upper < np.inf), -np.inf, lower)
+    return Bounds(lower, upper)
+
+
+def _check(settings: Censoring, source: Source) -> None:
+    for key, others in _CONFLICTS.items():
+        for other in others:
+            if getattr(settings, key) is not None and getattr(settings, other) is not None:
+                raise InputError(
+                    f"censoring.{other}: it cannot be combined with `{key}`. Remove one of them."
+                )
+    if settings.failures and settings.failures > source.size:
+        raise InputError(f"censoring.failures: there are only {source.size:,} subjects. Ask for fewer.")
+    if settings.time is not None and settings.time <= 0 and source.positive:
+        raise InputError("censoring.time: it must be above 0, as every lifetime is.")
+    for key in ("visits", "entry"):
+        if getattr(settings, key) and not source.positive:
+            raise InputError(f"censoring.{key}: it needs lifetimes that cannot be negative.")
+    if source.entry_law and not source.entry_law.positive:
+        raise InputError("censoring.entry: this law gives negative times, but no lifetime is.")
+    if settings.visits:
+        _check_visits(settings.visits)
+    _check_target(settings, source)
+
+
+def _check_visits(visits: Visits) -> None:
+    if any(later <= earlier for earlier, later in pairwise(visits.times)):
+        raise InputError("censoring.visits.times: they must increase.")
+    if visits.jitter >= visits.times[0]:
+        raise InputError("censoring.visits.jitter: it must be less than the time of the first visit.")
+
+
+def _check_target(settings: Censoring, source: Source) -> None:
+    if settings.share is None:
+        if settings.solve != "right":
+            raise InputError("censoring.solve: it needs a `share` to solve for.")
+    elif settings.solve == "time" and settings.time is not None:
+        raise InputError("censoring.time: it is solved for, so leave it out.")
+    elif settings.solve == "left" and settings.left is None:
+        raise InputError("censoring.left: give the law that is moved to reach the `share`.")
+    elif settings.solve == "right" and settings.right is None and not source.positive:
+        raise InputError(
+            "censoring.right: give the law that is moved to reach the `share`, or `solve: time`."
+        )

@@ -1,0 +1,183 @@
+"""The distributions that a study draws from: any family, a piecewise hazard, or a uniform."""
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from survpipe.core.arrays import FloatArray
+from survpipe.core.errors import InputError, did_you_mean
+from survpipe.families import FAMILIES, get_family
+from survpipe.families.base import LOG_HALF, Family, quietly
+from survpipe.studies.design.settings import LawSettings
+
+_OWN_PARAMETERS = {
+    "piecewise": ("breaks", "rates"),
+    "power": ("rate", "power"),
+    "uniform": ("minimum", "maximum"),
+}
+_SAME = 1e-12
+
+
+class Law(ABC):
+    """A distribution with every parameter fixed."""
+
+    @abstractmethod
+    def cumulative_hazard(self, t: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def outlived_by(self, share: FloatArray) -> FloatArray:
+        """The time that this share outlives. Of uniform values, it makes random draws."""
+
+    @quietly
+    def time_at(self, cumulative_hazard: FloatArray) -> FloatArray:
+        """The inverse of `cumulative_hazard`; NaN where that is beyond the range of a float."""
+        share = np.exp(-cumulative_hazard)
+        return np.where((share > 0) & (share < 1), self.outlived_by(share), np.nan)
+
+    @property
+    def positive(self) -> bool:
+        """Whether no value is negative."""
+        return bool(self.outlived_by(np.array(1.0)) >= 0)
+
+    @property
+    def may_never_end(self) -> bool:
+        return bool(np.isfinite(self.cumulative_hazard(np.array(np.inf))))
+
+    def theta_in(self, family: Family) -> FloatArray | None:
+        """This law's working parameters as a member of `family`, or None if it is not one."""
+        return None
+
+    @property
+    def weibull_scale(self) -> float | None:
+        """Sigma of a Weibull law, the only kind for which AFT and PH are the same model."""
+        theta = self.theta_in(get_family("weibull"))
+        return None if theta is None else float(np.exp(theta[1]))
+
+
+class FamilyLaw(Law):
+    def __init__(self, family: Family, theta: FloatArray) -> None:
+        self.family, self.theta = family, theta
+
+    def cumulative_hazard(self, t: FloatArray) -> FloatArray:
+        return -self.family.log_survival(t, self.theta)
+
+    def outlived_by(self, share: FloatArray) -> FloatArray:
+        return self.family.quantile(share, self.theta, upper=True)
+
+    @quietly
+    def time_at(self, cumulative_hazard: FloatArray) -> FloatArray:
+        # Uncentred covariates take the baseline hazard far beyond where survival underflows.
+        if (scale := self.weibull_scale) is not None:
+            return np.exp(_weibull_form(self)[0] + scale * np.log(cumulative_hazard))
+        if self.family.name == "gompertz":
+            log_rate = self.theta[0] - np.log(cumulative_hazard)
+            theta = np.stack(np.broadcast_arrays(log_rate, self.theta[1]), axis=-1)
+            return self.family.quantile(np.exp(-1.0), theta, upper=True)
+        early = self.family.quantile(-np.expm1(-cumulative_hazard), self.theta)
+        return np.where(cumulative_hazard < -LOG_HALF, early, super().time_at(cumulative_hazard))
+
+    def theta_in(self, family: Family) -> FloatArray | None:
+        if family.name == self.family.name:
+            return self.theta
+        forms = _other_forms(self)
+        return np.array(forms[family.name]) if family.name in forms else None
+
+
+def _weibull_form(law: FamilyLaw) -> FloatArray:
+    return law.theta if law.family.name == "weibull" else np.array(_other_forms(law)["weibull"])
+
+
+def _other_forms(law: FamilyLaw) -> dict[str, list[float]]:
+    """The law's working parameters in the other families that contain it."""
+    name, location, second = law.family.name, law.theta[0], law.theta[-1]
+    if name == "exponential" or (name in ("weibull", "gamma", "gompertz") and abs(second) < _SAME):
+        log_mean = -location if name == "gompertz" else location
+        return {
+            "exponential": [log_mean],
+            "weibull": [log_mean, 0.0],
+            "threshold_weibull": [log_mean, 0.0, 0.0],
+            "gamma": [log_mean, 0.0],
+            "gompertz": [-log_mean, 0.0],
+            "generalized_gamma": [log_mean, 0.0, 1.0],
+        }
+    if name == "weibull":
+        return {"generalized_gamma": [location, second, 1.0], "threshold_weibull": [location, second, 0.0]}
+    if name == "lognormal":
+        return {"generalized_gamma": [location, second, 0.0]}
+    if name == "gamma":
+        return {"generalized_gamma": [location, -second / 2, np.exp(-second / 2)]}
+    return {}
+
+
+class PiecewiseLaw(Law):
+    def __init__(self, breaks: list[float], rates: list[float]) -> None:
+        if any(later <= earlier for earlier, later in pairwise(breaks)):
+            raise InputError("`breaks` must increase.")
+        if len(rates) != len(breaks) + 1 or not any(rates):
+            raise InputError(f"give {len(breaks) + 1} `rates`, one more than `breaks`, and not all 0.")
+        self.starts, self.rates = np.array([0.0, *breaks]), np.array(rates)
+        self._reached = np.append(0.0, np.cumsum(self.rates[:-1] * np.diff(self.starts)))
+
+    @quietly
+    def cumulative_hazard(self, t: FloatArray) -> FloatArray:
+        piece = np.searchsorted(self.starts[1:], t)
+        since = np.maximum(t - self.starts[piece], 0.0)
+        return self._reached[piece] + np.where(self.rates[piece] > 0, self.rates[piece] * since, 0.0)
+
+    @quietly
+    def outlived_by(self, share: FloatArray) -> FloatArray:
+        return self.time_at(-np.log(share))
+
+    @quietly
+    def time_at(self, cumulative_hazard: FloatArray) -> FloatArray:
+        piece = np.searchsorted(self._reached[1:], cumulative_hazard, side="right")
+        return self.starts[piece] + (cumulative_hazard - self._reached[piece]) / self.rates[piece]
+
+
+class UniformLaw(Law):
+    def __init__(self, minimum: float, maximum: float) -> None:
+        if minimum >= maximum:
+            raise InputError("`minimum` must be below `maximum`.")
+        self.minimum, self.maximum = minimum, maximum
+
+    @quietly
+    def cumulative_hazard(self, t: FloatArray) -> FloatArray:
+        return -np.log(np.clip((self.maximum - t) / (self.maximum - self.minimum), 0.0, 1.0))
+
+    def outlived_by(self, share: FloatArray) -> FloatArray:
+        return self.minimum + (1 - share) * (self.maximum - self.minimum)
+
+
+def law_parameters(settings: LawSettings) -> dict[str, Any]:
+    return settings.model_dump(include=set(LawSettings.model_fields) - {"family"}, exclude_none=True)
+
+
+def make_law(settings: LawSettings, place: str) -> Law:
+    """The law that `settings` describes, or an InputError under the key `place`."""
+    names = [*FAMILIES, *_OWN_PARAMETERS]
+    if settings.family is None:
+        raise InputError(f"{place}.family: this key is required.")
+    if settings.family not in names:
+        advice = did_you_mean(settings.family, names)
+        raise InputError(f"{place}.family: there is no family {settings.family!r}. {advice}")
+    try:
+        return _law(settings.family, law_parameters(settings))
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _law(name: str, given: dict[str, Any]) -> Law:
+    if name in _OWN_PARAMETERS and set(given) != set(_OWN_PARAMETERS[name]):
+        raise InputError(f"the {name} family takes {' and '.join(_OWN_PARAMETERS[name])}, and nothing else.")
+    if name == "uniform":
+        return UniformLaw(**given)
+    if name == "piecewise":
+        piecewise = PiecewiseLaw(**given)
+        return piecewise if len(set(given["rates"])) > 1 else _law("exponential", {"rate": given["rates"][0]})
+    if name == "power":
+        shape = given["power"] + 1
+        return _law("weibull", {"shape": shape, "location": np.log(shape / given["rate"]) / shape})
+    family = get_family("threshold_weibull" if name == "weibull" and "threshold" in given else name)
+    return FamilyLaw(family, family.parse(given))

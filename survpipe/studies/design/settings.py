@@ -1,0 +1,201 @@
+"""The description of a study, as the config gives it.
+
+A grid may supply any setting, so few keys are required here. `scenarios` checks each finished design.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from survpipe.core.options import Finite, Positive, Probability
+from survpipe.core.validation import Settings
+from survpipe.observations.derive.regions import Regions
+
+MAX_REPLICATES = 1_000_000_000
+MAX_SIZE = 10_000_000
+MAX_VALUES = 100_000_000
+"""Of one replicate: its size times the number of covariates."""
+MAX_SCENARIOS = 10_000
+MAX_POPULATIONS = 100
+MAX_COVARIATES = 200
+MAX_ANALYSES = 200
+MAX_VISITS = 1_000
+
+
+def _as_text(value: Any) -> Any:
+    """YAML reads the key of `1: {...}` as a number."""
+    return str(value) if type(value) in (int, float) else value
+
+
+def _as_whole(value: Any) -> Any:
+    """1e4 is a count, but true is not."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+_WHOLE = BeforeValidator(_as_whole)
+Label = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
+Name = Annotated[str, BeforeValidator(_as_text), Field(pattern=r"^[A-Za-z0-9_-]+$")]
+ColumnName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
+Size = Annotated[int, Field(ge=1, le=MAX_SIZE, strict=True), _WHOLE]
+
+
+class StudyPart(Settings):
+    """An option may be infinite, which plain JSON would turn into null."""
+
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+
+class LawSettings(StudyPart):
+    """A distribution: a family and its parameters."""
+
+    family: str | None = None
+    """Any family that can be fitted, or `uniform`, `piecewise` (hazard) or `power` (hazard)."""
+    location: Finite | None = None
+    """Mu of a location-scale family; on log time for lognormal, loglogistic, weibull and exponential."""
+    scale: Positive | None = None
+    """Sigma of a location-scale family. For the Weibull scale in hours, see `characteristic_life`."""
+    log_scale: Finite | None = None
+    """In place of `scale`."""
+    shape: Finite | None = None
+    """Of `weibull`, `gamma`, `gompertz` and `pareto`."""
+    characteristic_life: Positive | None = None
+    """Of `weibull`: the time by which 63.2% fail."""
+    threshold: Finite | None = None
+    """Of `weibull`: the time before which nothing fails."""
+    rate: Positive | None = None
+    """Of `exponential`, `gamma`, `gompertz` and `power`."""
+    mu: Finite | None = None
+    """Of `generalized_gamma`."""
+    sigma: Positive | None = None
+    """Of `generalized_gamma`."""
+    Q: Finite | None = None
+    """Of `generalized_gamma`."""
+    minimum: Finite | None = None
+    """Of `pareto` and `uniform`."""
+    maximum: Finite | None = None
+    """Of `uniform`."""
+    mean: Positive | None = None
+    """Of `poisson` and `exponential`."""
+    power: Annotated[Finite, Field(gt=-1)] | None = None
+    """Of `power`, whose hazard is rate * t^power."""
+    breaks: list[Positive] | None = None
+    """Of `piecewise`: the increasing times at which the hazard changes."""
+    rates: list[Annotated[Finite, Field(ge=0)]] | None = None
+    """Of `piecewise`: the hazard before, between and after the breaks."""
+
+
+class Population(LawSettings):
+    """The lifetimes of one population, for a subject whose covariates are all 0."""
+
+    size: Size | None = None
+    """A fixed number of subjects. Give it for every population, or give the study a `size`."""
+    proportion: Probability | None = None
+    """Its share of the study's `size`. Populations without one split what is left equally."""
+
+
+class Covariate(LawSettings):
+    """A column that formulas can use, drawn independently for each subject."""
+
+    probability: Probability | None = None
+    """In place of a family: the covariate is 1 with this probability, and otherwise 0."""
+    values: Annotated[list[Finite], Field(min_length=1)] | None = None
+    """In place of a family: fixed values, given to the subjects in rotation. Several such are crossed."""
+    coefficient: Finite = 0.0
+    """Its effect per unit: a log time ratio under `model: aft`, a log hazard ratio under `model: ph`."""
+
+
+class Visits(StudyPart):
+    """Inspections. A lifetime is known only to lie between the attended visits around it."""
+
+    times: Annotated[list[Positive], Field(min_length=1, max_length=MAX_VISITS)]
+    """The increasing times of the visits, counted from entry."""
+    attendance: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The probability that a subject attends each visit."""
+    jitter: Annotated[Finite, Field(ge=0)] = 0.0
+    """Each visit is early or late by a uniform amount of up to this."""
+
+
+class Censoring(StudyPart):
+    """How lifetimes are hidden. With no keys, all are seen."""
+
+    time: Finite | None = None
+    """Type I: observation ends at this time."""
+    failures: Size | None = None
+    """Type II: observation ends at this many failures."""
+    regions: Regions | None = None
+    """Fixed regions `[a, b]`, each observed apart. A nested list is a union; null is an open end."""
+    right: LawSettings | None = None
+    """The law of a random right-censoring time, counted from entry."""
+    left: LawSettings | None = None
+    """The law of a random left-censoring time."""
+    visits: Visits | None = None
+    """Inspection visits, which make every lifetime censored."""
+    entry: LawSettings | None = None
+    """The law of a late entry time. Subjects who fail before it are never seen, and are replaced."""
+    round_up_to: Positive | None = None
+    """Lifetimes and random censoring times are recorded as the next multiple of this, which makes ties."""
+    share: Probability | None = None
+    """The expected share of censored rows to solve for; with `visits`, of right-censored rows."""
+    solve: Literal["right", "left", "time"] = "right"
+    """What is moved to reach `share`. Without a `right` law, an exponential one is used."""
+
+
+class StudyAnalysis(StudyPart):
+    """What is run on every replicate. Any further key is an option of the method or function."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: str | None = None
+    """A registered analysis."""
+    function: Annotated[str, Field(pattern=r"^[A-Za-z_]\w*(\.[A-Za-z_]\w*)*:[A-Za-z_]\w*$")] | None = None
+    """In place of `method`: your own importable function, as `my_module:my_estimator`."""
+    truth: dict[Label, Finite | dict[Label, Finite]] = Field(default_factory=dict)
+    """True values by term, or by population and then term. They replace any that the design implies."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Design(StudyPart):
+    """All that decides how a replicate's data is distributed."""
+
+    populations: Annotated[dict[Label, Population], Field(max_length=MAX_POPULATIONS)] = Field(
+        default_factory=dict
+    )
+    """The populations, or arms, by name. To `pla` and `lvpla`, a censored row's population is unknown."""
+    size: Size | None = None
+    """The number of subjects in a replicate, where the populations have no `size` of their own."""
+    allocation: Literal["random", "fixed"] = "random"
+    """Whether each subject's population is drawn at random, or `size` is split by the proportions."""
+    covariates: Annotated[dict[ColumnName, Covariate], Field(max_length=MAX_COVARIATES)] = Field(
+        default_factory=dict
+    )
+    """The covariates, by name."""
+    model: Literal["aft", "ph"] | None = None
+    """Whether covariates multiply the lifetime (`aft`) or the hazard (`ph`)."""
+    censoring: Censoring = Field(default_factory=Censoring)
+    """How lifetimes are hidden."""
+
+
+class Experiment(Design):
+    """The part of a study that a grid can vary."""
+
+    seed: Annotated[int, Field(ge=0, strict=True), _WHOLE]
+    """With the design and a replicate's number, it decides that replicate's data."""
+    analyses: Annotated[dict[Name, StudyAnalysis], Field(min_length=1, max_length=MAX_ANALYSES)]
+    """The analyses, by name. All see the same replicates."""
+
+
+class StudySettings(Experiment):
+    """A simulation study."""
+
+    replicates: Annotated[int, Field(ge=1, le=MAX_REPLICATES, strict=True), _WHOLE]
+    """The number of data sets per scenario."""
+    batch_size: Annotated[int, Field(ge=1, le=1_000_000, strict=True), _WHOLE] | None = None
+    """Replicates per job; by default, some seconds' worth. It never changes the results."""
+    title: str | None = None
+    """The heading of the study's report."""
+    grid: dict[Label, list[Any] | dict[Label, dict[str, Any]]] = Field(default_factory=dict)
+    """Axes that are crossed into scenarios: a dotted key with a list of its values, or a name with named
+    levels, each of which sets dotted keys."""

@@ -1,0 +1,172 @@
+"""Replicates of a design, many at a time."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.errors import InputError
+from survpipe.observations.account import Account
+from survpipe.observations.data import EXACT, KINDS, RIGHT, Observations
+from survpipe.observations.derive.regions import Pieces, parse_regions, region_name
+from survpipe.observations.kinds import kinds_of
+from survpipe.studies.design.censoring import Bounds, Observer
+from survpipe.studies.design.settings import Design
+from survpipe.studies.design.streams import COARSE_LATTICE, Streams
+from survpipe.studies.design.subjects import POPULATION, Source, Subjects, Uniforms
+from survpipe.studies.running.estimates import EVERYONE
+
+_FEWEST_ENTERING = 0.01
+_MOST_ROUNDS = 5000
+_SOURCE = "the replicate"
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Simulated data sets, as arrays of shape (replicates, subjects)."""
+
+    subjects: Subjects
+    bounds: Bounds
+    populations: list[str]
+    regions: list[Pieces]
+
+    def __len__(self) -> int:
+        return len(self.bounds.lower)
+
+    @cached_property
+    def kind(self) -> np.ndarray:
+        union = None
+        if self.bounds.region is not None:
+            union = np.array([*(len(pieces) > 1 for pieces in self.regions), False])[self.bounds.region]
+        return kinds_of(self.bounds.lower, self.bounds.upper, union)
+
+    @cached_property
+    def representable(self) -> BoolArray:
+        """The replicates in which no time overflowed."""
+        return np.all(self.bounds.lower < np.inf, axis=1)
+
+    def observations(self, which: int | slice) -> Observations:
+        """One replicate as any analysis takes it; or several, end to end."""
+
+        def rows(values: np.ndarray) -> np.ndarray:
+            return values[which].ravel()
+
+        def labels(codes: IntArray, names: list[str]) -> pd.Categorical:
+            return pd.Categorical.from_codes(codes, dtype=_label_type(tuple(names)), validate=False)
+
+        kind, population = rows(self.kind), rows(self.subjects.population)
+        columns: dict[str, Any] = {
+            "line": np.arange(1, len(kind) + 1),
+            "lower": rows(self.bounds.lower),
+            "upper": rows(self.bounds.upper),
+            "kind": labels(kind, list(KINDS)),
+            "population": labels(np.where(kind == EXACT, population, -1), self.populations),
+            "cause": labels(np.where(kind != RIGHT, population, -1), self.populations),
+        }
+        if self.subjects.entry is not None:
+            columns["entry"] = rows(self.subjects.entry)
+        regions = {region_name(pieces): pieces for pieces in self.regions}
+        if self.bounds.region is not None:
+            columns["region"] = labels(rows(self.bounds.region), list(regions))
+        roles: dict[str, str] = {role: role for role in ("population", "entry", "region") if role in columns}
+        sources = {POPULATION: f"source_{POPULATION}", **{name: name for name in self.subjects.covariates}}
+        columns[sources[POPULATION]] = labels(population, self.populations)
+        columns |= {name: rows(values) for name, values in self.subjects.covariates.items()}
+        frame = pd.DataFrame(columns)
+        return Observations(frame, roles, sources, regions, account=Account(_SOURCE, len(frame)))
+
+
+@lru_cache(maxsize=16)
+def _label_type(names: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(names)
+
+
+class Simulator:
+    """A design that has been checked, with its censoring solved."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.source = Source(design)
+        self.observer = Observer(self.source)
+        self.regions = parse_regions(design.censoring.regions or [])
+        subjects, _ = self.source.spread(COARSE_LATTICE)
+        for name, law, lifetimes in zip(self.source.names, self.source.laws, subjects.lifetime, strict=True):
+            if np.isnan(lifetimes).any() or (np.isinf(lifetimes).any() and not law.may_never_end):
+                raise InputError(
+                    f"populations.{name}: its lifetimes are too extreme to compute. "
+                    "Check its parameters, and centre the covariates."
+                )
+        if self.observer.enters(subjects).mean(axis=1).min() < _FEWEST_ENTERING:
+            raise InputError(
+                f"censoring.entry: fewer than {_FEWEST_ENTERING:.0%} of a population live to enter. "
+                "Make the entry earlier."
+            )
+
+    @property
+    def everyone(self) -> str:
+        """The population of an estimate from all the subjects."""
+        return self.source.names[0] if len(self.source.names) == 1 else EVERYONE
+
+    @property
+    def has_unions(self) -> bool:
+        return any(len(pieces) > 1 for pieces in self.regions)
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """The true proportions: each population's share before any failed unseen."""
+        if self.source.entry_law is None:
+            return self.source.proportions
+        return self.source.source_weights(self.observer.enters(self.source.spread()[0]))
+
+    def simulate(self, seed: int, start: int, stop: int) -> Replicates:
+        streams = Streams(seed, self.design)
+        uniforms = partial(streams.uniforms, start=start, stop=stop, width=self.source.size)
+        subjects = self.source.draw(uniforms) if self.source.entry_law is None else self._entrants(uniforms)
+        return Replicates(
+            subjects, self.observer.observe(subjects, uniforms), self.source.names, self.regions
+        )
+
+    @cached_property
+    def probe(self) -> Observations:
+        """Evenly spread subjects of every population, to learn what a formula makes of them."""
+        subjects, _ = self.source.spread(COARSE_LATTICE)
+        bounds = Bounds(subjects.lifetime, subjects.lifetime)
+        return Replicates(subjects, bounds, self.source.names, []).observations(slice(None))
+
+    @cached_property
+    def half_probe(self) -> Observations:
+        """Part of the probe, with other means and ranges, to learn what a formula learns from its data."""
+        return self.probe.take(np.random.default_rng(0).random(len(self.probe)) < 0.5)
+
+    def _entrants(self, uniforms: Uniforms) -> Subjects:
+        """Draw in rounds. Each place goes to the first of its candidates who lives to enter."""
+        kept = deepcopy(self.source.draw(uniforms))
+        for number in range(1, _MOST_ROUNDS):
+            empty = ~self.observer.enters(kept)
+            if not empty.any():
+                return kept
+            fresh = self.source.draw(partial(_in_round, uniforms, number))
+            for old, new in zip(_arrays(kept), _arrays(fresh), strict=True):
+                np.copyto(old, new, where=empty)
+        raise InputError("censoring.entry: some subjects hardly ever live to enter. Make the entry earlier.")
+
+
+def _in_round(uniforms: Uniforms, number: int, purpose: str) -> FloatArray:
+    return uniforms(f"{purpose}, round {number}")
+
+
+def _arrays(subjects: Subjects) -> list[Any]:
+    return [subjects.population, subjects.lifetime, subjects.entry, *subjects.covariates.values()]
+
+
+def simulator_for(design: Design) -> Simulator:
+    return _simulator(design.model_dump_json())
+
+
+@lru_cache(maxsize=64)
+def _simulator(design: str) -> Simulator:
+    return Simulator(Design.model_validate_json(design))

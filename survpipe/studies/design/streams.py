@@ -1,0 +1,55 @@
+"""Random numbers that belong to a replicate, however the replicates are batched."""
+
+import hashlib
+import json
+
+import numpy as np
+
+from survpipe.core.arrays import FloatArray
+from survpipe.studies.design.settings import Design
+
+_WORDS_PER_COUNT = 4
+# Korobov's multiplier with the least P2 error in ten dimensions, among the primitive roots of both sizes.
+_MULTIPLIER = 1_300
+FINE_LATTICE, COARSE_LATTICE = 32_749, 1021
+
+
+class Streams:
+    """One Philox stream per purpose. Each replicate owns a fixed range of its counter."""
+
+    def __init__(self, seed: int, design: Design) -> None:
+        # Without the defaults, a setting that is added later leaves the streams of old studies alone.
+        content = design.model_dump(exclude_defaults=True)
+        self._identity = json.dumps([seed, content], sort_keys=True)
+
+    def uniforms(self, purpose: str, start: int, stop: int, width: int) -> FloatArray:
+        """`width` values strictly between 0 and 1 for each of the replicates from `start` to `stop`."""
+        counts = -(-width // _WORDS_PER_COUNT)
+        philox = np.random.Philox(counter=start * counts, key=self._key(purpose))
+        # NumPy promises the raw words across its versions, but not what a Generator makes of them.
+        words = philox.random_raw((stop - start, counts * _WORDS_PER_COUNT))[:, :width]
+        return ((words >> 12).view(np.int64) + 0.5) * 2.0**-52
+
+    def generator(self, replicate: int) -> np.random.Generator:
+        """For an estimator that needs random numbers of its own."""
+        return np.random.Generator(np.random.Philox(key=self._key(f"estimator {replicate}")))
+
+    def _key(self, purpose: str) -> int:
+        return int.from_bytes(hashlib.sha256(f"{self._identity} {purpose}".encode()).digest()[:16], "little")
+
+
+class Lattice:
+    """Evenly spread points in place of random ones, for expectations over the design.
+
+    Each purpose gets a coordinate of a rank-1 lattice, so each alone is the midpoint rule.
+    """
+
+    def __init__(self, rows: int, size: int) -> None:
+        self._shape = (rows, size)
+        self._coordinates: dict[str, int] = {}
+
+    def __call__(self, purpose: str) -> FloatArray:
+        size = self._shape[1]
+        coordinate = self._coordinates.setdefault(purpose, len(self._coordinates))
+        step = pow(_MULTIPLIER, coordinate, size)
+        return np.broadcast_to((np.arange(size) * step % size + 0.5) / size, self._shape)

@@ -1,0 +1,211 @@
+"""From a stream of batches to the tables of a study's report."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.errors import counted, did_you_mean, listing
+from survpipe.core.result import Result, ResultWarning
+from survpipe.studies.design.scenarios import Scenario
+from survpipe.studies.design.simulator import simulator_for
+from survpipe.studies.performance.measures import Cell, Moments
+from survpipe.studies.performance.problems import Problems
+from survpipe.studies.performance.zip_table import Intervals, zip_table
+from survpipe.studies.running.analyses import prepare
+from survpipe.studies.running.estimates import NO_TERM, NUMBERS, Term
+from survpipe.studies.truths.values import Truths
+
+_BLOCK_ROWS = 1 << 17
+_ZIP_REPLICATES = 1000
+_ZIP_TOTAL = 20_000
+_FEWEST_ZIPPED = 20
+_KEY = ("analysis", "population", "term")
+_PROBLEM_TYPES = dict.fromkeys(["scenario", "analysis", "kind", "problem"], "str")
+_PROBLEM_TYPES |= {"replicates": "int64", "example": "int64"}
+
+
+def summarise(scenarios: Sequence[Scenario], batches: Iterable[pa.Table]) -> Result:
+    """The performance of every analysis, from tables that `run_batch` made.
+
+    Batches in order of scenario and replicate give the same bits wherever they were cut.
+    """
+    zipped = min(_ZIP_REPLICATES, max(_ZIP_TOTAL // len(scenarios), _FEWEST_ZIPPED))
+    tallies = {scenario.label: _Tally(scenario, zipped) for scenario in scenarios}
+    for label, block in _blocks(batches):
+        tallies[label].add(block)
+    done = list(tallies.values())
+    problems = [row for tally in done for row in tally.problem_rows()]
+    tables = {
+        "performance": pd.DataFrame([row for tally in done for row in tally.performance()]),
+        "scenarios": _scenario_table([tally.overview() for tally in done]),
+        "zip": zip_table([cell for tally in done for cell in tally.intervals()]),
+        "problems": pd.DataFrame(problems, columns=list(_PROBLEM_TYPES)).astype(_PROBLEM_TYPES),
+    }
+    summary = {
+        "scenarios": len(done),
+        "replicates": max(tally.share.count for tally in done),
+        "axes": list(scenarios[0].levels),
+        "zip_replicates": zipped,
+        "failed_analyses": [
+            {"scenario": tally.scenario.label, "analysis": name, "error": error}
+            for tally in done
+            for name, error in tally.hopeless().items()
+        ],
+    }
+    warnings = [warning for tally in done for warning in tally.warnings()]
+    return Result(summary=summary, tables=tables, warnings=warnings, method="study")
+
+
+def _blocks(batches: Iterable[pa.Table]) -> Iterator[tuple[str, pa.Table]]:
+    """The same rows in blocks of one size, so that sums are rounded alike whatever the batch size."""
+    label, held = "", None
+    for batch in batches:
+        labels = pc.unique(batch["scenario"]).to_pylist()
+        for own in labels:
+            part = batch if len(labels) == 1 else batch.filter(pc.field("scenario") == own)
+            if held is not None and own != label:
+                yield label, held
+                held = None
+            label, held = own, part if held is None else pa.concat_tables([held, part])
+            while len(held) > _BLOCK_ROWS:
+                yield label, held.slice(0, _BLOCK_ROWS)
+                held = held.slice(_BLOCK_ROWS)
+    if held is not None:
+        yield label, held
+
+
+def _rows_by_cell(block: pa.Table) -> Iterator[tuple[list[str], IntArray]]:
+    """Each analysis, population and term, in order of appearance, with its rows."""
+    encoded = [block[name].dictionary_encode().combine_chunks() for name in _KEY]
+    codes = [column.indices.to_numpy() for column in encoded]
+    cell, _ = pd.factorize(np.ravel_multi_index(codes, [len(column.dictionary) for column in encoded]))
+    order = np.argsort(cell.astype(np.min_scalar_type(cell.max())), kind="stable")
+    for rows in np.split(order, np.cumsum(np.bincount(cell))[:-1]):
+        yield [column[rows[0]].as_py() for column in encoded], rows
+
+
+def _scenario_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    # An axis may mix numbers with null or with mappings.
+    return table.astype({name: "str" for name, column in table.items() if column.dtype == object})
+
+
+class _Tally:
+    """Everything that is kept of one scenario's replicates."""
+
+    def __init__(self, scenario: Scenario, zipped: int) -> None:
+        self.scenario, self.zipped = scenario, zipped
+        self.cells: dict[str, dict[Term, Cell]] = {name: {} for name in scenario.analyses}
+        self.zip: dict[tuple[str, Term], list[FloatArray]] = defaultdict(list)
+        self.share = Moments()
+        self.problems = Problems()
+        self._last_replicate = -1
+
+    def add(self, block: pa.Table) -> None:
+        replicate, failed = block["replicate"].to_numpy(), block["failed"].to_numpy()
+        numbers = [block[name].to_numpy() for name in NUMBERS]
+        flagged = pc.binary_length(block["warnings"]).to_numpy() > 0
+        # A replicate's rows may have begun in the previous block.
+        begins = np.diff(replicate, prepend=self._last_replicate) != 0
+        self._last_replicate = replicate[-1]
+        self.share.add(block["censored_share"].to_numpy()[begins])
+        # Truths hold large arrays, so they are made only for a new cell, and are not kept.
+        truths = cache(lambda: {analysis.name: Truths(analysis) for analysis in prepare(self.scenario)})
+        for (name, population, term), rows in _rows_by_cell(block):
+            if (population, term) not in self.cells[name]:
+                own = truths()[name]
+                self.cells[name][population, term] = Cell(own(population, term), own.analysis.level)
+            cell, used = self.cells[name][population, term], rows[~failed[rows]]
+            cell.add([column[used] for column in numbers], flagged[used])
+            if np.isfinite(cell.truth) and (early := used[replicate[used] < self.zipped]).size:
+                estimate, _, lower, upper, _ = (column[early] for column in numbers)
+                self.zip[name, (population, term)].append(
+                    np.stack([replicate[early], estimate, lower, upper])
+                )
+        if (troubled := failed | flagged).any():
+            self.problems.add(block.filter(troubled))
+
+    def _shown_cells(self, name: str) -> dict[Term, Cell]:
+        cells = self.cells[name]
+        return {term: cell for term, cell in cells.items() if term != NO_TERM or len(cells) == 1}
+
+    def performance(self) -> Iterator[dict[str, Any]]:
+        for name in self.cells:
+            for (population, term), cell in self._shown_cells(name).items():
+                labels = {"scenario": self.scenario.label, "analysis": name, "population": population}
+                yield {**labels, "term": term, **cell.row(self.share.count)}
+
+    def overview(self) -> dict[str, Any]:
+        simulator = simulator_for(self.scenario.design)
+        share, error = self.share.average()
+        return {
+            "scenario": self.scenario.label,
+            **self.scenario.levels,
+            "n": simulator.source.size,
+            "replicates": self.share.count,
+            "target_share": self.scenario.design.censoring.share or np.nan,
+            "censored_share": share,
+            "censored_share_mcse": error,
+            "solved_for": simulator.observer.solved_for,
+            "solved_value": simulator.observer.solved,
+        }
+
+    def intervals(self) -> Iterator[Intervals]:
+        for (name, term), blocks in self.zip.items():
+            labels = (self.scenario.label, name, *term)
+            yield Intervals(labels, self.cells[name][term].truth, np.concatenate(blocks, axis=1))
+
+    def problem_rows(self) -> Iterator[tuple[Any, ...]]:
+        for name in self.cells:
+            for each in self.problems.of(name):
+                yield self.scenario.label, name, each.kind, each.problem, each.replicates, each.example
+
+    def hopeless(self) -> dict[str, str]:
+        """The analyses that gave no estimate at all, and why."""
+        return {
+            name: failure.problem
+            for name, cells in self.cells.items()
+            if not any(cell.used for cell in cells.values())
+            and (failure := self.problems.commonest_failure(name))
+        }
+
+    def warnings(self) -> Iterator[ResultWarning]:
+        for name in self.cells:
+            where = f"{name}, in the scenario {self.scenario.label}" if self.scenario.levels else name
+            for code, message in self._remarks(name):
+                yield ResultWarning(code, f"{where}: {message}", name)
+
+    def _remarks(self, name: str) -> Iterator[tuple[str, str]]:
+        total, cells = self.share.count, self._shown_cells(name)
+        if failing := {term: total - cell.used for term, cell in cells.items() if cell.used < total}:
+            bound = "up to " if len(set(failing.values())) > 1 else ""
+            number = f"{bound}{max(failing.values()):,} of {counted(total, 'fit')}"
+            terms = "" if len(failing) == len(cells) else f" for {_names(failing)}"
+            failure = self.problems.commonest_failure(name)
+            cause = f" Replicate {failure.example}: {failure.problem}" if failure else ""
+            yield "failed_fits", f"{number} failed{terms}. The measures leave them out.{cause}"
+        if partly := _names(term for term, cell in cells.items() if 0 < cell.intervals < cell.used):
+            yield "missing_intervals", f"some fits gave no interval for {partly}. Coverage is of the others."
+        if name not in self.hopeless():
+            for stated in _unused_truths(self.scenario.analyses[name].truth, cells):
+                advice = did_you_mean(stated, [term for _, term in cells])
+                yield "unused_truth", f"a `truth` is stated for {stated!r}, which is not estimated. {advice}"
+
+
+def _names(terms: Iterable[Term]) -> str:
+    return listing(list(dict.fromkeys(name for _, name in terms)))
+
+
+def _unused_truths(stated: dict[str, Any], cells: dict[Term, Cell]) -> Iterator[str]:
+    for key, value in stated.items():
+        if isinstance(value, dict):
+            yield from (f"{key}.{name}" for name in value if (key, name) not in cells)
+        elif all(key != name for _, name in cells):
+            yield key

@@ -1,0 +1,1 @@
+"""Running a scenario's analyses on its replicates."""

@@ -1,0 +1,160 @@
+"""Running a range of a scenario's replicates."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from survpipe.core.arrays import IntArray
+from survpipe.core.errors import InputError
+from survpipe.core.result import Result
+from survpipe.formulas.design import build_design
+from survpipe.observations.data import Observations
+from survpipe.studies.design.scenarios import Scenario
+from survpipe.studies.design.settings import MAX_REPLICATES
+from survpipe.studies.design.simulator import Replicates, Simulator, simulator_for
+from survpipe.studies.running.analyses import Analysis, describe, prepare
+from survpipe.studies.running.estimates import (
+    NO_ESTIMATE,
+    NO_TERM,
+    NUMBERS,
+    SCHEMA,
+    Rows,
+    Term,
+    Verdict,
+    has_estimate,
+)
+from survpipe.studies.running.readout import Readout, read_result
+
+# Arrays of this many values stay in the processor's cache.
+_CHUNK_VALUES = 50_000
+_PILOT_REPLICATES = 20
+_OVERFLOW = "A lifetime is too large to compute."
+
+
+def run_batch(scenario: Scenario, start: int, stop: int) -> pa.Table:
+    """The estimates of the replicates from `start` up to `stop`, in order of replicate and analysis."""
+    simulator = simulator_for(scenario.design)
+    runners = [_Runner(scenario, analysis) for analysis in prepare(scenario)]
+    tables = [SCHEMA.empty_table()]
+    for first, chunk, wanted in _chunks(simulator, scenario.seed, start, stop):
+        share = simulator.observer.censored(chunk.bounds).mean(axis=1)
+        parts = [
+            rows.table(scenario.label, runner.analysis.name, share[rows.replicate - first])
+            for runner in runners
+            for rows in runner.run(chunk, first, wanted)
+        ]
+        table = pa.concat_tables(parts)
+        tables.append(table.sort_by("replicate") if len(parts) > 1 else table)
+    return pa.concat_tables(tables)
+
+
+def replay(scenario: Scenario, replicate: int) -> tuple[Observations, dict[str, Result | str]]:
+    """One replicate's data, and each analysis's full result or the reason why it has none."""
+    if not 0 <= replicate < MAX_REPLICATES:
+        raise InputError(f"Replicates are numbered from 0 to {MAX_REPLICATES - 1:,}, not {replicate}.")
+    first, chunk, _ = next(_chunks(simulator_for(scenario.design), scenario.seed, replicate, replicate + 1))
+    results = {
+        each.name: _Runner(scenario, each).result(chunk, first, replicate - first)
+        for each in prepare(scenario)
+    }
+    return chunk.observations(replicate - first), results
+
+
+def _chunks(
+    simulator: Simulator, seed: int, start: int, stop: int
+) -> Iterator[tuple[int, Replicates, IntArray]]:
+    """Each chunk's first replicate, its data, and the positions in it that were asked for.
+
+    Chunks start at fixed multiples, so not even rounding can depend on where a batch starts.
+    """
+    size = max(_CHUNK_VALUES // simulator.source.size, 1)
+    for first in range(start - start % size, stop, size) if start < stop else ():
+        wanted = np.arange(max(start - first, 0), min(stop - first, size))
+        yield first, simulator.simulate(seed, first, first + size), wanted
+
+
+class _Runner:
+    def __init__(self, scenario: Scenario, analysis: Analysis) -> None:
+        self.seed, self.analysis = scenario.seed, analysis
+
+    def run(self, chunk: Replicates, first: int, wanted: IntArray) -> Iterator[Rows]:
+        """The tuned path takes the sound fits. The others go to the public function for its diagnosis."""
+        if tuned := self.analysis.tuned:
+            numbers, sound = tuned.fit(chunk, wanted)
+            numbers, width = numbers[sound].reshape(-1, len(NUMBERS)), len(tuned.terms)
+            yield Rows(
+                replicate=np.repeat(first + wanted[sound], width),
+                numbers=numbers,
+                term=np.tile(np.arange(width), sound.sum()),
+                terms=tuned.terms,
+                verdict=has_estimate(numbers).astype(np.int64),
+                verdicts=[Verdict(error=NO_ESTIMATE), Verdict()],
+            )
+            wanted = wanted[~sound]
+        if wanted.size:
+            yield _stacked(
+                (first + position, self._rows(chunk, first, position)) for position in wanted.tolist()
+            )
+
+    def result(self, chunk: Replicates, first: int, position: int) -> Result | str:
+        if not chunk.representable[position]:
+            return _OVERFLOW
+        try:
+            return self.analysis.run(chunk.observations(position), self.seed, first + position)
+        except MemoryError:
+            raise
+        except Exception as error:
+            # A failure is a finding of the study, and the other replicates still count.
+            return describe(error)
+
+    def _readout(self, chunk: Replicates, first: int, position: int) -> Readout | str:
+        result = self.result(chunk, first, position)
+        if isinstance(result, str):
+            return result
+        try:
+            readout = read_result(result, self.analysis.simulator.everyone)
+        except (ValueError, TypeError) as error:
+            return describe(error)
+        if absent := [term for term in self._required_terms if term not in readout]:
+            population, name = absent[0]
+            return f"There are no rows for {name} in {population}, which changes what the other terms mean."
+        return readout
+
+    @cached_property
+    def _required_terms(self) -> list[Term]:
+        """Without its first level a factor gets another reference, and so does a mixture's proportion."""
+        analysis, simulator = self.analysis, self.analysis.simulator
+        if analysis.settings.method in ("pla", "lvpla"):
+            return [(name, "proportion") for name in simulator.source.names]
+        if analysis.settings.method and (formula := analysis.checked.get("formula")):
+            return [(simulator.everyone, name) for name in build_design(simulator.probe, formula).columns]
+        return []
+
+    def _rows(self, chunk: Replicates, first: int, position: int) -> Readout:
+        readout = self._readout(chunk, first, position)
+        if isinstance(readout, str):
+            return dict.fromkeys(self._usual_terms, (np.full(len(NUMBERS), np.nan), Verdict(error=readout)))
+        return readout
+
+    @cached_property
+    def _usual_terms(self) -> list[Term]:
+        """The terms of the scenario's first success, which give a failed fit its rows."""
+        for first, chunk, wanted in _chunks(self.analysis.simulator, self.seed, 0, _PILOT_REPLICATES):
+            for position in wanted.tolist():
+                if not isinstance(readout := self._readout(chunk, first, position), str):
+                    return list(readout)
+        return [NO_TERM]
+
+
+def _stacked(readouts: Iterable[tuple[int, Readout]]) -> Rows:
+    terms: dict[Term, int] = {}
+    verdicts: dict[Verdict, int] = {}
+    rows = [
+        (replicate, numbers, terms.setdefault(term, len(terms)), verdicts.setdefault(verdict, len(verdicts)))
+        for replicate, readout in readouts
+        for term, (numbers, verdict) in readout.items()
+    ]
+    replicate, numbers, term, verdict = map(np.array, zip(*rows, strict=True))
+    return Rows(replicate, numbers, term, list(terms), verdict, list(verdicts))

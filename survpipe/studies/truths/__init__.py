@@ -1,0 +1,1 @@
+"""The true values that estimates are held against."""

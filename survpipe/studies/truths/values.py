@@ -1,0 +1,155 @@
+"""The true value of each estimate, where the design defines it. Censoring never moves one."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from survpipe.families import FAMILIES, Family, get_family
+from survpipe.studies.design.subjects import POPULATION
+from survpipe.studies.running.analyses import Analysis
+from survpipe.studies.truths.coefficients import aft_truths, cox_truths, ph_truths, rank_truths
+from survpipe.studies.truths.marginals import Marginal, groups_of, marginal
+
+_CURVES = ("kaplan_meier", "nelson_aalen", "turnbull", "life_table", "hazard", "ecdf")
+_ASSUMED = ("shape", "scale", "threshold")
+_CONTRASTS = {"difference": np.subtract, "ratio": np.divide}
+
+
+class Truths:
+    """The truths of one analysis in one scenario."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.simulator = analysis, analysis.simulator
+        self.method, self.options = analysis.settings.method, analysis.checked
+        self.stated = analysis.settings.truth
+        self._marginals: dict[str, Marginal | None] = {}
+
+    def __call__(self, population: str, term: str) -> float:
+        """NaN where there is none."""
+        own = self.stated.get(population)
+        for stated in (own.get(term) if isinstance(own, dict) else None, self.stated.get(term)):
+            if isinstance(stated, float):
+                return stated
+        with np.errstate(all="ignore"):
+            value = self._derived(population, term)
+        return float(value) if value is not None and np.isfinite(value) else np.nan
+
+    def _derived(self, population: str, term: str) -> float | None:
+        if self.method == "aalen_johansen":
+            return self._incidence(population, term)
+        if self.method and self.options.get("cause") is not None:
+            return None
+        if self.method in ("pla", "lvpla"):
+            return self._in_mixture(population, term)
+        if self.method == "parametric":
+            return self._in_family(self._fitted_family(), population, term)
+        if self.method == "compare_families":
+            group, _, family = population.rpartition(", ")
+            return (
+                self._in_family(get_family(family), group or self.simulator.everyone, term)
+                if family in FAMILIES
+                else None
+            )
+        if self.method is None or self.method in _CURVES:
+            return self._on_curve(population, term)
+        return self._coefficients.get(term)
+
+    @cached_property
+    def _groups(self) -> dict[str, dict[str, Any]]:
+        """What the subjects behind each `population` label have in common."""
+        source = self.simulator.source
+        everyone: dict[str, dict[str, Any]] = {self.simulator.everyone: {}}
+        if self.method in ("pla", "lvpla", None):
+            return everyone | groups_of(source, [POPULATION])
+        return groups_of(source, columns) if (columns := self.analysis.columns("group")) else everyone
+
+    def _marginal(self, label: str) -> Marginal | None:
+        if label not in self._marginals:
+            self._marginals[label] = (
+                marginal(self.simulator, self._groups[label]) if label in self._groups else None
+            )
+        return self._marginals[label]
+
+    def _on_curve(self, population: str, term: str) -> float | None:
+        measure, point = _split(term)
+        base, _, contrast = measure.rpartition("_")
+        if contrast in _CONTRASTS and " vs " in population:
+            group, _, reference = population.partition(" vs ")
+            sides = [self._on_curve(side, f"{base}_{point!r}") for side in (group, reference)]
+            return None if None in sides else _CONTRASTS[contrast](*np.array(sides))
+        if np.isnan(point) or (law := self._marginal(population)) is None:
+            return None
+        start = self.options.get("start_time") if self.method else None
+        alive = 1.0 if start is None else law.survival(np.nextafter(start, -np.inf))
+        match measure:
+            case "survival" | "survival_events_only":
+                return min(np.divide(law.survival(point), alive), 1.0)
+            case "cumulative_hazard":
+                return max(-np.log(np.divide(law.survival(point), alive)), 0.0)
+            case "hazard":
+                return law.hazard(point)
+            case "quantile":
+                return law.quantile(1 - (1 - point) * alive) if 0 < point < 1 else None
+            case "restricted_mean":
+                before = 0.0 if start is None else law.restricted_mean(start)
+                return np.divide(law.restricted_mean(point) - before, alive)
+        return None
+
+    def _fitted_family(self) -> Family:
+        shifted = self.options.get("threshold", False) is not False
+        return get_family("threshold_weibull" if shifted else self.options["family"])
+
+    def _in_family(self, family: Family, population: str, term: str) -> float | None:
+        law = self._marginal(population)
+        if law is None or (theta := law.theta_in(family)) is None:
+            return None
+        assumed = {name: self.options[name] for name in _ASSUMED if isinstance(self.options.get(name), float)}
+        matrix, values = family.constraints(assumed)
+        if not np.allclose(matrix @ theta, values, rtol=1e-9, atol=1e-9):
+            return None
+        reported = dict(zip((each.name for each in family.terms), family.report(theta), strict=True))
+        return reported[term] if term in reported else self._on_curve(population, term)
+
+    def _in_mixture(self, population: str, term: str) -> float | None:
+        """One wrong family biases the other populations too, so then none has a truth."""
+        names, chosen = self.simulator.source.names, self.options["family"]
+        families = {name: chosen[name] if isinstance(chosen, dict) else chosen for name in names}
+        for name, family in families.items():
+            if (law := self._marginal(name)) is None or law.theta_in(get_family(family)) is None:
+                return None
+        if population not in names:
+            return None
+        if term == "proportion":
+            return self.simulator.weights[names.index(population)]
+        return self._in_family(get_family(families[population]), population, term)
+
+    def _incidence(self, population: str, term: str) -> float | None:
+        """Each population is a cause."""
+        (measure, time), names = _split(term), self.simulator.source.names
+        if measure != "incidence" or population not in names or self.options.get("start_time") is not None:
+            return None
+        law = marginal(self.simulator, {POPULATION: population})
+        return self.simulator.weights[names.index(population)] * (1 - law.survival(time)) if law else None
+
+    @cached_property
+    def _coefficients(self) -> dict[str, float]:
+        formula, strata = self.options.get("formula") or "1", self.analysis.columns("strata")
+        if self.method == "cox":
+            return cox_truths(self.simulator, formula, strata)
+        if self.method == "aft":
+            return aft_truths(self.simulator, formula, self._fitted_family())
+        if self.method == "parametric_ph":
+            return ph_truths(self.simulator, formula, self._fitted_family())
+        if self.method == "rank_regression":
+            return rank_truths(self.simulator, formula, strata, self.options["log_time"])
+        return {}
+
+
+def _split(term: str) -> tuple[str, float]:
+    """'survival_365' is the measure 'survival' at the point 365."""
+    measure, _, point = term.rpartition("_")
+    try:
+        return measure, float(point)
+    except ValueError:
+        return term, np.nan
