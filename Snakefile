@@ -4,7 +4,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from survpipe.pipeline.dag import Dag
+from survpipe.pipeline.jobs.dag import Dag
 
 min_version("9.20")
 

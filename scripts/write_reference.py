@@ -9,8 +9,8 @@ from pydantic.json_schema import models_json_schema
 
 from survpipe.core.registry import METHODS, get_method
 from survpipe.observations.analysis import SHARED_OPTIONS, options_model
-from survpipe.pipeline import yaml_file
-from survpipe.pipeline.config import Config
+from survpipe.pipeline.config import yaml_file
+from survpipe.pipeline.config.settings import Config
 
 TOP = Path(__file__).resolve().parents[1]
 

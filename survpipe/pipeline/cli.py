@@ -66,12 +66,12 @@ def run(
     if slurm and not find_spec("snakemake_executor_plugin_slurm"):
         raise InputError("--slurm needs Snakemake's SLURM plugin. Install survpipe with its `slurm` extra.")
     if watch:
-        from survpipe.pipeline import layout
-        from survpipe.pipeline import watch as watching
+        from survpipe.pipeline.commands import watch as watching
+        from survpipe.pipeline.storage import layout
 
         own = [argument for argument in ctx.meta["own"] if argument != "--watch"]
         watching.watch(config, layout.Layout(results), [*own, "--", *ctx.meta["snakemake"]])
-    from survpipe.pipeline.run import run_dag
+    from survpipe.pipeline.commands.run import run_dag
 
     ctx.exit(run_dag(config, results, cores, slurm, verbose, ctx.meta["snakemake"]))
 
@@ -80,7 +80,7 @@ def run(
 @click.argument("config", type=_PATH, default=_DEFAULT_CONFIG)
 def check(config: Path) -> None:
     """Check CONFIG and its data, fit nothing, and print what was understood."""
-    from survpipe.pipeline.check import check_config
+    from survpipe.pipeline.commands.check import check_config
 
     check_config(config)
 
@@ -92,8 +92,8 @@ def check(config: Path) -> None:
 )
 def init(data: Path, output: Path | None) -> None:
     """Write a commented starter config from the columns of DATA."""
-    from survpipe.pipeline.files import write_bytes
-    from survpipe.pipeline.starter import starter_config
+    from survpipe.pipeline.commands.starter import starter_config
+    from survpipe.pipeline.storage.files import write_bytes
 
     output = output or Path(f"{data.name.partition('.')[0] or 'survpipe'}.yaml")
     if output == Path("-"):
@@ -113,7 +113,7 @@ def init(data: Path, output: Path | None) -> None:
 @click.option("--save", type=_PATH, metavar="FILE", help="Write the replicate's observations as Parquet.")
 def replay(config: Path, study: str, replicate: int, scenario: str | None, save: Path | None) -> None:
     """Draw and analyse one REPLICATE of STUDY, counted from 0."""
-    from survpipe.pipeline.replay import replay_replicate
+    from survpipe.pipeline.commands.replay import replay_replicate
 
     replay_replicate(config, study, scenario, replicate, save)
 

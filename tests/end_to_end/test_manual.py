@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from survpipe.core.validation import validate
-from survpipe.pipeline.config import Config, read_config
+from survpipe.pipeline.config.settings import Config, read_config
 from tests.project import TOP, Project
 from tests.support import TESTS
 

@@ -1,5 +1,5 @@
-# Each rule's settings reach it in an input, its order, and not as params: see survpipe/pipeline/orders.py.
-from survpipe.pipeline.layout import NAME_PATTERN
+# Each rule's settings reach it in an input, its order, and not as params: see survpipe/pipeline/jobs/orders.py.
+from survpipe.pipeline.storage.layout import NAME_PATTERN
 
 
 wildcard_constraints:

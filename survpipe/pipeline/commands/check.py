@@ -1,0 +1,103 @@
+"""`survpipe check`: what was understood of a config and its data, with nothing fitted or written."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from survpipe.core.errors import InputError, counted, listing, name_lines
+from survpipe.core.registry import get_method
+from survpipe.formulas.design import build_design
+from survpipe.observations.data import Observations
+from survpipe.observations.derive.observations import derive_observations
+from survpipe.pipeline.config.defaults import Analyses, default_analyses
+from survpipe.pipeline.config.settings import DatasetConfig, data_file, read_config
+from survpipe.records.read import read_records
+from survpipe.studies.design.scenarios import scenarios
+
+_LABEL_ROLES = ("group", "strata", "cluster")
+# These call `Observations.require` before they compute anything.
+_REQUIRE_FIRST = (
+    *("kaplan_meier", "nelson_aalen", "turnbull", "aalen_johansen", "life_table", "hazard", "ecdf"),
+    *("logrank", "rank_regression", "cox", "lvpla"),
+)
+_NEEDED_ROLES = {"logrank": "group", "pla": "population", "lvpla": "population"}
+
+
+class _Accepted(Exception):
+    """The method can use the data's censoring and truncation."""
+
+
+class _Probe(Observations):
+    """Observations that stop a method once it has accepted them, so that its own rules are the check."""
+
+    def require(self, *args: Any, **kwargs: Any) -> None:
+        super().require(*args, **kwargs)
+        raise _Accepted
+
+
+def check_config(path: Path) -> None:
+    """Print each dataset and study, then raise one InputError for all the problems."""
+    config = read_config(path)
+    problems: list[str] = []
+    for name, dataset in config.datasets.items():
+        click.echo(f"Dataset {name}")
+        try:
+            data = derive_observations(read_records(data_file(dataset, path.parent), dataset), dataset)
+        except InputError as error:
+            problems.append(f"{name}: {error}")
+            continue
+        for line in _describe(data):
+            click.echo(f"  {line}")
+        for label, (method, options) in _analyses(dataset, data).items():
+            click.echo(f"  Analysis {label}: {method}{' (by default)' if dataset.analyses is None else ''}")
+            try:
+                _check_analysis(data, method, options)
+            except InputError as error:
+                if dataset.analyses is None:
+                    click.echo(f"    It will be left out. {error}")
+                else:
+                    problems.append(f"{name}/{label}: {error}")
+    for name, study in config.studies.items():
+        cells = counted(len(scenarios(study)), "scenario")
+        click.echo(f"Study {name}\n  {cells} of {counted(study.replicates, 'replicate')}")
+        click.echo(f"  Analyses: {listing(list(study.analyses))}")
+    if problems:
+        raise InputError("\n".join(problems))
+    click.echo("The config and the data are sound.")
+
+
+def _analyses(dataset: DatasetConfig, data: Observations) -> Analyses:
+    if dataset.analyses is None:
+        return default_analyses(data)
+    return {name: (analysis.method, analysis.options) for name, analysis in dataset.analyses.items()}
+
+
+def _describe(data: Observations) -> Iterator[str]:
+    account = data.account
+    yield f"{counted(account.rows_read, 'row')} read; kept {data.headline}"
+    yield "Columns: " + ", ".join(f"{role} = {column}" for role, column in data.roles.items())
+    for dropped in account.dropped:
+        yield f"Dropped {counted(len(dropped.lines), 'row')}: {dropped.reason} ({name_lines(dropped.lines)})"
+    for status in account.statuses:
+        yield f"Status {status.value}: {status.meaning}, {counted(status.rows, 'row')}"
+    for role in filter(data.has, (*_LABEL_ROLES, "population")):
+        yield f"{role.capitalize()}: {listing(data.labels(role)[1])}"
+    yield from account.notes
+    yield from (f"Warning {warning}" for warning in data.warnings)
+
+
+def _check_analysis(data: Observations, method: str, options: dict[str, Any]) -> None:
+    if method in _REQUIRE_FIRST:
+        with suppress(_Accepted):
+            get_method(method)(_Probe(**{f.name: getattr(data, f.name) for f in fields(data)}), **options)
+    data = data.with_roles({role: options[role] for role in _LABEL_ROLES if role in options})
+    if (role := _NEEDED_ROLES.get(method)) and not data.has(role):
+        raise InputError(f"{method} needs a `{role}`. Name its column under `columns`.")
+    if options.get("cause") is not None:
+        data.for_cause(options["cause"])
+    if options.get("formula") is not None:
+        build_design(data, options["formula"])

@@ -1,0 +1,1 @@
+"""The jobs of the DAG, and what decides that they run."""

@@ -1,0 +1,121 @@
+"""Records and observations on disk: Parquet, with all else as JSON under the metadata key `survpipe`."""
+
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from survpipe.core.errors import InputError
+from survpipe.core.result import ResultWarning
+from survpipe.observations.account import Account, Dropped, StatusCount
+from survpipe.observations.data import Observations
+from survpipe.pipeline.jobs.job import EarlierFailure
+from survpipe.pipeline.storage.results import open_parquet, to_arrow, write_parquet
+from survpipe.pipeline.storage.strict_json import decode, encode
+from survpipe.records.table import Records
+
+_KEY = b"survpipe"
+_DROPPED = "dropped.parquet"
+
+
+def read_observations(folder: str | os.PathLike[str]) -> Observations:
+    """The observations that a run stored in a dataset's `folder`, ready for any analysis."""
+    path = Path(folder, "observations.parquet")
+    if not path.is_file():
+        raise InputError(f"{folder} has no {path.name}. Give the folder of one dataset.")
+    try:
+        return read_observations_or_failure(path)
+    except EarlierFailure as failure:
+        raise InputError(f"{folder} holds no observations, because the data was refused: {failure}") from None
+
+
+def write_failure(path: Path, message: str) -> None:
+    """A file with no rows or columns, in place of data that could not be read."""
+    _write(path, pd.DataFrame(), {"status": "failed", "error": message})
+
+
+def write_records(path: Path, records: Records) -> None:
+    line_column = "line"
+    while line_column in records.frame:
+        line_column = f"_{line_column}"
+    rest = {field.name: getattr(records, field.name) for field in fields(records)}
+    frame = rest.pop("frame").assign(**{line_column: rest.pop("line")})
+    _write(path, frame, {"status": "ok", "line_column": line_column, "records": rest})
+
+
+def read_records_or_failure(path: Path) -> Records:
+    frame, details = _read(path)
+    line = frame.pop(details["line_column"]).to_numpy()
+    return Records(frame=frame, line=line, **details["records"])
+
+
+def write_observations(path: Path, data: Observations) -> list[Path]:
+    """Returns the files written."""
+    account = data.account
+    sizes = [len(dropped.lines) for dropped in account.dropped]
+    reasons = pa.array([dropped.reason for dropped in account.dropped], pa.string())
+    lines = [line for dropped in account.dropped for line in dropped.lines]
+    reason = reasons.take(np.repeat(np.arange(len(sizes)), sizes))
+    write_parquet(path.with_name(_DROPPED), pa.table({"line": pa.array(lines, pa.int64()), "reason": reason}))
+    details = {
+        "status": "ok",
+        "roles": dict(data.roles),
+        "source_columns": dict(data.source_columns),
+        "regions": dict(data.regions),
+        "unit": data.unit,
+        "warnings": [vars(warning) for warning in data.warnings],
+        "source": account.source,
+        "rows_read": account.rows_read,
+        "dropped": list(zip(reasons.to_pylist(), sizes, strict=True)),
+        "statuses": [vars(status) for status in account.statuses],
+        "notes": account.notes,
+    }
+    _write(path, data.frame, details)
+    return [path.with_name(_DROPPED), path]
+
+
+def read_observations_or_failure(path: Path) -> Observations:
+    frame, details = _read(path)
+    dropped, start = [], 0
+    if details["dropped"]:
+        lines = open_parquet(path.with_name(_DROPPED)).read(["line"])["line"].to_numpy()
+        for reason, size in details["dropped"]:
+            dropped.append(Dropped(reason, lines[start : start + size].tolist()))
+            start += size
+    statuses = [StatusCount(**status) for status in details["statuses"]]
+    return Observations(
+        frame,
+        roles=details["roles"],
+        source_columns=details["source_columns"],
+        regions={name: [(a, b) for a, b in pieces] for name, pieces in details["regions"].items()},
+        unit=details["unit"],
+        account=Account(details["source"], details["rows_read"], dropped, statuses, details["notes"]),
+        warnings=tuple(ResultWarning(**warning) for warning in details["warnings"]),
+    )
+
+
+def _write(path: Path, frame: pd.DataFrame, details: dict[str, Any]) -> None:
+    # Parquet keeps neither unused categories nor the order of those that are not text.
+    categories = {
+        name: column.cat.categories.tolist()
+        for name, column in frame.items()
+        if isinstance(column.dtype, pd.CategoricalDtype)
+    }
+    table = to_arrow(frame)
+    stored = encode({**details, "categories": categories})
+    write_parquet(path, table.replace_schema_metadata({**table.schema.metadata, _KEY: stored}))
+
+
+def _read(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
+    with open_parquet(path) as file:
+        details = decode((file.schema_arrow.metadata or {}).get(_KEY, b""), path)
+        if details["status"] != "ok":
+            raise EarlierFailure(details["error"])
+        frame = file.read().to_pandas(split_blocks=True, self_destruct=True)
+    for name, categories in details["categories"].items():
+        frame[name] = frame[name].astype("category").cat.set_categories(categories)
+    return frame, details
