@@ -18,7 +18,7 @@ from survpipe.records.table import Records
 _SHOWN_CHARACTERS = 40
 
 
-class Ledger:
+class Disposition:
     """Problems are collected, so that one message can report them all. Dropped rows raise none."""
 
     def __init__(self, records: Records, settings: DatasetSettings) -> None:

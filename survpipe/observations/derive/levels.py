@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, listing
-from survpipe.observations.derive.disposition import Ledger
+from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.labels import label_text
 from survpipe.records.cells.numbers import Numerals
 from survpipe.records.cells.text import (
@@ -125,8 +125,8 @@ def case_problem(name: str, spellings: list[str]) -> str:
     )
 
 
-def levels_of(ledger: Ledger, name: str) -> Levels:
-    column, verbatim = ledger.frame[name], name in ledger.verbatim
+def levels_of(disposition: Disposition, name: str) -> Levels:
+    column, verbatim = disposition.frame[name], name in disposition.verbatim
     if isinstance(column.dtype, pd.CategoricalDtype):
         merged, texts = distinct_texts(pa.array(column.cat.categories.astype("str")), [""])
         codes, values = np.append(merged, -1).take(column.array.codes), pd.Index(texts, dtype="str")
@@ -135,11 +135,11 @@ def levels_of(ledger: Ledger, name: str) -> Levels:
     else:
         return Levels(name, *_sorted_values(column), verbatim)
     if not verbatim and len(values) <= MOST_LABELS and (respelt := usual_spellings(list(values), codes)):
-        ledger.notes.append(respelling_note(name, respelt))
+        disposition.notes.append(respelling_note(name, respelt))
         usual = values[~values.isin(list(respelt))]
         codes = np.append(usual.get_indexer([respelt.get(text, text) for text in values]), -1).take(codes)
         values = usual
-    return Levels(name, codes, values, verbatim, ledger.records.codes.get(name, {}))
+    return Levels(name, codes, values, verbatim, disposition.records.codes.get(name, {}))
 
 
 def sorted_order(texts: pa.Array) -> IntArray:

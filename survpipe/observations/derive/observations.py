@@ -13,7 +13,7 @@ from survpipe.observations.data import KINDS, RIGHT, Observations
 from survpipe.observations.derive import bounds as rules
 from survpipe.observations.derive.bounds import Bounds
 from survpipe.observations.derive.calendar import read_durations
-from survpipe.observations.derive.disposition import Ledger
+from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.regions import Pieces, parse_region
 from survpipe.observations.derive.roles import find_roles, label_columns, read_counts, region_codes
 from survpipe.observations.derive.selection import apply_filters, apply_labels
@@ -30,76 +30,76 @@ _TIME_ROLES = ("start_date", "end_date", "time", "lower", "upper", "entry", "tru
 
 def derive_observations(records: Records, settings: DatasetSettings) -> Observations:
     """Raises one InputError that lists the problems of every row."""
-    ledger = Ledger(records, settings)
-    find_roles(ledger)
-    ledger.raise_problems()
-    apply_filters(ledger)
-    apply_labels(ledger)
+    disposition = Disposition(records, settings)
+    find_roles(disposition)
+    disposition.raise_problems()
+    apply_filters(disposition)
+    apply_labels(disposition)
     # A filter that failed leaves in rows whose faults the user does not care about.
-    ledger.raise_problems()
+    disposition.raise_problems()
 
-    count = read_counts(ledger) if "count" in ledger.roles else None
+    count = read_counts(disposition) if "count" in disposition.roles else None
     regions = {name: parse_region(region) for name, region in settings.regions.items()}
-    region = region_codes(ledger, list(regions)) if regions else None
-    needs_time = np.ones(len(ledger.kept), dtype=bool) if region is None else region == -1
+    region = region_codes(disposition, list(regions)) if regions else None
+    needs_time = np.ones(len(disposition.kept), dtype=bool) if region is None else region == -1
     statuses, times = None, None
-    with ledger.collecting():
-        times = _read_times(ledger)
-    if "status" in ledger.roles:
-        with ledger.collecting():
-            statuses = read_statuses(ledger, ledger.roles["status"][0], needs_time)
+    with disposition.collecting():
+        times = _read_times(disposition)
+    if "status" in disposition.roles:
+        with disposition.collecting():
+            statuses = read_statuses(disposition, disposition.roles["status"][0], needs_time)
     if times is None:
-        raise ledger.error()
+        raise disposition.error()
 
-    times, regions, zero_time = _tied(ledger, times, regions)
-    bounds = _bounds(ledger, times, statuses, needs_time)
+    times, regions, zero_time = _tied(disposition, times, regions)
+    bounds = _bounds(disposition, times, statuses, needs_time)
     if region is not None:
-        bounds = rules.place_in_regions(ledger, bounds, region, regions)
-    window = _window(ledger, bounds, times, zero_time)
+        bounds = rules.place_in_regions(disposition, bounds, region, regions)
+    window = _window(disposition, bounds, times, zero_time)
 
     kind = kinds_of(bounds.lower, bounds.upper, bounds.union)
     own: dict[str, Any] = {"line": records.line, "lower": bounds.lower, "upper": bounds.upper}
     own |= {"kind": pd.Categorical.from_codes(kind, KINDS, validate=False), **window}
     if count is not None:
         own["count"] = count
-    own |= label_columns(ledger, kind)
-    ledger.raise_problems()
+    own |= label_columns(disposition, kind)
+    disposition.raise_problems()
     if statuses:
         own["cause"] = _causes(statuses, kind)
     if region is not None:
         own["region"] = pd.Categorical.from_codes(
             np.maximum(region, -1), pd.Index(list(regions), dtype="str")
         )
-    data = _assemble(ledger, own, regions, statuses)
+    data = _assemble(disposition, own, regions, statuses)
     if settings.censoring is None:
         return data
     scheme = settings.censoring.model_dump(exclude_none=True)
     return censor(data, censored_populations_known=settings.censored_populations_known, **scheme)
 
 
-def _read_times(ledger: Ledger) -> dict[str, Times]:
-    columns = {role: ledger.roles[role][0] for role in _TIME_ROLES if role in ledger.roles}
+def _read_times(disposition: Disposition) -> dict[str, Times]:
+    columns = {role: disposition.roles[role][0] for role in _TIME_ROLES if role in disposition.roles}
     if "start_date" in columns:
-        return read_durations(ledger, columns)
-    times = {role: read_times(ledger, name, signs=role == "time") for role, name in columns.items()}
-    if not ledger.settings.allow_negative:
+        return read_durations(disposition, columns)
+    times = {role: read_times(disposition, name, signs=role == "time") for role, name in columns.items()}
+    if not disposition.settings.allow_negative:
         for role, column in times.items():
             negative = column.values < 0
             if role in ("lower", "entry"):
                 negative &= column.values > -np.inf
             advice = "Correct it. If values below zero are real, set `allow_negative: true`."
-            ledger.refuse(negative, [column.column], f"column {column.column!r} is negative", advice)
+            disposition.refuse(negative, [column.column], f"column {column.column!r} is negative", advice)
     return times
 
 
 def _tied(
-    ledger: Ledger, times: dict[str, Times], regions: dict[str, Pieces]
+    disposition: Disposition, times: dict[str, Times], regions: dict[str, Pieces]
 ) -> tuple[dict[str, Times], dict[str, Pieces], float]:
     """The tie rule, over every time that is compared with another. Dropped rows take no part."""
-    everyone = ledger.kept.all()
-    columns = [t.values if everyone else np.where(ledger.kept, t.values, np.nan) for t in times.values()]
+    everyone = disposition.kept.all()
+    columns = [t.values if everyone else np.where(disposition.kept, t.values, np.nan) for t in times.values()]
     ends = [np.ravel(pieces) for pieces in regions.values()]
-    *merged, zero_time = merge_ties([*columns, *ends, np.array([ledger.settings.zero_time or np.nan])])
+    *merged, zero_time = merge_ties([*columns, *ends, np.array([disposition.settings.zero_time or np.nan])])
     times = {
         role: replace(t, values=values) for (role, t), values in zip(times.items(), merged, strict=False)
     }
@@ -110,26 +110,32 @@ def _tied(
     return times, regions, float(zero_time[0])
 
 
-def _bounds(ledger: Ledger, times: dict[str, Times], statuses: Statuses | None, needed: BoolArray) -> Bounds:
+def _bounds(
+    disposition: Disposition, times: dict[str, Times], statuses: Statuses | None, needed: BoolArray
+) -> Bounds:
     if "lower" in times:
-        return rules.bounds_from_interval(ledger, times["lower"], times["upper"], statuses, needed)
+        return rules.bounds_from_interval(disposition, times["lower"], times["upper"], statuses, needed)
     if time := times.get("time") or times.get("end_date"):
-        return rules.bounds_from_time(ledger, time, statuses, needed, times.get("cutoff"))
-    ledger.refuse_empty(needed, f"the region (column {ledger.roles['region'][0]!r})")
+        return rules.bounds_from_time(disposition, time, statuses, needed, times.get("cutoff"))
+    disposition.refuse_empty(needed, f"the region (column {disposition.roles['region'][0]!r})")
     return Bounds(np.full(len(needed), np.nan), np.full(len(needed), np.nan), [])
 
 
-def _window(ledger: Ledger, bounds: Bounds, times: dict[str, Times], zero_time: float) -> dict[str, Any]:
+def _window(
+    disposition: Disposition, bounds: Bounds, times: dict[str, Times], zero_time: float
+) -> dict[str, Any]:
     """Fit the bounds into the time in which each row was watched, and return the truncation columns."""
     window = {}
     if "cutoff" in times:
-        rules.apply_cutoff(ledger, bounds, times["cutoff"].values, times.get("entry"))
-    if ledger.settings.zero_time:
-        rules.replace_zero(ledger, bounds, zero_time)
+        rules.apply_cutoff(disposition, bounds, times["cutoff"].values, times.get("entry"))
+    if disposition.settings.zero_time:
+        rules.replace_zero(disposition, bounds, zero_time)
     if "entry" in times:
-        window["entry"] = rules.apply_entry(ledger, bounds, times["entry"])
+        window["entry"] = rules.apply_entry(disposition, bounds, times["entry"])
     if "truncated_after" in times:
-        window["truncated_after"] = rules.apply_right_truncation(ledger, bounds, times["truncated_after"])
+        window["truncated_after"] = rules.apply_right_truncation(
+            disposition, bounds, times["truncated_after"]
+        )
     return window
 
 
@@ -141,16 +147,16 @@ def _causes(statuses: Statuses, kind: np.ndarray) -> pd.Categorical:
 
 
 def _assemble(
-    ledger: Ledger, own: dict[str, Any], regions: dict[str, Pieces], statuses: Statuses | None
+    disposition: Disposition, own: dict[str, Any], regions: dict[str, Pieces], statuses: Statuses | None
 ) -> Observations:
-    records, settings, kept = ledger.records, ledger.settings, ledger.kept
-    places, taken = {}, {*own, *ledger.names}
-    for name in ledger.names:
+    records, settings, kept = disposition.records, disposition.settings, disposition.kept
+    places, taken = {}, {*own, *disposition.names}
+    for name in disposition.names:
         places[name] = name
         while name in own and places[name] in taken:
             places[name] = f"source_{places[name]}"
         taken.add(places[name])
-    sources = ledger.frame.set_axis(list(places.values()), axis=1)
+    sources = disposition.frame.set_axis(list(places.values()), axis=1)
     frame = pd.concat([pd.DataFrame(own, copy=False), sources], axis=1)
     if not kept.all():
         frame = frame[kept].reset_index(drop=True)
@@ -161,16 +167,20 @@ def _assemble(
         message = (
             f"There are fewer values than column names at {name_lines(short)}. The last were read as empty."
         )
-        ledger.warn("short_rows", f"{message} Check that none is missing from the middle of a row.")
+        disposition.warn("short_rows", f"{message} Check that none is missing from the middle of a row.")
     account = Account(
         source=records.source,
         rows_read=len(kept) + sum(map(len, records.dropped.values())),
-        dropped=ledger.dropped,
+        dropped=disposition.dropped,
         statuses=statuses.counts(kept) if statuses else [],
-        notes=list(dict.fromkeys(ledger.notes)),
+        notes=list(dict.fromkeys(disposition.notes)),
     )
-    roles = {role: ", ".join(names) for role, names in ledger.roles.items()}
-    first = ledger.frame[next(ledger.roles[role][0] for role in (*_TIME_ROLES, "region") if role in roles)]
+    roles = {role: ", ".join(names) for role, names in disposition.roles.items()}
+    first = disposition.frame[
+        next(disposition.roles[role][0] for role in (*_TIME_ROLES, "region") if role in roles)
+    ]
     in_days = "start_date" in roles or first.dtype.kind == "m"
     unit = settings.unit or settings.time_unit or ("days" if in_days else None)
-    return Observations(frame, roles, places, regions, unit, account, tuple(dict.fromkeys(ledger.warnings)))
+    return Observations(
+        frame, roles, places, regions, unit, account, tuple(dict.fromkeys(disposition.warnings))
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 from survpipe.core.arrays import BoolArray, IntArray
 from survpipe.core.errors import listing
 from survpipe.observations.data import EXACT
-from survpipe.observations.derive.disposition import Ledger
+from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.levels import case_problem, levels_of, tally
 from survpipe.observations.derive.times import read_numbers
 from survpipe.observations.labels import crossed_labels
@@ -20,95 +20,107 @@ _LARGEST_COUNT = 2**53
 _HEADER_SEARCH_ROWS = 20
 
 
-def find_roles(ledger: Ledger) -> None:
+def find_roles(disposition: Disposition) -> None:
     absent: list[str] = []
-    for role, written in ledger.settings.columns.model_dump(exclude_none=True).items():
+    for role, written in disposition.settings.columns.model_dump(exclude_none=True).items():
         names = [written] if isinstance(written, str) else written
-        with ledger.collecting():
-            ledger.roles[role] = [find_column(name, ledger.names, f"columns.{role}") for name in names]
-        if role not in ledger.roles:
+        with disposition.collecting():
+            disposition.roles[role] = [
+                find_column(name, disposition.names, f"columns.{role}") for name in names
+            ]
+        if role not in disposition.roles:
             absent += names
     if not absent:
         return
     # The names may be there, but not in the row that was taken for the header.
     wanted = set(map(name_key, absent))
     for line, row in zip(
-        ledger.records.line, ledger.frame.head(_HEADER_SEARCH_ROWS).to_numpy(), strict=False
+        disposition.records.line, disposition.frame.head(_HEADER_SEARCH_ROWS).to_numpy(), strict=False
     ):
         if wanted & {name_key(str(cell)) for cell in row}:
-            ledger.problems.append(f"line {line} seems to hold the column names. If so, set `header_line`.")
+            disposition.problems.append(
+                f"line {line} seems to hold the column names. If so, set `header_line`."
+            )
             return
-    ledger.problems += [
+    disposition.problems += [
         f"{note} If that is wrong, set `header_line`."
-        for note in ledger.notes
+        for note in disposition.notes
         if note.startswith(HEADER_NOTE)
     ]
-    if len(ledger.names) == 1:
-        ledger.problems.append(f"only one column was found, {ledger.names[0]!r}. Check `separator`.")
+    if len(disposition.names) == 1:
+        disposition.problems.append(
+            f"only one column was found, {disposition.names[0]!r}. Check `separator`."
+        )
 
 
-def read_counts(ledger: Ledger) -> IntArray:
-    name = ledger.roles["count"][0]
-    counts = read_numbers(ledger, name)
+def read_counts(disposition: Disposition) -> IntArray:
+    name = disposition.roles["count"][0]
+    counts = read_numbers(disposition, name)
     values = counts.values
-    ledger.refuse_empty(counts.empty, f"the count (column {name!r})")
+    disposition.refuse_empty(counts.empty, f"the count (column {name!r})")
     whole = (values >= 0) & (values <= _LARGEST_COUNT) & (values == np.rint(values))
     advice = "A count is the number of identical units that a row stands for, not a weight."
-    ledger.refuse(
+    disposition.refuse(
         ~whole & ~np.isnan(values), [name], f"the count (column {name!r}) is not 0, 1, 2, …", advice
     )
-    ledger.drop(values == 0, f"the count (column {name!r}) is 0")
+    disposition.drop(values == 0, f"the count (column {name!r}) is 0")
     return np.where(whole, values, 1).astype(np.int64)
 
 
-def region_codes(ledger: Ledger, regions: list[str]) -> IntArray:
+def region_codes(disposition: Disposition, regions: list[str]) -> IntArray:
     """Each row's position in `regions`: -1 where it names none, and -2 where the name is unknown."""
-    levels = levels_of(ledger, ledger.roles["region"][0])
+    levels = levels_of(disposition, disposition.roles["region"][0])
     table = np.append(np.full(len(levels.values), -2), -1)
-    with ledger.collecting():
+    with disposition.collecting():
         for code, positions in enumerate(levels.named_by(regions)):
             table[positions] = code
     codes = table.take(levels.codes)
     advice = f"Choose from {listing(regions)}, or leave it empty where the time is given."
-    ledger.refuse(codes == -2, [levels.name], f"column {levels.name!r} names no entry of `regions`", advice)
+    disposition.refuse(
+        codes == -2, [levels.name], f"column {levels.name!r} names no entry of `regions`", advice
+    )
     return codes
 
 
-def label_columns(ledger: Ledger, kind: np.ndarray) -> dict[str, Any]:
+def label_columns(disposition: Disposition, kind: np.ndarray) -> dict[str, Any]:
     columns = {}
     for role in ("group", "strata", "cluster"):
-        if names := ledger.roles.get(role):
-            parts = [pd.Series(_labels(ledger, name, role), name=name) for name in names]
+        if names := disposition.roles.get(role):
+            parts = [pd.Series(_labels(disposition, name, role), name=name) for name in names]
             columns[role] = parts[0].array if len(parts) == 1 else crossed_labels(parts)
-    if "population" in ledger.roles:
-        settings = ledger.settings
+    if "population" in disposition.roles:
+        settings = disposition.settings
         hidden = None if settings.censored_populations_known else kind != EXACT
-        columns["population"] = _labels(ledger, ledger.roles["population"][0], "population", hidden)
+        columns["population"] = _labels(disposition, disposition.roles["population"][0], "population", hidden)
     return columns
 
 
-def _labels(ledger: Ledger, name: str, role: str, hidden: BoolArray | None = None) -> pd.Categorical:
-    levels = levels_of(ledger, name)
+def _labels(
+    disposition: Disposition, name: str, role: str, hidden: BoolArray | None = None
+) -> pd.Categorical:
+    levels = levels_of(disposition, name)
     labels = pd.Categorical.from_codes(levels.codes, levels.texts, validate=False)
-    source = ledger.frame[name]
+    source = disposition.frame[name]
     if role != "cluster" and source.dtype in ("str", "category") and source.nunique() > len(levels.values):
         # Spellings were merged, and a formula must see the same labels as the role.
-        ledger.frame[name] = labels.copy() if source.dtype == "category" else pd.Series(labels).astype("str")
+        disposition.frame[name] = (
+            labels.copy() if source.dtype == "category" else pd.Series(labels).astype("str")
+        )
     if hidden is not None:
-        ledger.note(
+        disposition.note(
             hidden & (levels.codes >= 0),
             f"The population (column {name!r}) of a censored row was set aside, as it is unless "
             "`censored_populations_known` is set",
         )
         labels[hidden] = None
-    if hidden is not None or isinstance(ledger.frame[name].dtype, pd.CategoricalDtype):
+    if hidden is not None or isinstance(disposition.frame[name].dtype, pd.CategoricalDtype):
         labels = _without_unused(labels)
     if role != "cluster" and not levels.verbatim and len(levels.values) <= MOST_LABELS:
         folded = labels.categories.str.lower()
         if len(alike := labels.categories[folded.duplicated(keep=False)]):
-            alike = [label for label in alike if ((labels == label) & ledger.kept).any()]
+            alike = [label for label in alike if ((labels == label) & disposition.kept).any()]
             if len(set(map(str.lower, alike))) < len(alike):
-                ledger.problems.append(case_problem(name, alike))
+                disposition.problems.append(case_problem(name, alike))
     return labels
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from survpipe.core.arrays import BoolArray
 from survpipe.core.errors import InputError, listing
 from survpipe.observations.account import StatusCount
-from survpipe.observations.derive.disposition import Ledger
+from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.levels import Levels, levels_of, sorted_order, tally
 from survpipe.observations.labels import label_text
 from survpipe.records.cells.text import MOST_LABELS, spelling_key
@@ -89,10 +89,10 @@ def plain_event(levels: Levels) -> int | bool | None:
     return 1 if set(levels.numbers.tolist()) <= {0, 1} else None
 
 
-def read_statuses(ledger: Ledger, name: str, needed: BoolArray) -> Statuses:
+def read_statuses(disposition: Disposition, name: str, needed: BoolArray) -> Statuses:
     """`needed` marks the rows that must have a status."""
-    settings, levels = ledger.settings, levels_of(ledger, name)
-    events = settings.event_values or [_undeclared_event(ledger, levels)]
+    settings, levels = disposition.settings, levels_of(disposition, name)
+    events = settings.event_values or [_undeclared_event(disposition, levels)]
     labels = list({spelling_key(text): text for text in map(label_text, reversed(events))}.values())
     if levels.verbatim:
         labels = list(dict.fromkeys(map(label_text, events)))
@@ -122,13 +122,13 @@ def read_statuses(ledger: Ledger, name: str, needed: BoolArray) -> Statuses:
             meaning[level] = code
 
     by_row = levels.spread(meaning)
-    ledger.refuse_empty((by_row == _EMPTY) & needed, f"the status (column {name!r})", shown=[name])
-    _check_unlisted(ledger, levels, meaning[:-1], causes)
+    disposition.refuse_empty((by_row == _EMPTY) & needed, f"the status (column {name!r})", shown=[name])
+    _check_unlisted(disposition, levels, meaning[:-1], causes)
     if name_key(name) == "cnsr" and (meaning[levels.meant_by(0)] < 0).any():
         message = (
             f"In ADaM data, {name} is 0 for an event, but `event_values` is {listing(causes)}. Check it."
         )
-        ledger.warn("status_doubtful", message)
+        disposition.warn("status_doubtful", message)
     return Statuses(levels, meaning, by_row, list(declared["left_censored_values"]), causes)
 
 
@@ -136,16 +136,16 @@ def _meant(levels: Levels, values: list[Any] | None) -> list[int]:
     return [level for value in values or [] for level in levels.meant_by(value)]
 
 
-def _undeclared_event(ledger: Ledger, levels: Levels) -> Any:
+def _undeclared_event(disposition: Disposition, levels: Levels) -> Any:
     """The whole column decides, since a filter could leave only the 1s of a status coded 1 and 2."""
-    event, name, censored = plain_event(levels), levels.name, ledger.settings.censored_values
+    event, name, censored = plain_event(levels), levels.name, disposition.settings.censored_values
     if event is None:
         firsts = pd.Series(levels.codes).drop_duplicates()
         rows = np.zeros(len(levels.codes), dtype=bool)
         rows[firsts.index[firsts >= 0]] = True
         raise InputError(
             f"the status (column {name!r}) is not plainly 0/1 or true/false: its values first occur at "
-            f"{ledger.places(rows, [name])}. List those that mean an event in `event_values`."
+            f"{disposition.places(rows, [name])}. List those that mean an event in `event_values`."
         )
     if not censored and names_censoring(name):
         raise InputError(
@@ -155,39 +155,39 @@ def _undeclared_event(ledger: Ledger, levels: Levels) -> Any:
     other = type(event)(0)
     if any(spelling_key(label_text(value)) in ("1", "true") for value in censored or []):
         event, other = other, event
-    ledger.notes.append(f"In column {name!r}, {event} was read as an event and {other} as censored.")
+    disposition.notes.append(f"In column {name!r}, {event} was read as an event and {other} as censored.")
     return event
 
 
-def _check_unlisted(ledger: Ledger, levels: Levels, meaning: np.ndarray, causes: list[str]) -> None:
+def _check_unlisted(disposition: Disposition, levels: Levels, meaning: np.ndarray, causes: list[str]) -> None:
     """Unlisted values are censored, unless the settings forbid it or they look like a mistake."""
     name, unlisted = levels.name, meaning == _UNLISTED
     if not unlisted.any():
         return
-    if ledger.settings.censored_values is not None:
+    if disposition.settings.censored_values is not None:
         fault = f"the status (column {name!r}) is in neither `event_values` nor `censored_values`"
-        ledger.refuse(levels.rows(unlisted), [name], fault, "Correct it, or add it to one of them.")
+        disposition.refuse(levels.rows(unlisted), [name], fault, "Correct it, or add it to one of them.")
     elif not (meaning >= 0).any() and (unlisted.sum() > 1 or _of_another_type(levels, causes)):
         raise InputError(
             f"none of `event_values` ({listing(causes)}) is in column {name!r}, whose values are "
             f"{listing(levels.texts)}. Correct them. If there is truly no event, list `censored_values` too."
         )
-    elif ledger.kept[-1] and unlisted[levels.codes[-1]] and _ends_in_total(ledger.frame, name):
-        ledger.warn(
+    elif disposition.kept[-1] and unlisted[levels.codes[-1]] and _ends_in_total(disposition.frame, name):
+        disposition.warn(
             "status_doubtful",
-            f"The last row, line {ledger.records.line[-1]}, was read as censored, but it holds the sums of "
-            "the rows above. Delete it if it is a total.",
+            f"The last row, line {disposition.records.line[-1]}, was read as censored, but it holds the "
+            "sums of the rows above. Delete it if it is a total.",
         )
     elif len(meaning) <= MOST_LABELS and not levels.verbatim:
         doubtful = unlisted & [_resembles(text, causes) for text in levels.texts]
         if not _of_another_type(levels, causes) and np.isfinite(levels.numbers[meaning >= 0]).any():
             plain = np.array([bool(CENSORED_WORDS.fullmatch(spelling_key(text))) for text in levels.texts])
             doubtful |= unlisted & np.isnan(levels.numbers) & ~plain
-        if doubtful.any() and (rows := levels.rows(doubtful) & ledger.kept).any():
-            ledger.warn(
+        if doubtful.any() and (rows := levels.rows(doubtful) & disposition.kept).any():
+            disposition.warn(
                 "status_doubtful",
-                f"The status at {ledger.places(rows, [name])} was read as censored, but may be a mistyped "
-                "event. Correct it, or list it in `event_values` or `censored_values`.",
+                f"The status at {disposition.places(rows, [name])} was read as censored, but may be a "
+                "mistyped event. Correct it, or list it in `event_values` or `censored_values`.",
             )
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError
-from survpipe.observations.derive.disposition import Ledger
+from survpipe.observations.derive.disposition import Disposition
 from survpipe.records.cells.dates import DateReadings
 from survpipe.records.cells.numbers import EITHER_WAY, Numerals, matches
 from survpipe.records.cells.text import distinct_texts
@@ -32,16 +32,16 @@ def column_texts(column: pd.Series) -> tuple[IntArray, pa.Array]:
     return distinct_texts(pa.array(column.astype("str")), [""])
 
 
-def read_times(ledger: Ledger, name: str, signs: bool = False) -> Times:
+def read_times(disposition: Disposition, name: str, signs: bool = False) -> Times:
     """A column of durations, in the dataset's unit."""
-    settings, column = ledger.settings, ledger.frame[name]
+    settings, column = disposition.settings, disposition.frame[name]
     if column.dtype.kind == "m":
         try:
             seconds = settings.seconds_in(settings.unit or settings.time_unit or "days")
         except ValueError as error:
             raise InputError(f"column {name!r} holds durations, and {error}") from None
         return Times(name, column.dt.total_seconds().to_numpy() / seconds, column.isna().to_numpy())
-    times = read_numbers(ledger, name, signs)
+    times = read_numbers(disposition, name, signs)
     if settings.time_unit is None or settings.unit is None:
         return times
     recorded, wanted = settings.seconds_in(settings.time_unit), settings.seconds_in(settings.unit)
@@ -49,8 +49,8 @@ def read_times(ledger: Ledger, name: str, signs: bool = False) -> Times:
         return replace(times, values=times.values * recorded / wanted if recorded != wanted else times.values)
 
 
-def read_numbers(ledger: Ledger, name: str, signs: bool = False) -> Times:
-    column = ledger.frame[name]
+def read_numbers(disposition: Disposition, name: str, signs: bool = False) -> Times:
+    column = disposition.frame[name]
     if column.dtype.kind in "iuf":
         # The sum is a copy, safe from later edits to the caller's table, and has no negative zero.
         values = np.add(column.to_numpy(), 0.0, dtype=np.float64)
@@ -61,19 +61,19 @@ def read_numbers(ledger: Ledger, name: str, signs: bool = False) -> Times:
     def rows(chosen: BoolArray, missing: bool = False) -> BoolArray:
         return np.append(chosen, missing).take(codes)
 
-    records = ledger.records
-    mark = numerals.mark(ledger.settings.decimal, records.decimal, records.separator)
+    records = disposition.records
+    mark = numerals.mark(disposition.settings.decimal, records.decimal, records.separator)
     if mark is None:
         fault = f"column {name!r} could have a decimal mark or a thousands separator"
         advice = "Set `decimal` to '.' or ',' to say which one the file uses for decimals."
-        ledger.refuse(rows(matches(numerals.digits, EITHER_WAY)), [name], fault, advice)
+        disposition.refuse(rows(matches(numerals.digits, EITHER_WAY)), [name], fault, advice)
     values = numerals.values(mark or ".") + 0.0
     signed = numerals.below | numerals.above
     if not signs:
         values[signed] = np.nan
     if (bad := np.isnan(values) & ~numerals.gap).any():
         advice = _advice(texts.filter(bad), bool((numerals.numeric & bad & ~signed).any()), mark)
-        ledger.refuse(rows(bad), [name], f"column {name!r} is not a number", advice)
+        disposition.refuse(rows(bad), [name], f"column {name!r} is not a number", advice)
     times = Times(name, np.append(values, np.nan).take(codes), rows(numerals.gap, missing=True))
     if signs and signed.any():
         return replace(times, below=rows(numerals.below), above=rows(numerals.above))
