@@ -12,6 +12,11 @@ class ResultsInUse(Exception):
     """Another run is writing to the same results."""
 
 
+def describe(error: BaseException) -> str:
+    """An InputError is worded for the user. Any other needs its type to be understood."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
 def did_you_mean(name: object, valid: Iterable[object]) -> str:
     """A sentence that names the valid choice nearest to `name`, or lists the choices."""
     choices = {str(choice).casefold(): str(choice) for choice in valid}

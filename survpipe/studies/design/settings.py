@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from survpipe.core.options import Finite, Positive, Probability
+from survpipe.core.user_function import FunctionPath
 from survpipe.core.validation import Settings
 from survpipe.observations.derive.regions import Regions
 
@@ -147,7 +148,7 @@ class StudyAnalysis(StudyPart):
 
     method: str | None = None
     """A registered analysis."""
-    function: Annotated[str, Field(pattern=r"^[A-Za-z_]\w*(\.[A-Za-z_]\w*)*:[A-Za-z_]\w*$")] | None = None
+    function: FunctionPath | None = None
     """In place of `method`: your own importable function, as `my_module:my_estimator`."""
     truth: dict[Label, Finite | dict[Label, Finite]] = Field(default_factory=dict)
     """True values by term, or by population and then term. They replace any that the design implies."""

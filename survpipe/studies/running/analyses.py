@@ -3,14 +3,14 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.errors import InputError
 from survpipe.core.registry import get_method
 from survpipe.core.result import Result
+from survpipe.core.user_function import import_function
 from survpipe.observations.analysis import check_options, options_model
 from survpipe.observations.data import Observations
 from survpipe.studies.design.settings import StudyAnalysis
@@ -88,7 +88,7 @@ def _prepare(name: str, settings: StudyAnalysis, simulator: Simulator) -> Analys
     if (settings.method is None) == (settings.function is None):
         raise InputError(f"{place}: give either a `method` or a `function`.")
     if settings.function:
-        function = _import_function(settings.function, options, place)
+        function = import_function(settings.function, options, place, offered=["rng"])
         return Analysis(name, settings, function, options, options, simulator, None)
     try:
         method = get_method(settings.method or "")
@@ -113,31 +113,3 @@ def _defaults(method: Callable[..., Result], simulator: Simulator) -> dict[str, 
         times = sorted({float(f"{time:.2g}") for time in quartiles})
         defaults |= {"times": times} if name in _READ_AT_TIMES else {"breaks": sorted({0.0, *times})}
     return defaults
-
-
-def _import_function(path: str, options: dict[str, Any], place: str) -> Callable[..., Any]:
-    module_name, _, name = path.partition(":")
-    try:
-        module = import_module(module_name)
-    except (Exception, SystemExit) as error:
-        missing = isinstance(error, ModuleNotFoundError) and error.name == module_name
-        advice = f" Put {module_name}.py beside the config, or install it." if missing else ""
-        raise InputError(
-            f"{place}.function: importing {module_name} failed: {describe(error)}.{advice}"
-        ) from None
-    function = getattr(module, name, None)
-    if not callable(function):
-        advice = did_you_mean(name, [key for key, value in vars(module).items() if inspect.isfunction(value)])
-        raise InputError(f"{place}.function: {module_name} has no function {name!r}. {advice}")
-    try:
-        signature = inspect.signature(function)
-        signature.bind(None, **options, **({"rng": None} if "rng" in signature.parameters else {}))
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{place}: {path} cannot be called with the data and these options: {error}."
-        ) from None
-    return function
-
-
-def describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

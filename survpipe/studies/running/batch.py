@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from survpipe.core.arrays import IntArray
-from survpipe.core.errors import InputError
+from survpipe.core.errors import InputError, describe
 from survpipe.core.result import Result
 from survpipe.formulas.design import build_design
 from survpipe.observations.data import Observations
 from survpipe.studies.design.scenarios import Scenario
 from survpipe.studies.design.settings import MAX_REPLICATES
 from survpipe.studies.design.simulator import Replicates, Simulator, simulator_for
-from survpipe.studies.running.analyses import Analysis, describe, prepare
+from survpipe.studies.running.analyses import Analysis, prepare
 from survpipe.studies.running.estimates import (
     NO_ESTIMATE,
     NO_TERM,
