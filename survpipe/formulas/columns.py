@@ -8,6 +8,7 @@ import numpy as np
 from survpipe.core.arrays import BoolArray, FloatArray
 from survpipe.core.errors import listing
 from survpipe.core.result import ResultWarning
+from survpipe.core.state import stored_as
 
 # A column is collinear when the earlier ones leave less than this share of its variance unexplained.
 _UNEXPLAINED = 1e-11
@@ -16,6 +17,7 @@ _ROUNDING = 1e-14
 _BLOCK_ROWS = 4096
 
 
+@stored_as("scaling")
 @dataclass(frozen=True)
 class Scaling:
     """Each column's mean and standard deviation (1 if it is constant), and their correlations."""

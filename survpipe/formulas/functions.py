@@ -43,7 +43,10 @@ ELEMENTWISE: dict[str, tuple[Callable[..., Any], int]] = {
 
 
 class Learned:
-    """A transform whose constants come from the fitted rows, a count of k standing for k rows."""
+    """A transform whose constants come from the fitted rows, a count of k standing for k rows.
+
+    Its attributes are stored with a fit, so they hold only plain values and arrays.
+    """
 
     usage: str
 

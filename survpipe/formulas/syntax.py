@@ -1,7 +1,7 @@
 """Reading a formula without its data.
 
 formulaic expands the operators into terms. It would hand each factor to Python's `eval`, so factors are
-checked here against what formula_values.py can compute, and are never executed.
+checked here against what values.py can compute, and are never executed.
 """
 
 import ast

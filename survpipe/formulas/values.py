@@ -11,7 +11,8 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, did_you_mean, listing, name_lines
-from survpipe.formulas.functions import ELEMENTWISE, LEARNED, OPERATORS, Basis, Learned
+from survpipe.core.state import stored_as
+from survpipe.formulas.functions import ELEMENTWISE, LEARNED, OPERATORS, Basis
 from survpipe.formulas.syntax import Factor
 from survpipe.observations.labels import as_labels, label_text
 
@@ -47,14 +48,23 @@ def read_column(values: pd.Series) -> Column:
     return as_labels(values)
 
 
+@stored_as("coding")
 @dataclass
-class Encoder:
-    """Computes one factor, and remembers its levels and constants for new rows."""
+class Coding:
+    """What one factor learns from the fitted rows."""
 
-    factor: Factor
     levels: list[str] | None = None
     reference: int = 0
-    _transforms: dict[ast.Call, Learned] = field(default_factory=dict)
+    constants: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The attributes of each transform, such as a spline's knots, by the place of its call in the factor."""
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Computes one factor."""
+
+    factor: Factor
+    coding: Coding
 
     def __call__(self, rows: Rows) -> FloatArray | IntArray | Basis:
         """Numbers, several columns of numbers, or each row's position in `levels`."""
@@ -85,12 +95,19 @@ class Encoder:
             return self._evaluate(node.args[0], rows)
         if node.func.id in ELEMENTWISE:
             return ELEMENTWISE[node.func.id][0](*(self._number_at(argument, rows) for argument in node.args))
-        x = _finite(self._number_at(node.args[0], rows), rows)
+        return self._transformed(node, rows)
+
+    def _transformed(self, call: Any, rows: Rows) -> FloatArray | Basis:
+        x = _finite(self._number_at(call.args[0], rows), rows)
+        named = {key.arg: ast.literal_eval(key.value) for key in call.keywords}
+        transform = LEARNED[call.func.id](*map(ast.literal_eval, call.args[1:]), **named)
+        calls = [node for node in ast.walk(self.factor.expression) if isinstance(node, ast.Call)]
+        place = str(calls.index(call))
         if rows.count is not None:
-            named = {key.arg: ast.literal_eval(key.value) for key in node.keywords}
-            self._transforms[node] = LEARNED[node.func.id](*map(ast.literal_eval, node.args[1:]), **named)
-            self._transforms[node].learn(x, rows.count)
-        values = self._transforms[node](x)
+            transform.learn(x, rows.count)
+            self.coding.constants[place] = vars(transform)
+        vars(transform).update(self.coding.constants[place])
+        values = transform(x)
         return {k: _finite(v, rows) for k, v in values.items()} if isinstance(values, dict) else values
 
     def _number_at(self, node: ast.expr, rows: Rows) -> FloatArray:
@@ -110,30 +127,30 @@ class Encoder:
             numbers = _finite(self._numbers(values, rows), rows)
             values = as_labels(pd.Series(values if np.asarray(values).dtype == bool else numbers))
         seen = values.categories.tolist()
-        if self.levels is None:
+        if self.coding.levels is None:
             if not self.factor.categorical:
                 self._refuse_spoiled_numbers(values, rows)
             self._learn_levels(seen)
-        codes = pd.Index(self.levels).get_indexer(seen)[values.codes]
+        codes = pd.Index(self.coding.levels).get_indexer(seen)[values.codes]
         if (unseen := codes < 0).any():
             level = values[int(unseen.argmax())]
             raise InputError(
                 f"{level!r} ({name_lines(rows.line[values == level].tolist(), limit=3)}) is not among its "
-                f"levels. {did_you_mean(level, self.levels or [])}"
+                f"levels. {did_you_mean(level, self.coding.levels or [])}"
             )
         return codes
 
     def _learn_levels(self, seen: list[str]) -> None:
         listed = seen if self.factor.levels is None else dict.fromkeys(map(label_text, self.factor.levels))
         occurring = set(seen)
-        self.levels = [level for level in listed if level in occurring]
+        self.coding.levels = [level for level in listed if level in occurring]
         if self.factor.reference is not None:
             reference = label_text(self.factor.reference)
-            if reference not in self.levels:
+            if reference not in self.coding.levels:
                 raise InputError(
-                    f"no row has the level {reference!r}. {did_you_mean(reference, self.levels)}"
+                    f"no row has the level {reference!r}. {did_you_mean(reference, self.coding.levels)}"
                 )
-            self.reference = self.levels.index(reference)
+            self.coding.reference = self.coding.levels.index(reference)
 
     def _refuse_spoiled_numbers(self, values: pd.Categorical, rows: Rows) -> None:
         # A decimal comma counts, as it is a common way for a column to become text.

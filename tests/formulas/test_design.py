@@ -1,3 +1,4 @@
+import json
 import tracemalloc
 
 import formulaic
@@ -6,8 +7,10 @@ import pandas as pd
 import pytest
 
 import survpipe
+from survpipe.core.state import from_state, to_state
 from survpipe.formulas.columns import dependent_columns, measure_columns
 from survpipe.formulas.design import build_design, check_formula
+from survpipe.formulas.recipe import as_frame
 from tests.support import assert_close, dataset
 
 
@@ -45,7 +48,9 @@ def test_matrix_and_names_are_formulaics(veteran, formula):
     assert design.columns == list(expected.columns[1:])
     assert list(design.terms) == [str(term).strip("`") for term in expected.model_spec.terms[1:]]
     assert_close(design.matrix, expected.to_numpy(float)[:, 1:], rtol=1e-10)
-    assert_close(design.for_new(veteran.iloc[[90, 3]])[0], design.matrix[[90, 3]], rtol=1e-12)
+    assert_close(
+        design.recipe.for_new(as_frame(veteran.iloc[[90, 3]]))[0], design.matrix[[90, 3]], rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize("formula", ["scale(x)", "poly(x, 3)", "bs(x, df=6)", "cr(x, df=3)"])
@@ -168,8 +173,12 @@ def test_identifiers_are_not_a_covariate():
 def test_new_rows_are_checked_against_the_fitted_ones():
     design = build_design(observed(x=[1.0, 2, 6], g=["a", "b", "b"], k=[1, 1, 3]), "x + g + C(k)")
     assert design.typical().to_dict("records") == [{"x": 3.0, "g": "b", "k": 1}]
-    assert_close(design.for_new({"x": 9, "g": "b", "k": 3.0})[0], [[9, 1, 1]])
-    assert design.outside({"x": [6, 6.1, 0], "g": "a", "k": 1})["x"].tolist() == [False, True, True]
+    assert_close(design.recipe.for_new(as_frame({"x": 9, "g": "b", "k": 3.0}))[0], [[9, 1, 1]])
+    assert design.recipe.outside(as_frame({"x": [6, 6.1, 0], "g": "a", "k": 1}))["x"].tolist() == [
+        False,
+        True,
+        True,
+    ]
     for row, message in [
         ({"x": 1, "g": "c", "k": 1}, "'g' is 'c' at line 1, which no fitted row has"),
         ({"x": 1, "g": "a", "k": 2}, "'2'.*not among its levels"),
@@ -178,7 +187,8 @@ def test_new_rows_are_checked_against_the_fitted_ones():
         ({"x": "high", "g": "a", "k": 1}, "should hold numbers"),
     ]:
         with pytest.raises(survpipe.InputError, match=message):
-            design.for_new(row)
+            design.recipe.require_complete(as_frame(row))
+            design.recipe.for_new(as_frame(row))
 
 
 def test_the_matrix_is_allocated_once():
@@ -229,3 +239,22 @@ def test_a_few_numbers_with_a_stray_cell_are_not_a_factor(values):
 @pytest.mark.parametrize("values", ["0 1 2 3+", "1 2 4 3a 3b", "1 2 1 unknown unknown", "0 1 >=2", "1 2 3"])
 def test_grades_are_a_factor(values):
     assert len(design_of(values.split()).columns) == len(set(values.split())) - 1
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "scale(age) * celltype",
+        "bs(age, df=5) + cr(karno, df=3)",
+        "poly(center(age), 2) + C(trt) + offset(log(age))",
+    ],
+)
+def test_a_stored_recipe_rebuilds_any_of_the_fitted_rows(formula):
+    veteran = dataset("veteran")
+    design = build_design(survpipe.load(veteran, columns={"time": "time", "status": "status"}), formula)
+    structure, arrays = to_state(design.recipe)
+    recipe = from_state(json.loads(json.dumps(structure)), np.concatenate([[], *arrays]))
+    rows = veteran.iloc[[90, 3, 7]].assign(age=[veteran["age"][90], np.nan, veteran["age"][7]])
+    matrix, offset = recipe.for_new(as_frame(rows))
+    assert_close(matrix[[0, 2]], design.matrix[[90, 7]], rtol=1e-12)
+    assert np.isnan([*matrix[1], offset[1]]).all()

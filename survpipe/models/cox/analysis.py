@@ -221,6 +221,6 @@ def _extrapolation_warnings(design: Design, rows: Sequence[dict[str, Any]]) -> l
             f"In row {listing((np.flatnonzero(beyond) + 1).tolist())} of `predict`, {name} lies outside "
             "the range of the data. Those curves rest on the form of the model alone.",
         )
-        for name, beyond in design.outside(rows).items()
+        for name, beyond in design.recipe.outside(pd.DataFrame(rows)).items()
         if beyond.any()
     ]

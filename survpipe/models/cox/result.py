@@ -9,7 +9,8 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.result import Result
-from survpipe.formulas.design import Design, NewRows, as_frame
+from survpipe.formulas.design import Design
+from survpipe.formulas.recipe import NewRows, as_frame
 from survpipe.likelihood.wald import normal_point
 from survpipe.models.cox import residuals
 from survpipe.models.cox.curves import cumulative_hazards
@@ -47,7 +48,8 @@ class CoxResult(Result):
             frame = pd.DataFrame(index=[0])
         if not len(frame):
             raise InputError("There are no rows to predict at. Give at least one.")
-        matrix, offset = self._design.for_new(frame)
+        self._design.recipe.require_complete(frame)
+        matrix, offset = self._design.recipe.for_new(frame)
         offset = np.zeros(len(frame)) if offset is None else offset
         parts = list(
             cumulative_hazards(
@@ -66,7 +68,9 @@ class CoxResult(Result):
         with np.errstate(invalid="ignore"):
             std_error = np.where(survival > 0, survival * hazard_error, np.nan)
         lower, upper = probability_limits(survival, std_error, normal_point(self._level), self._conf_type)
-        outside = np.any([np.zeros(len(frame), dtype=bool), *self._design.outside(frame).values()], axis=0)
+        outside = np.any(
+            [np.zeros(len(frame), dtype=bool), *self._design.recipe.outside(frame).values()], axis=0
+        )
         return pd.DataFrame(
             {
                 "row": row + 1,

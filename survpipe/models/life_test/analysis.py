@@ -65,7 +65,7 @@ def life_test(
     result = report_regression(model, on_log_time(model), request, _grid_in_use(model, use))
     result.summary |= {
         "use": describe_rows(use)[0],
-        "extrapolated": any(beyond[0] for beyond in model.design.outside(use).values()),
+        "extrapolated": any(beyond[0] for beyond in model.design.recipe.outside(use).values()),
     }
     result.tables["stresses"] = _stress_table(model, stresses, limits)
     result.tables["life_stress"] = plots.life_stress(model, stresses, level)
@@ -96,7 +96,14 @@ def _stress_table(model: Regression, stresses: Mapping[str, Stress], limits: Lim
     # Stresses that rise together cannot be told apart, whichever of them carries the estimate.
     found[:, np.full(len(stresses), model.scaling.collinear[: len(stresses)].any())] = np.nan
     described = [
-        (column, stress.law, stress.unit or "", stress.use, *model.design.ranges[column], stress.parameter)
+        (
+            column,
+            stress.law,
+            stress.unit or "",
+            stress.use,
+            *model.design.recipe.ranges[column],
+            stress.parameter,
+        )
         for column, stress in stresses.items()
     ]
     table = pd.DataFrame(

@@ -90,7 +90,7 @@ def stress_design(data: Observations, stresses: Mapping[str, Stress], interactio
         f"offset(-log({s.kelvin(f'`{column}`')}))" for column, s in stresses.items() if s.law == "eyring"
     ]
     design = build_design(data, " + ".join([*terms.values(), *offsets]))
-    for column, (lowest, highest) in design.ranges.items():
+    for column, (lowest, highest) in design.recipe.ranges.items():
         if lowest == highest:
             raise InputError(
                 f"{data.account.source}: {column} is {lowest:g} in every row, and a life-stress law needs "

@@ -24,7 +24,7 @@ def life_stress(model: Regression, stresses: Mapping[str, Stress], level: float)
     """Quantiles along each stress, with the other held at its use value and at each of a few tested ones."""
     parts = []
     for position, (column, stress) in enumerate(stresses.items()):
-        ends = (*model.design.ranges[column], stress.use)
+        ends = (*model.design.recipe.ranges[column], stress.use)
         grid = np.union1d(np.linspace(min(ends), max(ends), _GRID), ends)
         for held in _held_values(model, {name: other for name, other in stresses.items() if name != column}):
             rows = pd.DataFrame({column: grid, **held})
@@ -34,7 +34,7 @@ def life_stress(model: Regression, stresses: Mapping[str, Stress], level: float)
                 "stress": column,
                 "held": describe_rows(pd.DataFrame([held]))[0] if held else "",
                 "value": grid[row],
-                "axis": model.design.for_new(rows)[0][row, position],
+                "axis": model.design.recipe.for_new(rows)[0][row, position],
             }
             parts.append(pd.DataFrame(where).join(table))
     return pd.concat(parts, ignore_index=True)

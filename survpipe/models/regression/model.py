@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError
 from survpipe.families import Family
 from survpipe.families.base import quietly
 from survpipe.formulas.columns import measure_columns
-from survpipe.formulas.design import Design, NewRows
+from survpipe.formulas.design import Design
 from survpipe.likelihood.fit import fit_batch
 from survpipe.likelihood.profile import profile_interval
 from survpipe.likelihood.sample import sample_of
@@ -85,9 +86,10 @@ class Regression:
         theta[..., 1:] = parameters[..., None, self.slopes.stop :]
         return theta
 
-    def at(self, rows: NewRows) -> Callable[[FloatArray], FloatArray]:
+    def at(self, rows: pd.DataFrame) -> Callable[[FloatArray], FloatArray]:
         """`theta` as a function of the parameters, for new rows. NaN where collinearity leaves it open."""
-        matrix, offset = self.design.for_new(rows)
+        self.design.recipe.require_complete(rows)
+        matrix, offset = self.design.recipe.for_new(rows)
         open_ended = self.scaling.breaks_collinearity(matrix)
         covariates = self.scaling.standardise(matrix)
         offset = np.where(open_ended, np.nan, 0.0 if offset is None else self._offset_sign * offset)

@@ -71,11 +71,11 @@ def describe_rows(rows: pd.DataFrame) -> list[str]:
 
 
 def extrapolation_warnings(model: Regression, rows: pd.DataFrame) -> list[ResultWarning]:
-    beyond, found = model.design.outside(rows), []
+    beyond, found = model.design.recipe.outside(rows), []
     for position, label in enumerate(describe_rows(rows)):
         if names := [name for name, marked in beyond.items() if marked[position]]:
             ranges = " and ".join(
-                "{} from {:g} to {:g}".format(name, *model.design.ranges[name]) for name in names
+                "{} from {:g} to {:g}".format(name, *model.design.recipe.ranges[name]) for name in names
             )
             message = (
                 f"The predictions at {label} are extrapolated: the data cover {ranges}. They hold only if "
@@ -93,7 +93,7 @@ def _table(
     model: Regression, rows: pd.DataFrame, key: str, keys: FloatArray, name: str, values: FloatArray
 ) -> pd.DataFrame:
     extrapolated: BoolArray = np.logical_or.reduce(
-        [np.zeros(len(rows), bool), *model.design.outside(rows).values()]
+        [np.zeros(len(rows), bool), *model.design.recipe.outside(rows).values()]
     )
     return pd.DataFrame(
         {

@@ -12,7 +12,7 @@ from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.options import QUANTILES, Probabilities, Times
 from survpipe.core.result import Result
 from survpipe.core.validation import Settings, validate
-from survpipe.formulas.design import NewRows, as_frame
+from survpipe.formulas.recipe import NewRows, as_frame
 from survpipe.models.parametric.figures import plotting_positions
 from survpipe.models.regression.coefficients import (
     Reporting,
