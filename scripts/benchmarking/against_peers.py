@@ -54,7 +54,7 @@ def compare(names: Sequence[str], scratch: Path, cap: float) -> None:
 def _race(work: Work, folder: Path, cap: float) -> Race:
     frame = work.data()
     write_data(frame, folder)
-    # The first process may have to compile kernels, which is paid once per installation.
+    # The first process compiles any kernel that was edited since the install.
     measure("survpipe", work.function, folder, _ENUMERATION_CAP, to_beat=-np.inf)
     ours = measure("survpipe", work.function, folder, cap)
     if ours.fault:

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import FloatArray, FloatCube, FloatMatrix, Written
+from survpipe.core.kernels import kernel, subroutine
 
 LAWS = ("gumbel", "normal", "logistic")
 _GUMBEL, _NORMAL = 0, 1
@@ -19,14 +19,14 @@ _NARROW = 1e-5
 Parts = tuple[float, float, float, float, float, float]
 
 
-@kernel
+@subroutine
 def _chain(z: float, value: float, slope: float, curvature: float) -> Parts:
     """From derivatives in z to derivatives in the parameters."""
     mixed = slope + z * curvature
     return value, -slope, -z * slope, curvature, mixed, z * mixed
 
 
-@kernel
+@subroutine
 def _density(law: int, z: float, log_factor: float) -> Parts:
     """`log_factor` is added to the standard log density, and falls by 1 with each unit of log scale."""
     if law == _GUMBEL:
@@ -42,7 +42,7 @@ def _density(law: int, z: float, log_factor: float) -> Parts:
     return value + log_factor, m, s - 1, mm, ms, ss
 
 
-@kernel
+@subroutine
 def _symmetric_tail(law: int, z: float) -> tuple[float, float, float]:
     """The normal or logistic log survival, the hazard, and the hazard's slope."""
     if law != _NORMAL:
@@ -59,7 +59,7 @@ def _symmetric_tail(law: int, z: float) -> tuple[float, float, float]:
     return math.log(tail) if z > 0 else math.log1p(-tail), hazard, hazard * (hazard - z)
 
 
-@kernel
+@subroutine
 def _above(law: int, z: float) -> Parts:
     if law == _GUMBEL:
         value = -math.exp(z)
@@ -68,7 +68,7 @@ def _above(law: int, z: float) -> Parts:
     return _chain(z, value, -hazard, -slope)
 
 
-@kernel
+@subroutine
 def _below(law: int, z: float) -> Parts:
     if law != _GUMBEL:
         value, hazard, slope = _symmetric_tail(law, -z)
@@ -81,7 +81,7 @@ def _below(law: int, z: float) -> Parts:
     return _chain(z, value, slope, slope * (1 - hazard - slope))
 
 
-@kernel
+@subroutine
 def _between(law: int, low: float, high: float, width: float) -> Parts:
     """An interval's probability is its nearer tail less a smaller tail."""
     if high == np.inf:
@@ -106,7 +106,7 @@ def _between(law: int, low: float, high: float, width: float) -> Parts:
     )
 
 
-@kernel
+@subroutine
 def _at(array: FloatArray, problem: int, row: int) -> float:
     """An element of an array that may have only one problem, or only one row."""
     return array[min(problem, array.shape[0] - 1), min(row, array.shape[1] - 1)]
@@ -116,15 +116,15 @@ def _at(array: FloatArray, problem: int, row: int) -> float:
 def fill_rows(
     law: int,
     log_time: bool,
-    lower: FloatArray,
-    upper: FloatArray,
-    weight: FloatArray,
-    entry: FloatArray,
-    truncated_after: FloatArray,
-    centre: FloatArray,
-    shift: FloatArray,
-    log_scale: FloatArray,
-    out: FloatArray,
+    lower: FloatMatrix,
+    upper: FloatMatrix,
+    weight: FloatMatrix,
+    entry: FloatMatrix,
+    truncated_after: FloatMatrix,
+    centre: FloatMatrix,
+    shift: FloatMatrix,
+    log_scale: FloatMatrix,
+    out: Written[FloatCube],
 ) -> None:
     """Fill `out`, of shape (6, b, n), with each row's weighted parts, now in the location and log scale.
 

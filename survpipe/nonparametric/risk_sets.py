@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import BoolArray, FloatArray, IntArray, Written
+from survpipe.core.kernels import kernel
 from survpipe.core.result import ResultWarning
 from survpipe.nonparametric.lifetimes import Lifetimes, in_group, just_after, just_before
 from survpipe.nonparametric.sorting import sort_tagged
@@ -103,12 +103,12 @@ def _count_ties(
 
 @kernel
 def _fill_counts(
-    time: FloatArray,
+    time: Written[FloatArray],
     event: BoolArray,
     count: IntArray | None,
-    left: IntArray,
-    events: IntArray,
-    censored: IntArray,
+    left: Written[IntArray],
+    events: Written[IntArray],
+    censored: Written[IntArray],
 ) -> None:
     remaining = len(time) if count is None else count.sum()
     step = failed = gone = 0

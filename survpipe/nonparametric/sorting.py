@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import BoolArray, FloatArray, Int32Array, IntArray, Written
+from survpipe.core.kernels import kernel
 
 _MAGNITUDE = (1 << 63) - 1
 
@@ -65,9 +65,9 @@ def _survey(bits: IntArray) -> tuple[bool, int, int, int]:
 
 @kernel
 def _pack(
-    keys: IntArray,
+    keys: Written[IntArray],
     bits: IntArray,
-    tag: np.ndarray,
+    tag: BoolArray | Int32Array,
     strata: IntArray | None,
     unused: int,
     offset: int,
@@ -82,7 +82,14 @@ def _pack(
 
 
 @kernel
-def _unpack(keys: IntArray, tag: np.ndarray, unused: int, offset: int, time_bits: int, tag_bits: int) -> None:
+def _unpack(
+    keys: Written[IntArray],
+    tag: Written[BoolArray | Int32Array],
+    unused: int,
+    offset: int,
+    time_bits: int,
+    tag_bits: int,
+) -> None:
     """Turn `keys` back into the bits of times, and fill `tag`."""
     for row in range(len(keys)):
         tag[row] = keys[row] & ((1 << tag_bits) - 1)

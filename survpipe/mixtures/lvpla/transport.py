@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel, summing_kernel
+from survpipe.core.arrays import FloatArray, FloatMatrix, IntArray
+from survpipe.core.kernels import kernel, subroutine, summing_kernel, summing_subroutine
 
 IMPOSSIBLE = -1e12
 """Stands for the log of 0, so that differences of gains stay finite."""
@@ -22,7 +22,7 @@ _CYCLES = 10_000
 _EMPTY_PRICE = 3.0
 
 
-@kernel
+@subroutine
 def _unit_cost(m: float, total: float) -> float:
     """What a population pays for its m-th row; with a finite `total`, less what its one rival saves."""
     if m <= 0:
@@ -32,7 +32,7 @@ def _unit_cost(m: float, total: float) -> float:
     return math.log(m) if total == np.inf else math.log(m / (total - m + 1))
 
 
-@summing_kernel
+@summing_subroutine
 def _worthwhile(
     gain: FloatArray, weight: FloatArray, size: int, taken: float, total: float
 ) -> tuple[float, float]:
@@ -67,7 +67,7 @@ def _worthwhile(
     return taken, (low + high) / 2
 
 
-@kernel
+@subroutine
 def _share_out(gains: FloatArray, x: FloatArray, first: int, second: int) -> None:
     """Divide the rows of two populations between them in the best way."""
     regions = x.shape[1]
@@ -90,7 +90,7 @@ def _share_out(gains: FloatArray, x: FloatArray, first: int, second: int) -> Non
                 wanted -= x[first, j]
 
 
-@kernel
+@subroutine
 def _exchange_costs(gains: FloatArray, x: FloatArray) -> tuple[FloatArray, IntArray]:
     """The least loss in passing a row from one population to another, and that row's region.
 
@@ -113,7 +113,7 @@ def _exchange_costs(gains: FloatArray, x: FloatArray) -> tuple[FloatArray, IntAr
     return cost, region
 
 
-@kernel
+@subroutine
 def _gainful_cycle(cost: FloatArray, previous: IntArray) -> int:
     """A node on a cycle of negative cost, or -1 (Bellman and Ford). Fills in each node's predecessor."""
     nodes = len(cost)
@@ -132,7 +132,7 @@ def _gainful_cycle(cost: FloatArray, previous: IntArray) -> int:
     return last
 
 
-@kernel
+@subroutine
 def _pass_round(x: FloatArray, cost: FloatArray, region: IntArray, previous: IntArray, node: int) -> bool:
     """Move as many rows round the cycle as gain by it. Says whether any did."""
     k = len(x)
@@ -163,7 +163,7 @@ def _pass_round(x: FloatArray, cost: FloatArray, region: IntArray, previous: Int
             return True
 
 
-@kernel
+@subroutine
 def _central_prices(distance: FloatArray) -> FloatArray:
     """Prices well inside the set at which no row would rather move. Overwrites the exchange costs."""
     nodes = len(distance)
@@ -180,7 +180,7 @@ def _central_prices(distance: FloatArray) -> FloatArray:
 
 
 @kernel
-def best_assignment(gains: FloatArray, weight: FloatArray) -> tuple[FloatArray, float, FloatArray]:
+def best_assignment(gains: FloatMatrix, weight: FloatArray) -> tuple[FloatArray, float, FloatArray]:
     """The best assignment, its score, and a price for each population. Needs at least one row."""
     k, regions = gains.shape
     x = np.zeros((k, regions))
@@ -209,7 +209,7 @@ def best_assignment(gains: FloatArray, weight: FloatArray) -> tuple[FloatArray, 
 
 @summing_kernel
 def best_profits(
-    gains: FloatArray, chosen: IntArray, least: FloatArray, most: FloatArray, price: FloatArray
+    gains: FloatMatrix, chosen: IntArray, least: FloatArray, most: FloatArray, price: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The most that a population makes by buying rows at `price`, under the `chosen` lines of `gains`.
 

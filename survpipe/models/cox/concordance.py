@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray, Written
+from survpipe.core.kernels import kernel, subroutine
 from survpipe.models.cox.residuals import Units
 from survpipe.models.cox.risk_sets import Layout
 
@@ -38,7 +38,7 @@ def _pair_counts(
     stop: IntArray,
     leaving: IntArray,
     events: FloatArray,
-    trees: FloatArray,
+    trees: Written[FloatMatrix],
 ) -> tuple[FloatArray, FloatArray]:
     """For one subject of each row: its concordant less its discordant pairs, and all its pairs.
 
@@ -81,7 +81,7 @@ def _pair_counts(
     return net, pairs
 
 
-@kernel
+@subroutine
 def _add(tree: FloatArray, rank: int, count: float) -> None:
     """The first half of `tree` is a Fenwick tree over the ranks, and the second the count at each."""
     ranks = len(tree) // 2
@@ -92,7 +92,7 @@ def _add(tree: FloatArray, rank: int, count: float) -> None:
         node += node & -node
 
 
-@kernel
+@subroutine
 def _below(tree: FloatArray, rank: int) -> float:
     """Twice the count below `rank`, plus that at it. Less the total, this is below less above."""
     total, node = 0.0, rank

@@ -6,8 +6,8 @@ from operator import attrgetter
 import numpy as np
 from scipy.special import xlogy
 
-from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import FloatArray, FloatMatrix, IntArray, Written
+from survpipe.core.kernels import kernel
 from survpipe.models.cox.fit import Fit
 from survpipe.models.cox.risk_sets import Layout
 
@@ -70,7 +70,7 @@ def score_residuals(fit: Fit, beta: FloatArray) -> FloatArray:
 
 @kernel
 def _fill_column(
-    residuals: FloatArray,
+    residuals: Written[FloatMatrix],
     column: int,
     layout: Layout,
     expected: FloatArray,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray, Written
+from survpipe.core.kernels import kernel
 from survpipe.nonparametric.sorting import order_in_strata, stratum_ends
 
 # A column whose spread is below this share of its size varies by rounding error alone.
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
 class Layout(NamedTuple):
     """What the kernels read. Rows are sorted by stratum and exit time, and event times likewise."""
 
-    x: FloatArray
+    x: FloatMatrix
     count: FloatArray  # type: ignore[assignment]
     log_weight: FloatArray
     """The offset plus the log of the count."""
@@ -174,7 +174,7 @@ def _times_passed(
 
 @kernel
 def _standardise(
-    x: FloatArray, first: IntArray, stop: IntArray, row_edges: IntArray, problems: int
+    x: Written[FloatMatrix], first: IntArray, stop: IntArray, row_edges: IntArray, problems: int
 ) -> tuple[FloatArray, FloatArray]:
     """Centre each stratum and scale each problem in place, so that rows ever at risk lie in [-1, 1].
 

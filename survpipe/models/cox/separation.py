@@ -6,7 +6,7 @@ Newton's method runs out of digits on the way to such a limit, since the closest
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray
-from survpipe.core.jit import kernel
+from survpipe.core.kernels import kernel
 from survpipe.models.cox.risk_sets import Layout
 
 # With a wider margin, as between the levels of a factor, the solver reaches the limit by itself.

@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel, summing_kernel
-from survpipe.models.cox.prefetch import prefetch
+from survpipe.core.arrays import FloatArray, FloatMatrix, Int32Array, IntArray, Written
+from survpipe.core.kernels import kernel, prefetch, subroutine, summing_subroutine
 from survpipe.models.cox.risk_sets import Layout
 
 _BAND_WIDTH = 16.0
@@ -36,7 +35,7 @@ class Sweep(NamedTuple):
     predictor: FloatArray
     """Each row's linear predictor, plus the log of its count."""
     risk: FloatArray
-    band: np.ndarray
+    band: Int32Array
     band_level: FloatArray
     """A row's count times its risk score is `risk * exp(band_level)`."""
     expected: FloatArray
@@ -53,12 +52,12 @@ class Moments(NamedTuple):
 
     times: IntArray
     """In ascending order."""
-    mean: FloatArray
+    mean: FloatMatrix
     """Of the covariates over the risk set, averaged over Efron's steps."""
     hazard_variance: FloatArray
     tied: IntArray
     """The positions in `times` with several steps. `tilt` and `share` are kept for these alone."""
-    tilt: FloatArray
+    tilt: FloatMatrix
     """Summed over those steps, mean times spared hazard is `mean * spared + tilt`."""
     share: FloatArray
     """The events' share of the risk set. Mean times hazard sums to `mean * hazard + share * tilt`."""
@@ -81,13 +80,13 @@ def new_moments(layout: Layout, times: IntArray, efron: bool, room: FloatArray |
 @kernel
 def evaluate(
     layout: Layout,
-    beta: FloatArray,
+    beta: FloatMatrix,
     problems: IntArray,
     strata_each: int,
     efron: bool,
     weight: FloatArray,
-    sweep: Sweep,
-    moments: Moments,
+    sweep: Written[Sweep],
+    moments: Written[Moments],
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Log-likelihood, score, information, and the size of the sums behind the information's diagonal.
 
@@ -120,7 +119,7 @@ def evaluate(
     return loglik, score, information, magnitude
 
 
-@summing_kernel
+@summing_subroutine
 def _score_rows(layout: Layout, low: int, high: int, beta: FloatArray, sweep: Sweep) -> FloatArray:
     """Fill in the rows' risk scores. Returns the level of each band, or none if a score is not finite."""
     x, log_weight = layout.x[low:high], layout.log_weight[low:high]
@@ -148,11 +147,11 @@ def _score_rows(layout: Layout, low: int, high: int, beta: FloatArray, sweep: Sw
     return levels
 
 
-@kernel
-def _rank_bands(band_level: FloatArray, band: IntArray) -> FloatArray:
+@subroutine
+def _rank_bands(band_level: FloatArray, band: Int32Array) -> FloatArray:
     """Number only the bands that occur, where they lie far apart."""
     levels, found = np.empty(len(band)), 0
-    for i in np.argsort(band_level):
+    for i in np.argsort(band_level, kind="mergesort"):
         if not found or band_level[i] > levels[found - 1]:
             levels[found] = band_level[i]
             found += 1
@@ -160,7 +159,7 @@ def _rank_bands(band_level: FloatArray, band: IntArray) -> FloatArray:
     return levels[:found]
 
 
-@kernel
+@subroutine
 def _sweep_back(  # noqa: C901 (calls that pass arrays would cost more than each step's work)
     layout: Layout,
     start: int,
@@ -309,7 +308,13 @@ def efron_sums(events: float, share: float) -> tuple[float, float, float]:
 
 @kernel
 def accumulate(
-    layout: Layout, start: int, end: int, sweep: Sweep, steps: FloatArray, spared: FloatArray, out: FloatArray
+    layout: Layout,
+    start: int,
+    end: int,
+    sweep: Written[Sweep],
+    steps: FloatArray,
+    spared: FloatArray,
+    out: Written[FloatArray],
 ) -> None:
     """Each row's risk score times the sum of `steps` over its time at risk, less `spared` at its event."""
     running, running_level, level = sweep.running, sweep.running_level, sweep.level
@@ -346,7 +351,7 @@ def accumulate(
             out[i] = sweep.risk[i] * total
 
 
-@kernel
+@subroutine
 def _fill_tree(tree: FloatArray, steps: FloatArray, level: FloatArray) -> None:
     """A segment tree of sums with their levels, from which any range is had without subtracting."""
     size = len(steps)
@@ -357,7 +362,7 @@ def _fill_tree(tree: FloatArray, steps: FloatArray, level: FloatArray) -> None:
         tree[node, 0], tree[node, 1] = _merged(tree[a, 0], tree[a, 1], tree[b, 0], tree[b, 1])
 
 
-@kernel
+@subroutine
 def _range_sum(tree: FloatArray, low: int, high: int) -> tuple[float, float]:
     """Over the leaves from `low` up to `high`."""
     total, unit = 0.0, tree[low, 1]
@@ -370,19 +375,19 @@ def _range_sum(tree: FloatArray, low: int, high: int) -> tuple[float, float]:
     return total, unit
 
 
-@kernel
+@subroutine
 def _merged(a: float, a_level: float, b: float, b_level: float) -> tuple[float, float]:
     """The sum of two hazards, each in units of exp(-level), in the larger unit."""
     level = min(a_level, b_level)
     return _rescaled(a, level - a_level) + _rescaled(b, level - b_level), level
 
 
-@kernel
+@subroutine
 def _rescaled(value: float, log_factor: float) -> float:
     return value if log_factor == 0 else value * np.exp(log_factor)
 
 
-@kernel
+@subroutine
 def _two_sum(a: float, b: float) -> tuple[float, float]:
     """A sum and its rounding error (Knuth)."""
     total = a + b
@@ -390,7 +395,7 @@ def _two_sum(a: float, b: float) -> tuple[float, float]:
     return total, (a - (total - part)) + (b - part)
 
 
-@summing_kernel
+@summing_subroutine
 def _sum_rows(
     layout: Layout,
     low: int,
@@ -419,7 +424,7 @@ def _sum_rows(
         _add_products(products, block, own)
 
 
-@summing_kernel
+@summing_subroutine
 def _add_products(total: FloatArray, block: FloatArray, weight: FloatArray) -> None:
     """Add block diag(weight) block' to the lower triangle of `total`.
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import FloatArray, IntArray, Written
+from survpipe.core.kernels import kernel
 from survpipe.nonparametric.curves.influence import Influence, Term, per_survivor
 from survpipe.nonparametric.lifetimes import Lifetimes, just_before
 from survpipe.nonparametric.risk_sets import RiskSets, tabulate
@@ -68,7 +68,10 @@ def product_limit(at_risk: IntArray | FloatArray, events: IntArray) -> tuple[Flo
 
 @kernel
 def _multiply_out(
-    at_risk: IntArray | FloatArray, events: IntArray, survival: FloatArray, std_error: FloatArray
+    at_risk: IntArray | FloatArray,
+    events: IntArray,
+    survival: Written[FloatArray],
+    std_error: Written[FloatArray],
 ) -> None:
     product, greenwood = 1.0, 0.0
     for step in range(len(events)):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray
+from survpipe.core.kernels import kernel
 from survpipe.core.result import ResultWarning
 from survpipe.nonparametric.lifetimes import Lifetimes, in_group
 from survpipe.nonparametric.risk_sets import RiskSets
@@ -94,12 +94,12 @@ def _sum_squares(
     step: IntArray,
     cluster: IntArray,
     copies: IntArray,
-    changes: FloatArray,
-    series: FloatArray,
+    changes: FloatMatrix,
+    series: FloatMatrix,
 ) -> FloatArray:
     times, width = series.shape
     state, products, variance = (
-        np.zeros((cluster.max() + 1, width)),
+        np.zeros((max(cluster) + 1, width)),
         np.zeros((width, width)),
         np.empty(times),
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.kernels import kernel
 
 # A product of fractions that is one half on paper can miss it by rounding.
 PLATEAU_TOLERANCE = float(np.sqrt(np.finfo(float).eps))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.kernels import kernel
 from survpipe.nonparametric.curves.estimators import Curve
 from survpipe.nonparametric.curves.influence import per_survivor
 

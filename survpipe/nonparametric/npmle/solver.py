@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel, summing_kernel
+from survpipe.core.kernels import kernel, summing_kernel
 
 # A cell that is expected to hold less than this share of one subject is on its way to being empty.
 _VANISHING = 1e-7

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray
+from survpipe.core.kernels import kernel
 from survpipe.likelihood.hypotheses import ChiSquare
 from survpipe.nonparametric.rank_tests.rank_sums import chi_square
 from survpipe.nonparametric.sorting import order_in_strata, stratum_ends
@@ -41,7 +41,10 @@ class RankScore:
             quantile = -ndtri(survival)
             weight = np.exp(-(quantile**2) / 2) / (np.sqrt(2 * np.pi) * survival) - quantile
         permuted = self.variance == "permutation"
-        return _accumulate(self.covariates, self.event, self.count, order, ends, steps, weight, permuted)
+        score, lower = _accumulate(
+            self.covariates, self.event, self.count, order, ends, steps, weight, permuted
+        )
+        return score, lower + np.tril(lower, -1).T
 
     def test(self, coefficients: FloatArray) -> ChiSquare:
         return chi_square(*self(coefficients))
@@ -80,7 +83,7 @@ def _steps(
 
 @kernel
 def _accumulate(
-    covariates: FloatArray,
+    covariates: FloatMatrix,
     event: BoolArray,
     count: FloatArray,
     order: IntArray,
@@ -89,7 +92,10 @@ def _accumulate(
     weight: FloatArray,
     permuted: bool,
 ) -> tuple[FloatArray, FloatArray]:
-    """Backwards through each stratum, with the risk set's mean and scatter updated by Welford's rule."""
+    """The score, and the lower triangle of its covariance.
+
+    Goes backwards through each stratum, and updates the risk set's mean and scatter by Welford's rule.
+    """
     width = covariates.shape[1]
     score, covariance, scatter = np.zeros(width), np.zeros((width, width)), np.zeros((width, width))
     mean, failed, deviation = np.zeros(width), np.zeros(width), np.zeros(width)
@@ -118,5 +124,7 @@ def _accumulate(
                     covariance[i, j] += squares * scatter[i, j] / (at_risk - 1)
             step -= 1
         if permuted and at_risk > 1:
-            covariance += squared_scores * scatter / (at_risk - 1)
-    return score, covariance + np.tril(covariance, -1).T
+            for i in range(width):
+                for j in range(i + 1):
+                    covariance[i, j] += squared_scores * scatter[i, j] / (at_risk - 1)
+    return score, covariance

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel
+from survpipe.core.arrays import FloatArray, Int32Array, IntArray
+from survpipe.core.kernels import kernel, subroutine
 from survpipe.likelihood.hypotheses import ChiSquare
 from survpipe.nonparametric.lifetimes import Lifetimes
 from survpipe.nonparametric.sorting import order_in_strata, sort_tagged, stratum_ends
@@ -100,7 +100,7 @@ _EVENT, _ENTRY = 1, 2
 _SIZE, _OBSERVED, _EXPECTED, _WEIGHTED_OBSERVED, _WEIGHTED_EXPECTED = range(5)
 
 
-@kernel
+@subroutine
 def _weight(at_risk: float, survival: float, size: float, rho: float, gamma: float) -> float:
     weight = 1.0
     if size:
@@ -113,7 +113,7 @@ def _weight(at_risk: float, survival: float, size: float, rho: float, gamma: flo
 @kernel
 def _sweep(  # noqa: C901 - calls that pass arrays would cost more than the work of each step
     time: FloatArray,
-    move: np.ndarray,
+    move: Int32Array,
     count: IntArray | None,
     cluster: IntArray | None,
     ends: IntArray,
@@ -130,7 +130,7 @@ def _sweep(  # noqa: C901 - calls that pass arrays would cost more than the work
     """
     sums, products, settled = np.zeros((5, groups)), np.zeros((groups, groups)), np.zeros((groups, groups))
     at_risk, accrued, drift = np.zeros(groups), np.zeros(groups), np.zeros(groups)
-    residuals = np.zeros((0 if cluster is None else cluster.max() + 1, groups))
+    residuals = np.zeros((0 if cluster is None else max(cluster) + 1, groups))
     start, exhausted = 0, False
     for end in ends:
         total, survival, drift_total = 0.0, 1.0, 0.0

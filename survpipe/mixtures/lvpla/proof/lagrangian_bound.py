@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel, summing_kernel
+from survpipe.core.arrays import FloatArray, FloatMatrix, IntArray, Written
+from survpipe.core.kernels import kernel, subroutine, summing_kernel
 from survpipe.mixtures.lvpla.proof.cells import Bounds
 from survpipe.mixtures.lvpla.transport import best_assignment, best_profits
 from survpipe.mixtures.shared.problem import Problem
@@ -101,7 +101,9 @@ class Market:
 
 
 @summing_kernel
-def _summarise(gains: FloatArray, corners: IntArray, mean: FloatArray, spread: FloatArray) -> None:
+def _summarise(
+    gains: FloatMatrix, corners: IntArray, mean: Written[FloatArray], spread: Written[FloatArray]
+) -> None:
     """Fill in each region's mean gain over the corners, and its mean deviation."""
     share = 1 / len(corners)
     for j in range(len(mean)):
@@ -115,7 +117,7 @@ def _summarise(gains: FloatArray, corners: IntArray, mean: FloatArray, spread: F
 
 
 @summing_kernel
-def _row_prices(gains: FloatArray, spread: FloatArray, margins: FloatArray) -> FloatArray:
+def _row_prices(gains: FloatMatrix, spread: FloatMatrix, margins: FloatArray) -> FloatArray:
     """A price between the best offer for each row and the others, further from the one that varies more."""
     k, regions = gains.shape
     price = np.full(regions, -np.inf)
@@ -134,13 +136,13 @@ def _row_prices(gains: FloatArray, spread: FloatArray, margins: FloatArray) -> F
 
 @summing_kernel
 def _affordable(
-    gains: FloatArray,
+    gains: FloatMatrix,
     corners: IntArray,
     price: FloatArray,
     margin: FloatArray,
     room: FloatArray,
-    least: FloatArray,
-    most: FloatArray,
+    least: Written[FloatArray],
+    most: Written[FloatArray],
 ) -> None:
     """Narrow `least` and `most` to the purchases that lose less than the `room` of some corner."""
     worst, best = np.full(len(price), np.inf), np.full(len(price), -np.inf)
@@ -157,7 +159,9 @@ def _affordable(
 
 
 @kernel
-def _reconcile(least: FloatArray, most: FloatArray, sizes: FloatArray, weight: FloatArray) -> bool:
+def _reconcile(
+    least: Written[FloatMatrix], most: Written[FloatMatrix], sizes: FloatMatrix, weight: FloatArray
+) -> bool:
     """Narrow the counts by the totals of populations and regions. False if none can meet them."""
     for _ in range(len(least)):
         for i in range(len(least)):
@@ -169,7 +173,7 @@ def _reconcile(least: FloatArray, most: FloatArray, sizes: FloatArray, weight: F
     return True
 
 
-@kernel
+@subroutine
 def _fit_total(least: FloatArray, most: FloatArray, low: float, high: float) -> bool:
     spare, excess = high, -low
     for n in range(len(least)):

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.jit import kernel, summing_kernel
+from survpipe.core.arrays import FloatArray, FloatMatrix, IntArray, Written
+from survpipe.core.kernels import kernel, subroutine, summing_subroutine
 from survpipe.mixtures.lvpla.proof.cells import Bounds
 from survpipe.mixtures.lvpla.proof.lagrangian_bound import Choices, Pricing
 
@@ -52,17 +52,17 @@ def list_assignments(
 
 @kernel
 def _walk(
-    surplus: FloatArray,
-    loss: FloatArray,
+    surplus: FloatMatrix,
+    loss: Written[FloatMatrix],
     bought: FloatArray,
     margin: FloatArray,
     starts: IntArray,
     open_rows: IntArray,
-    x: FloatArray,
-    sizes: FloatArray,
-    most: FloatArray,
+    x: Written[FloatMatrix],
+    sizes: Written[FloatArray],
+    most: FloatMatrix,
     slack: float,
-    found: FloatArray,
+    found: Written[FloatMatrix],
 ) -> tuple[int, bool]:
     """Add the open rows to `x`, depth first. `surplus` and `loss` have a line for each depth."""
     taker = np.full(len(open_rows) + 1, -1)
@@ -90,7 +90,7 @@ def _walk(
     return count, depth < 0
 
 
-@kernel
+@subroutine
 def _next_taker(x: FloatArray, sizes: FloatArray, most: FloatArray, j: int, now: int, first: int) -> int:
     """Move a row of region j on to the next population that may have it; -1 when there is none."""
     if now >= 0:
@@ -104,7 +104,7 @@ def _next_taker(x: FloatArray, sizes: FloatArray, most: FloatArray, j: int, now:
     return -1
 
 
-@summing_kernel
+@summing_subroutine
 def _give(surplus: FloatArray, starts: IntArray, taker: int, before: FloatArray, after: FloatArray) -> float:
     """Fill in each corner's loss `after` a row goes to `taker`. Gives the least total loss."""
     total = 0.0
@@ -117,7 +117,7 @@ def _give(surplus: FloatArray, starts: IntArray, taker: int, before: FloatArray,
     return total
 
 
-@kernel
+@subroutine
 def _final_loss(
     loss: FloatArray, starts: IntArray, sizes: FloatArray, bought: FloatArray, margin: FloatArray
 ) -> float:

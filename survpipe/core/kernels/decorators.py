@@ -1,0 +1,109 @@
+"""Marking a function as compiled, and finding its machine code when it is first called."""
+
+import hashlib
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from survpipe.core.kernels import store
+from survpipe.core.kernels.machine_code import Loaded, processor
+from survpipe.core.kernels.signatures import Parameters, Signature
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Machine code is out of date once one of these changes.
+_BUILDERS = ("compiler.py", "machine_code.py", "runtime.ll")
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function that Python may call. Its annotations say what it is compiled for."""
+    return cast(Function, Kernel(function, reorders_sums=False))
+
+
+def summing_kernel(function: Function) -> Function:
+    """As `kernel`, for loops whose sums may be taken in any order, so that they vectorise."""
+    return cast(Function, Kernel(function, reorders_sums=True))
+
+
+def subroutine(function: Function) -> Function:
+    """A compiled function that only other compiled functions call."""
+    return cast(Function, Subroutine(function, reorders_sums=False))
+
+
+def summing_subroutine(function: Function) -> Function:
+    """As `subroutine`, for loops whose sums may be taken in any order."""
+    return cast(Function, Subroutine(function, reorders_sums=True))
+
+
+def prefetch(array: np.ndarray, position: int) -> None:
+    """Start loading `array.flat[position]` into the cache. Nothing is read, so any position is safe."""
+
+
+class Subroutine:
+    def __init__(self, function: Callable[..., Any], reorders_sums: bool) -> None:
+        self.module = function.__module__
+        self.function, self.reorders_sums = function, reorders_sums
+        # Read now, since the file may be edited before the first call.
+        self._file = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+
+    def globals_used(self) -> dict[str, Any]:
+        known = self.function.__globals__
+        return {name: known[name] for name in sorted(self.function.__code__.co_names) if name in known}
+
+    def sources(self) -> Iterator[str]:
+        """All that the machine code is made from: the file, and the functions and constants in use."""
+        yield self._file
+        for name, value in self.globals_used().items():
+            if isinstance(value, Subroutine) and value is not self:
+                yield from value.sources()
+            elif isinstance(value, int | float | tuple):
+                yield f"{name} = {value!r}"
+
+
+class Kernel(Subroutine):
+    def __init__(self, function: Callable[..., Any], reorders_sums: bool) -> None:
+        super().__init__(function, reorders_sums)
+        self._loaded: dict[int, Loaded] = {}
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters(self.function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        variant = self.parameters.variant_for(arguments)
+        if variant not in self._loaded:
+            self._loaded[variant] = self._load(self.parameters.signatures[variant])
+        return self._loaded[variant](arguments)
+
+    def file_name(self, signature: Signature) -> str:
+        """Differs whenever the machine code could, so no process loads code that was meant for another."""
+        builders = [Path(__file__).with_name(name).read_text(encoding="utf-8") for name in _BUILDERS]
+        digest = hashlib.sha256("\0".join([*self.sources(), *builders, repr(signature)]).encode())
+        variant = self.parameters.signatures.index(signature)
+        return f"{self.module}.{self.function.__name__}-{variant}-{processor()}.{digest.hexdigest()[:20]}"
+
+    def _load(self, signature: Signature) -> Loaded:
+        name = self.file_name(signature)
+        if store.find(name) is None:
+            _build(self.module)
+        if (code := store.read(name)) is None:
+            raise RuntimeError(f"{self.module} has changed since it was imported. Start Python again.")
+        return Loaded(code, signature)
+
+
+def _build(module: str) -> None:
+    """For a kernel that was edited, or a processor that the install did not foresee.
+
+    A process of its own keeps numba's settings apart from those of the user's program.
+    """
+    command = [sys.executable, "-P", "-m", "survpipe.core.kernels.build", module]
+    path = os.pathsep.join([str(Path(__file__).parents[3]), *map(str, sys.path)])
+    built = subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True)
+    if built.returncode:
+        raise RuntimeError(f"The kernels of {module} could not be compiled.\n{built.stderr}")

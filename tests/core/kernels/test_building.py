@@ -1,0 +1,98 @@
+import runpy
+import sys
+from importlib import import_module
+
+import numpy as np
+import pytest
+
+from survpipe.core.kernels import build, decorators, machine_code, store
+from survpipe.core.kernels.machine_code import MachineCode
+
+CODE = MachineCode(b"\n\0object", ["int"], "q")
+SOURCE = """
+from survpipe.core.arrays import FloatArray
+from survpipe.core.kernels import kernel
+
+@kernel
+def probe(x: FloatArray) -> float:
+    {}
+"""
+
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "IN_PACKAGE", tmp_path / "package" / "compiled")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return tmp_path
+
+
+def name_of(path, **names):
+    probe = runpy.run_path(str(path), run_name="module")["probe"]
+    probe.function.__globals__.update(names)
+    return probe.file_name(probe.parameters.signatures[0])
+
+
+def test_the_name_follows_the_source_what_it_uses_and_the_processor(tmp_path, monkeypatch):
+    path = tmp_path / "module.py"
+    path.write_text(SOURCE.format("return x[0] * FACTOR"))
+    names = [name_of(path, FACTOR=2.0), name_of(path, FACTOR=3.0)]
+    assert name_of(path, FACTOR=2.0) == names[0]
+    path.write_text(SOURCE.format("return x[1] * FACTOR"))
+    names.append(name_of(path, FACTOR=2.0))
+    monkeypatch.setattr(decorators, "processor", lambda: "another")
+    assert len({*names, name_of(path, FACTOR=2.0)}) == 4
+
+
+def test_a_processor_without_avx2_has_code_of_its_own(monkeypatch):
+    features = dict.fromkeys(machine_code._X86_V3, True)
+    monkeypatch.setattr("platform.machine", lambda: "x86_64")
+    monkeypatch.setattr("llvmlite.binding.get_host_cpu_features", lambda: features)
+    assert machine_code.instruction_set.__wrapped__() == "x86-64-v3"
+    features["avx2"] = False
+    assert machine_code.instruction_set.__wrapped__() == "x86-64"
+
+
+def test_a_damaged_file_is_never_loaded(folders):
+    store.write("kernel.1", CODE)
+    assert store.read("kernel.1") == CODE
+    path = store.find("kernel.1")
+    path.write_bytes(path.read_bytes()[:-1] + b"?")
+    assert store.read("kernel.1") is None
+
+
+def test_a_new_build_replaces_only_that_for_the_same_processor(folders):
+    for name in ("kernel-arm.1", "kernel-x86.1", "kernel-x86.2"):
+        store.write(name, CODE)
+    assert sorted(path.name for path in store.IN_PACKAGE.iterdir()) == ["kernel-arm.1", "kernel-x86.2"]
+
+
+def test_the_users_cache_serves_where_the_package_cannot_be_written(folders):
+    (folders / "package").touch()
+    store.write("kernel.1", CODE)
+    assert store.find("kernel.1") == folders / "cache/survpipe/kernels/kernel.1"
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("x[0] = 1", "readonly array"),
+        ("return len([value for value in x if value])", "probe needs numba or Python while it runs"),
+    ],
+)
+def test_the_build_refuses_code_that_could_not_run_safely(tmp_path, monkeypatch, body, message):
+    (tmp_path / "refused.py").write_text(SOURCE.format(body))
+    monkeypatch.syspath_prepend(tmp_path)
+    probe = import_module("refused").probe
+    del sys.modules["refused"]
+    with pytest.raises(RuntimeError, match=message):
+        probe(np.zeros(1))
+
+
+def test_the_install_finds_every_kernel():
+    package = store.IN_PACKAGE.parents[2]
+    users = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        for path in package.rglob("*.py")
+        if "core.kernels" in path.read_text(encoding="utf-8") and path.parent.name != "kernels"
+    }
+    assert set(build.modules_with_kernels()) == set(filter(build.kernels_of, users))
