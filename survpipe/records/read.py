@@ -13,15 +13,16 @@ from typing import Any
 
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.records import limits
-from survpipe.records.formats.binary import read_parquet, read_statistical, statistical_format
 from survpipe.records.formats.delimited import read_delimited
-from survpipe.records.formats.workbook import read_workbook
+from survpipe.records.formats.parquet import read_parquet
+from survpipe.records.formats.statistical.read import read_statistical, statistical_format
+from survpipe.records.formats.workbook.read import read_workbook
 from survpipe.records.settings import ReadSettings
 from survpipe.records.table import Records
 
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -41,11 +42,12 @@ def read_records(path: str | PathLike[str], settings: ReadSettings) -> Records:
 def _read_content(content: bytes, settings: ReadSettings) -> Records:
     if content.startswith(_WORKBOOKS):
         return read_workbook(content, settings)
-    if settings.sheet is not None:
+    kind = statistical_format(content)
+    if settings.sheet is not None and kind != "xport":
         raise InputError("`sheet` is given, but the file is not a workbook. Leave `sheet` out.")
     if content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
         return read_parquet(content, settings)
-    if kind := statistical_format(content):
+    if kind:
         return read_statistical(content, kind, settings)
     return read_delimited(content, settings)
 

@@ -35,7 +35,8 @@ class ReadSettings(Settings):
     """Each key may be left out: it is then worked out from the file."""
 
     sheet: Annotated[StrictInt, Field(ge=1)] | Text | None = None
-    """A workbook's sheet, by name or by position from 1. Needed where several sheets hold tables."""
+    """A workbook's sheet or a SAS transport file's data set, by name or by position from 1.
+    Needed where the file holds several tables."""
     encoding: str | None = None
     """The encoding of a text file, such as `utf-8` or `cp1250`."""
     separator: str | None = None

@@ -24,6 +24,14 @@ class Records:
     decimal: str | None = None
     """The decimal mark, where the settings or the file's numbers settle it."""
     codes: dict[str, dict[str, str]] = field(default_factory=dict)
-    """For a column of value labels, the code behind each label."""
+    """The code behind each value label. Where only some of a column's values have one, it holds the codes."""
+    missing_codes: dict[str, dict[str, list[int]]] = field(default_factory=dict)
+    """The lines of each code that the file declares as missing, such as 999 or .a, by column."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit of time that the file states for a column, in a row of units, a label or a format."""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """Doubts about the reading, by their code."""
+    lines_above: int | None = None
+    """What to add to a line for its `header_line`. None where that key does not apply."""
     line_note: str = ""
     """How to find a line, where an editor does not show it."""

@@ -12,8 +12,13 @@ import pyarrow.compute as pc
 from survpipe.core.arrays import IntArray
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NaT", "NULL", "\\N")
-NUMBER_GAPS = frozenset(mark.lower() for mark in (*MISSING, ".", "-", "--", "–", "—", "?", "none", "missing"))
+NUMBER_GAPS = frozenset(
+    mark.lower() for mark in (*MISSING, ".", "-", "--", "'--", "–", "—", "?", "*", "none", "missing")
+)
 """Missing among numbers or dates, in any letter case. Among words, `none` is a label like any other."""
+UNCALCULATED = "#FORMULA WITHOUT A VALUE!"
+"""Stands in a workbook's cell whose formula no spreadsheet has calculated."""
+ERROR_MARKS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", UNCALCULATED)
 
 _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]"

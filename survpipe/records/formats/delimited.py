@@ -17,6 +17,7 @@ from survpipe.records import limits
 from survpipe.records.formats.encoding import as_utf8
 from survpipe.records.formats.grid import Grid, records_from_grid
 from survpipe.records.formats.header import SAMPLE_ROWS, Row, find_header, is_value
+from survpipe.records.formats.row_names import has_row_names
 from survpipe.records.settings import ReadSettings
 from survpipe.records.table import Records
 
@@ -40,10 +41,26 @@ def read_delimited(content: bytes, settings: ReadSettings) -> Records:
     if separator not in (",", _ONE_COLUMN):
         notes.append(f"Values are separated by {_SEPARATORS.get(separator, repr(separator))}.")
 
-    header, title_notes = find_header(_sample(content, separator, skip), settings.header_line)
+    sample = _sample(content, separator, skip)
+    header, title_notes = find_header(sample, settings.header_line)
+    notes += title_notes
+    row_names = has_row_names(header, [row for row in sample if row.line > header.line], separator)
+    if row_names == "yes":
+        header = header._replace(cells=["", *header.cells])
+        notes.append("Each row starts with a row name, as R writes it. These are now the column 'column_1'.")
     grid = _rectangular_grid(content, separator, header) or _any_grid(content, separator, header)
     records = records_from_grid(grid, settings, separator)
-    return replace(records, notes=[*notes, *title_notes, *records.notes])
+    warnings = {}
+    if row_names == "perhaps":
+        warnings["columns_doubtful"] = (
+            "Each row has one cell more than there are names, and the last, which is empty, was left out. "
+            f"{_row_names_advice(header)} If not, end that line with {separator!r}."
+        )
+    return replace(records, notes=[*notes, *records.notes], warnings=warnings, lines_above=0)
+
+
+def _row_names_advice(header: Row) -> str:
+    return f"If each row starts with a row name, as in R, add a name at the start of line {header.line}."
 
 
 def _rows(content: bytes, separator: str, skip: int) -> Iterator[tuple[int, list[str], list[str]]]:
@@ -75,7 +92,7 @@ def _sample(content: bytes, separator: str, skip: int) -> list[Row]:
     for line, cells, spanned in _rows(content, separator, skip):
         if any(map(str.strip, cells)):
             spaced = spanned[0].count(f"{separator} ") == len(cells) - 1 > 0
-            sample.append(Row(line, line + len(spanned) - 1, cells, spaced))
+            sample.append(Row(line, line + len(spanned) - 1, cells, spaced, spanned[0]))
         if len(sample) == SAMPLE_ROWS:
             break
     return sample
@@ -168,9 +185,11 @@ def _any_grid(content: bytes, separator: str, header: Row) -> Grid:
         if seen < _BATCH_ROWS:
             break
     if long:
+        every_row = f" {_row_names_advice(header)}" if len(long) == len(lines) else ""
         raise InputError(
             f"there are more values at {name_lines(long)} than the {width} names at line {header.line}. "
             f"Put quotes around any value that holds {separator!r}, or set `separator` or `header_line`."
+            f"{every_row}"
         )
     columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
     dropped = {"the line is a comment": comments} if comments else {}

@@ -8,10 +8,12 @@ import pandas as pd
 
 from survpipe.core.errors import InputError
 from survpipe.records import limits
+from survpipe.records.cells.short_floats import typed_decimals
 from survpipe.records.formats.header import column_names
 from survpipe.records.settings import ReadSettings, as_text
 from survpipe.records.table import Records
 
+LINE_NOTE = "Lines count the records from 1."
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
@@ -28,7 +30,9 @@ def records_from_frame(frame: pd.DataFrame, settings: ReadSettings, **fields: An
         frame.insert(position, names[position], unnamed.get_level_values(level).array)
     frame.attrs = {}
     for name, dtype in frame.dtypes.items():
-        if isinstance(dtype, np.dtype) and dtype.kind in "biufmM" and dtype != np.float16:
+        if _is_short_float(dtype):
+            frame[name] = _decimals(frame[name])
+        elif isinstance(dtype, np.dtype) and dtype.kind in "biufmM":
             if not dtype.isnative:
                 frame[name] = frame[name].to_numpy().astype(dtype.newbyteorder("="))
         elif dtype != "str":
@@ -44,12 +48,22 @@ def _name(label: Any) -> str:
     return "_".join(filter(None, (str(as_text(part)) for part in parts)))
 
 
+def _is_short_float(dtype: Any) -> bool:
+    return dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8
+
+
+def _decimals(column: pd.Series) -> pd.Series:
+    bits = np.finfo(f"f{column.dtype.itemsize}").nmant
+    return pd.Series(typed_decimals(column.to_numpy(np.float64, na_value=np.nan), bits))
+
+
 def _storable(column: pd.Series) -> pd.Series:
     """The column in a type that Parquet gives back unchanged."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         if column.cat.categories.dtype == "str":
             return column
-        codes, labels = pd.factorize(_texts(column.cat.categories.to_series()))
+        values = column.cat.categories.to_series()
+        codes, labels = pd.factorize(_texts(_decimals(values) if _is_short_float(values.dtype) else values))
         return pd.Series(pd.Categorical.from_codes(np.append(codes, -1)[column.cat.codes], labels))
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return column
@@ -89,6 +103,7 @@ def without_missing_values(frame: pd.DataFrame, settings: ReadSettings) -> pd.Da
     marks = {**dict.fromkeys("iuf", numbers), "M": dates.tz_localize(None), "O": settings.missing_values}
     frame = frame.copy(deep=False)
     for name, column in frame.items():
-        if (missing := column.isin(marks.get(column.dtype.kind, []))).any():
+        values = column.dt.tz_localize(None) if isinstance(column.dtype, pd.DatetimeTZDtype) else column
+        if (missing := values.isin(marks.get(column.dtype.kind, []))).any():
             frame[name] = column.mask(missing)
     return frame

@@ -11,19 +11,17 @@ import pyarrow.compute as pc
 from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.records.cells.columns import typed_records
-from survpipe.records.formats.header import column_names, is_value, is_word
+from survpipe.records.cells.text import tidy
+from survpipe.records.cells.units import unit_in
+from survpipe.records.formats.header import are_units, column_names, is_value, is_word
 from survpipe.records.settings import ReadSettings
 from survpipe.records.subtotals import subtotal_rows
 from survpipe.records.table import Records
 
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|(in )?(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|wks?|weeks?|mo|months?|y|yrs?"
-    r"|years?|cycles?|[mkcµ]?[gmlvaw]|[km]?pa|mi|miles|°[cf]|k|%|#|n|pcs|count|units?|[a-zµ]+/[a-z0-9/]+|0/1|-+)",
-    re.IGNORECASE,
-)
 _TOTAL = re.compile(r"((grand|overall) )?(totals?|sum|summe|gesamt|mean)\s*:?", re.IGNORECASE)
 _REMARK = re.compile(r"(source|notes?|generated|exported|printed|end of)\b|[*#`]|\(\d+ rows?", re.IGNORECASE)
 _FOOTER_ROWS = 20
+_UNITS_LINE = "the line gives the units"
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ def _records(grid: Grid, settings: ReadSettings, separator: str | None, subtotal
     dropped = dict(grid.dropped)
     for reason, find in (
         ("the line repeats the column names", lambda rows: _rows_equal_to(grid, grid.header)),
-        ("the line gives the units", lambda rows: _units_row(grid, rows)),
+        (_UNITS_LINE, lambda rows: _units_row(grid, rows)),
         ("the line is a total or a remark below the table", lambda rows: _footer(grid, rows)),
         ("the line is a subtotal of the rows above", lambda rows: np.searchsorted(grid.line, subtotals)),
     ):
@@ -71,6 +69,12 @@ def _records(grid: Grid, settings: ReadSettings, separator: str | None, subtotal
     if between := int((blank < np.flatnonzero(keep)[-1]).sum()):
         notes.append(f"Skipped {counted(between, 'blank line')} among the records.")
     line = grid.line[keep]
+    units = {}
+    if _UNITS_LINE in dropped:
+        cells = grid.cells(np.searchsorted(grid.line, dropped[_UNITS_LINE][0]))
+        units = {
+            tidy(name): unit for name, cell in zip(grid.header, cells, strict=True) if (unit := unit_in(cell))
+        }
     return typed_records(
         {name: column for name, (_, column) in zip(names, used, strict=True)},
         settings,
@@ -79,6 +83,7 @@ def _records(grid: Grid, settings: ReadSettings, separator: str | None, subtotal
         dropped=dropped,
         short_lines=np.intersect1d(grid.short_lines, line).astype(int).tolist() if grid.short_lines else [],
         separator=separator,
+        units=units,
     )
 
 
@@ -98,7 +103,7 @@ def _units_row(grid: Grid, rows: IntArray) -> list[int]:
         return []
     first, second = grid.cells(rows[0]), grid.cells(rows[1])
     over_numbers = any(unit and is_value(cell) for unit, cell in zip(first, second, strict=True))
-    return [rows[0]] if over_numbers and all(_UNIT.fullmatch(cell) for cell in first if cell) else []
+    return [rows[0]] if over_numbers and are_units(first) else []
 
 
 def _footer(grid: Grid, rows: IntArray) -> list[int]:

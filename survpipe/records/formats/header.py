@@ -16,6 +16,12 @@ HEADER_NOTE = "The column names are at"
 _VALUE = re.compile(
     r"[<>=≤≥(+\-−.,\s]*\d[\d\s.,'/:+\-)TZ]*([eE][+-]?\d+)?|\d\d?[ -]?[A-Za-z]{3,9}[ -]?\d{2,4}"
 )
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(in )?(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|wks?|weeks?|mo|months?|y|yrs?"
+    r"|years?|cycles?|[mkcµ]?[gmlvaw]|[km]?pa|mi|miles|°[cf]|k|%|#|n|pcs|count|units?|[a-zµ]+/[a-z0-9/]+|0/1|-+)",
+    re.IGNORECASE,
+)
+_COMMENT_MARKS = ("#", "%", "!", "*", ";", "//", "--")
 _SAMPLE_COLUMNS = 100
 
 
@@ -25,6 +31,8 @@ class Row(NamedTuple):
     cells: list[str]
     spaced: bool = False
     """Whether a space follows each separator, as in a sentence."""
+    text: str = ""
+    """In a text file, the first line as it is written."""
 
 
 def is_value(cell: str) -> bool:
@@ -34,6 +42,10 @@ def is_value(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return cell.strip().lower() not in NUMBER_GAPS and not is_value(cell)
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    return all(_UNIT.fullmatch(cell.strip()) for cell in cells if cell.strip())
 
 
 def find_header(rows: Sequence[Row], header_line: int | None) -> tuple[Row, list[str]]:
@@ -63,6 +75,7 @@ def _likeliest_header(rows: Sequence[Row]) -> Row:
     usual_fill = median(sum(bool(cell.strip()) for cell in cells) for cells in body)
     width = max(map(len, body))
 
+    rows = rows[_comment_rows(rows, numeric, usual_fill) :]
     best, most = rows[0], 0
     for position, row in enumerate(rows[: limits.MAX_TITLE_ROWS + 1]):
         cells = [cell.strip() for cell in row.cells[:width]]
@@ -84,6 +97,16 @@ def _likeliest_header(rows: Sequence[Row]) -> Row:
         if not could_be_record and (names > most or (names == most and set_apart)):
             best, most = row, names
     return best
+
+
+def _comment_rows(rows: Sequence[Row], numeric: set[int], usual_fill: float) -> int:
+    """How many rows at the top are comments. `#id,time` may be the header, so names must follow them."""
+    marked = next((at for at, row in enumerate(rows) if not row.cells[0].startswith(_COMMENT_MARKS)), 0)
+    cells = rows[marked].cells
+    names = {cell.strip() for cell in cells if is_word(cell)}
+    above_numbers = any(is_word(cell) for column, cell in enumerate(cells) if column in numeric)
+    is_header = len(names) >= usual_fill and not are_units(cells) and (above_numbers or marked > 1)
+    return marked if is_header else 0
 
 
 def column_names(cells: Sequence[str]) -> tuple[list[str], list[str]]:
