@@ -117,12 +117,14 @@ def _refuse_impossible(data: Observations, family: Family) -> None:
     if family.positive or family.discrete:
         problem = f"the {family.name} family cannot have an event before time 0"
         refuse(data.upper < 0, problem, f"Correct the time, or choose {whole_line}.")
-    if family.positive:
+    if family.positive and (data.upper == 0).any():
+        times = np.concatenate([data.lower, data.upper])
+        first = times[times > 0].min(initial=np.inf)
+        example = f" ({first / 2:.3g} is half the least time above 0)" if np.isfinite(first) else ""
         refuse(
             data.upper == 0,
             f"the {family.name} family cannot have an event at time 0",
-            "Set the dataset's `zero_time` to the time that stands for it, such as half the unit of "
-            f"recording, or choose {whole_line}.",
+            f"Set the dataset's `zero_time` to the time that stands for it{example}, or choose {whole_line}.",
         )
     if family.discrete:
         refuse(

@@ -1,9 +1,16 @@
 """Groups, strata, clusters, populations and causes are text, in the order of their values."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+
+from survpipe.records.cells.text import MOST_LABELS
+
+MOST_GRADES = 5
+"""Text with more distinct numbers than this is taken for measurements, and not for grades or stages."""
+_WHOLE_PART = re.compile(r"(?<![0-9])(?<![0-9][.,])[0-9]+")
 
 
 def label_text(value: object) -> str:
@@ -13,6 +20,21 @@ def label_text(value: object) -> str:
     return str(value)
 
 
+def counting_key(label: str) -> str:
+    """Sorts `cohort 2` before `cohort 10`."""
+    return _WHOLE_PART.sub(lambda digits: digits[0].zfill(20), label)
+
+
+def counting_order(labels: Sequence[str], fixed: int = 0) -> list[int]:
+    """The positions of alphabetical labels once their numbers count as numbers. The first `fixed` stay.
+
+    The first label is the reference of every model, so if another would take its place, none moves.
+    """
+    unmoved = list(range(len(labels)))
+    order = unmoved[:fixed] + sorted(unmoved[fixed:], key=lambda position: counting_key(labels[position]))
+    return order if order[:1] == [0] else unmoved
+
+
 def as_labels(values: pd.Series) -> pd.Categorical:
     """Numbers sort as numbers, text as text, and a Categorical keeps its own order."""
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -20,6 +42,9 @@ def as_labels(values: pd.Series) -> pd.Categorical:
         codes, levels = used.cat.codes.to_numpy(), used.cat.categories
     else:
         codes, levels = pd.factorize(values, sort=True)
+        if levels.dtype == "str" and len(levels) <= MOST_LABELS:
+            order = counting_order(levels.tolist())
+            codes, levels = np.append(np.argsort(order), -1)[codes], levels[order]
     # Distinct values can read alike, as 1 and "1" do in a column of mixed types.
     merged, texts = pd.factorize(pd.Index([label_text(level) for level in levels], dtype="str"))
     return pd.Categorical.from_codes(np.append(merged, -1)[codes], texts, validate=False)

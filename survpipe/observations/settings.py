@@ -68,8 +68,9 @@ Filter = Annotated[list[Annotated[dict[Text, Condition], Field(min_length=1)]], 
 class Columns(Settings):
     """The source column that plays each role. Letter case and spaces in a name do not matter."""
 
-    time: Text | None = None
-    """Time to the event or to censoring. `<0.5` is left-censored and `>100` right-censored."""
+    time: Names | None = None
+    """Time to the event or to censoring. `<0.5` is left-censored and `>100` right-censored.
+    Of several columns, the first that is filled counts."""
     status: Text | None = None
     """Whether the row ended in an event; see `event_values`. Without it, every time is an event."""
     entry: Text | None = None
@@ -94,8 +95,8 @@ class Columns(Settings):
     """The component of a mixture that the row belongs to."""
     start_date: Text | None = None
     """The date at which the row's clock starts."""
-    end_date: Text | None = None
-    """The date of the event, or of censoring."""
+    end_date: Names | None = None
+    """The date of the event, or of censoring. Of several columns, the first that is filled counts."""
 
     @model_validator(mode="after")
     def _one_source_of_times(self) -> Self:
@@ -108,7 +109,7 @@ class Columns(Settings):
             raise ValueError("give the times in one way: `time`, `lower` and `upper`, or two dates.")
         if self.time is not None and self.start_date is not None:
             raise ValueError("`time` is already a duration. Leave out `start_date`, or use `end_date`.")
-        if self.status is not None and self.status == self.time:
+        if self.status is not None and self.status in as_list(self.time):
             raise ValueError("`time` and `status` name the same column.")
         return self
 
@@ -173,7 +174,7 @@ class DatasetSettings(ReadSettings):
     allow_negative: bool = False
     """Whether times below zero are allowed, as they are for measurements and log times."""
     zero_time: Positive | None = None
-    """The time that replaces 0 in an event at time zero, which no family on positive times can fit."""
+    """The time, in `unit`, that replaces 0 in an event at time zero, which no positive family can fit."""
     drop_incomplete: bool = False
     """Whether rows with an empty time, date, status or count are dropped with a warning, not refused."""
 

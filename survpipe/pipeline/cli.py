@@ -90,18 +90,22 @@ def check(config: Path) -> None:
 @click.option(
     "--output", "-o", type=_PATH, help="The config to write; - prints it.  [default: DATA's name, .yaml]"
 )
-def init(data: Path, output: Path | None) -> None:
+@click.option("--sheet", help="A workbook's sheet, or a transport file's data set, by name.")
+@click.option("--header-line", type=click.IntRange(min=1), help="The line that holds the column names.")
+@click.option("--separator", help="The character between the values of a text file.")
+@click.option("--encoding", help="The encoding of a text file, such as cp1250.")
+def init(data: Path, output: Path | None, **reading: Any) -> None:
     """Write a commented starter config from the columns of DATA."""
     from survpipe.pipeline.commands.starter import starter_config
     from survpipe.pipeline.storage.files import write_bytes
 
     output = output or Path(f"{data.name.partition('.')[0] or 'survpipe'}.yaml")
     if output == Path("-"):
-        click.echo(starter_config(data, Path()), nl=False)
+        click.echo(starter_config(data, Path(), **reading), nl=False)
         return
     if output.exists():
         raise InputError(f"{output} exists already. Remove it, or name another file with --output.")
-    write_bytes(output, starter_config(data, output.parent).encode())
+    write_bytes(output, starter_config(data, output.parent, **reading).encode())
     click.echo(f"Wrote {output}. Confirm what it marks, then: survpipe run {shlex.quote(str(output))}")
 
 

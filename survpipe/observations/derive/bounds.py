@@ -1,5 +1,6 @@
 """Each row's lifetime as (lower, upper], from its times, its status or its region."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.observations.derive.disposition import Disposition
+from survpipe.observations.derive.instants import holds_dates
 from survpipe.observations.derive.regions import Pieces
 from survpipe.observations.derive.status import Statuses
 from survpipe.observations.derive.times import Times
@@ -26,36 +28,70 @@ def bounds_from_time(
 ) -> Bounds:
     name, values, empty = time.column, time.values, time.empty
     disposition.refuse(
-        np.isinf(values), [name], f"the time (column {name!r}) is infinite", "Give the last time seen."
+        np.isinf(values), time.columns, f"the time (column {name!r}) is infinite", "Give the last time seen."
     )
     right = status.censored if status else np.zeros(len(values), dtype=bool)
     left = status.left if status else right
     if time.below is not None and time.above is not None:
         if status:
             fault = f"the sign in column {name!r} contradicts the status (column {status.levels.name!r})"
-            advice = "Correct it, leave out `status`, or list the status in `left_censored_values`."
+            advice = "Correct one of them. List a status that goes with < in `left_censored_values`."
             contrary = (time.above & status.event) | (time.below & status.censored)
-            disposition.refuse(contrary, [name, status.levels.name], fault, advice)
+            disposition.refuse(contrary, [*time.columns, status.levels.name], fault, advice)
         disposition.note(time.below, "A time written as <t was read as left-censored at t")
         disposition.note(time.above, "A time written as >t or t+ was read as right-censored at t")
         right, left = right | time.above, left | time.below
-    advice = ""
+    _refuse_undated_events(disposition, time, status)
+    role = "end_date" if "end_date" in disposition.roles else "time"
+    advice = _where_else(disposition, role, empty & needed, status)
     if cutoff is not None:
         ongoing = empty & needed & (right if status else True)
         disposition.note(ongoing, "A row with no end date was censored at the cut-off")
         values, right, empty = np.where(ongoing, cutoff.values, values), right | ongoing, empty & ~ongoing
-    elif "end_date" in disposition.roles:
-        advice = "If the row was still followed at the end of the study, set `cutoff`."
-    disposition.refuse_empty(
-        empty & needed,
-        f"the {'end date' if 'end_date' in disposition.roles else 'time'} (column {name!r})",
-        advice,
-    )
+    elif role == "end_date" and (not status or (empty & right).any()):
+        advice += " If the row was still followed at the end of the study, set `cutoff`."
+    what = f"the {role.replace('_', ' ')} (column {name!r})"
+    disposition.refuse_empty(empty & needed, what, advice.lstrip())
     # Adding 0 or infinity is several times faster than a choice that the processor cannot predict.
     with np.errstate(divide="ignore", invalid="ignore"):
         upper = np.divide(right, ~right, dtype=np.float64)
         upper += values
-    return Bounds(np.where(left, -np.inf, values) if left.any() else values, upper, [name])
+    return Bounds(np.where(left, -np.inf, values) if left.any() else values, upper, list(time.columns))
+
+
+def _refuse_undated_events(disposition: Disposition, end: Times, status: Statuses | None) -> None:
+    """A cut-off would take an event on 9999-09-09 for a late one, and the row for event-free until then."""
+    if status and end.far_ahead is not None and disposition.settings.cutoff is not None:
+        what = f"the true date of the event (column {end.column!r})"
+        disposition.refuse_empty(end.far_ahead & status.event, what, shown=end.columns)
+
+
+def _where_else(disposition: Disposition, role: str, empty: BoolArray, status: Statuses | None) -> str:
+    """Advice where the events have their time in one column, and the censored rows in another."""
+    empty = empty & disposition.kept
+    if not status or not empty.any():
+        return ""
+    alike = status.event if status.event[empty].any() else status.censored
+    alike = alike & disposition.kept
+    if not alike[empty].all() or empty.sum() < 0.8 * alike.sum():
+        return ""
+    taken = {name for names in disposition.roles.values() for name in names}
+    fits = holds_dates if role == "end_date" else lambda column: column.dtype.kind in "iufm"
+    free = [name for name in disposition.names if name not in taken and fits(disposition.frame[name])]
+    filled = {name: disposition.frame[name].notna().to_numpy() for name in free}
+    others = [name for name in free if filled[name][empty].mean() >= 0.8]
+    # A column that is filled in just those rows is the likeliest. One that is always filled needs its name.
+    others = [name for name in others if not filled[name][disposition.kept].all()] + [
+        name for name in others if re.search("last|follow|fu_|contact|cens", name.lower())
+    ]
+    are_events = bool(status.event[empty].any())
+    lacking = "events" if are_events else "censored rows"
+    advice = f"Only {lacking} lack it, so leaving them out would bias the results."
+    if not others:
+        return f"{advice} If another column has it, list both columns as `{role}`, that of the events first."
+    own = disposition.roles[role]
+    listed = ", ".join([others[0], *own] if are_events else [*own, others[0]])
+    return f"{advice} If column {others[0]!r} has it, write `{role}: [{listed}]`."
 
 
 def bounds_from_interval(
@@ -70,20 +106,32 @@ def bounds_from_interval(
     disposition.refuse(
         impossible, names, f"the bounds (columns {both}) hold no time", "The lower must come first."
     )
+    bounds = Bounds(lower, upper, names)
     if status:
-        open_ended = upper == np.inf
-        contrary = (status.censored & ~open_ended & (lower < upper)) | (
-            status.event & open_ended & ~unbounded
-        )
-        fault = f"the status (column {status.levels.name!r}) contradicts the bounds (columns {both})"
-        advice = (
-            "An event has an upper bound, and a censored row has none. For start and stop times, use the "
-            "roles `entry` and `time`; for inspection intervals, `status` may be left out."
-        )
-        disposition.refuse(contrary & needed, [status.levels.name, *names], fault, advice)
-        lower[status.left & (lower == upper)] = -np.inf
-        upper[status.censored] = np.inf
-    return Bounds(lower, upper, names)
+        _refuse_undated_events(disposition, last, status)
+        _apply_status(disposition, bounds, status, needed & ~unbounded)
+    return bounds
+
+
+def _apply_status(disposition: Disposition, bounds: Bounds, status: Statuses, needed: BoolArray) -> None:
+    lower, upper, (first, last) = bounds.lower, bounds.upper, bounds.columns
+    # In a reliability worksheet every row has an end time, and only a failure has an inspection before it.
+    if (status.event & (lower < upper) & disposition.kept).any():
+        suspended = status.surely_censored & (lower == -np.inf) & np.isfinite(upper)
+        disposition.note(suspended, f"A censored row with no {first!r} was censored at its {last!r}")
+        lower[suspended] = upper[suspended]
+    shown = [status.levels.name, first, last]
+    fault = f"the status (column {shown[0]!r}) contradicts the bounds (columns {first!r} and {last!r})"
+    advice = (
+        "A censored row has no upper bound. For start and stop times, use the roles `entry` and `time`. "
+        f"If the event lies within these bounds, list the status in `event_values`. If it had not come by "
+        f"{last!r}, put that time in {first!r} too."
+    )
+    disposition.refuse(status.censored & (lower < upper) & (upper < np.inf) & needed, shown, fault, advice)
+    advice = f"An event has an upper bound. If it came at {first!r}, put that time in {last!r} too."
+    disposition.refuse(status.event & (upper == np.inf) & needed, shown, fault, advice)
+    lower[status.left & (lower == upper)] = -np.inf
+    upper[status.censored] = np.inf
 
 
 def place_in_regions(
@@ -112,6 +160,15 @@ def place_in_regions(
 def replace_zero(disposition: Disposition, bounds: Bounds, time: float) -> None:
     at_zero = bounds.upper == 0
     disposition.note(at_zero, f"An event at time 0 was moved to {time:g}")
+    passed = (bounds.upper > 0) & (bounds.upper < time) & disposition.kept
+    if (at_zero & disposition.kept).any() and passed.any():
+        first, settings = bounds.upper[passed].min(), disposition.settings
+        unit = f", in {settings.unit} as `unit` says" if settings.unit else ""
+        disposition.warn(
+            "zero_time_doubtful",
+            f"`zero_time` is {time:g}{unit}, so the events at 0 now come after the event at {first:.4g}. "
+            f"To keep them first, set a smaller time, such as {first / 2:.3g}.",
+        )
     bounds.lower = np.where(at_zero & (bounds.lower == 0), time, bounds.lower)
     bounds.upper = np.where(at_zero, time, bounds.upper)
 
@@ -156,6 +213,18 @@ def apply_entry(disposition: Disposition, bounds: Bounds, entry: Times) -> Float
         disposition.note(inside, "An interval that began before the row's entry now begins there")
         bounds.lower = np.where(inside, times, bounds.lower)
     return times
+
+
+def note_overlaps(disposition: Disposition, bounds: Bounds, entry: FloatArray, clusters: np.ndarray) -> None:
+    """Only a note, since a cluster may rightly hold parallel rows, such as a patient's two eyes."""
+    rows = np.flatnonzero(disposition.kept & (clusters >= 0))
+    rows = rows[np.lexsort((entry[rows], clusters[rows]))]
+    before, after = rows[:-1], rows[1:]
+    exits = np.where(bounds.upper == np.inf, bounds.lower, bounds.upper)
+    overlaps = np.zeros(len(entry), dtype=bool)
+    overlaps[after] = (clusters[before] == clusters[after]) & (entry[after] < exits[before])
+    cluster = ", ".join(disposition.roles["cluster"])
+    disposition.note(overlaps, f"Rows of one cluster ({cluster}) overlap in time, so it is at risk twice")
 
 
 def apply_right_truncation(disposition: Disposition, bounds: Bounds, limit: Times) -> FloatArray:

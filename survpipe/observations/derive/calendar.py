@@ -1,85 +1,145 @@
 """Durations from dates."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
+from functools import reduce
 
 import numpy as np
-import pandas as pd
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.errors import InputError
+from survpipe.core.arrays import FloatArray
+from survpipe.observations.derive.clock_readings import holds_readings, read_clock
 from survpipe.observations.derive.disposition import Disposition
-from survpipe.observations.derive.times import Times, column_texts, read_times
-from survpipe.records.cells.dates import DAY, FIRST_YEAR, ORDERS, DateReadings
+from survpipe.observations.derive.instants import (
+    SHORT_YEARS,
+    Instants,
+    instant_of,
+    is_bare_date,
+    read_instants,
+)
+from survpipe.observations.derive.placeholders import doubt_placeholder_dates
+from survpipe.observations.derive.times import Times, read_times
+from survpipe.records.cells.dates import DAY
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_LAST_INSTANT = (datetime(2500, 1, 1, tzinfo=UTC) - _EPOCH) / timedelta(microseconds=1)
-_SERIAL_DAYS = (10_000, 80_000)
-"""Numbers in this range are a spreadsheet's or SAS's dates. Years, such as 2020, lie below it."""
-_COMPACT_DATES = (1500_01_01, 9999_12_31)
-_PROBE_ROWS = 20
-_SHORT_YEARS = f"Years of two digits were read as {FIRST_YEAR} to {FIRST_YEAR + 99}."
-
-_Coded = tuple[IntArray, DateReadings]
-
-
-def instant_of(text: str) -> float:
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{text!r} is neither a number nor a date written as 2024-01-31.") from None
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) / timedelta(microseconds=1)
+_LAST_INSTANT = instant_of("2500-01-01")[0]
+_HOUR = DAY / 24
 
 
-def read_durations(disposition: Disposition, columns: Mapping[str, str]) -> dict[str, Times]:
+def read_durations(disposition: Disposition, columns: Mapping[str, Sequence[str]]) -> dict[str, Times]:
     """Each role's time since `start_date`, in the dataset's unit; under "cutoff", the time to the cut-off."""
-    settings, frame, start_name = disposition.settings, disposition.frame, columns["start_date"]
+    settings, frame, start_name = disposition.settings, disposition.frame, columns["start_date"][0]
     # Beside true dates, a column of plain numbers is already a duration.
     given = {
-        role: read_times(disposition, name)
-        for role, name in columns.items()
+        role: read_times(disposition, names[0])
+        for role, names in columns.items()
         if role in ("entry", "truncated_after")
-        and _is_counted(frame[name])
-        and not _is_counted(frame[start_name])
+        and holds_readings(frame[names[0]])
+        and not holds_readings(frame[start_name])
     }
-    names = [name for role, name in columns.items() if role not in given]
-    counted = [name for name in names if _is_counted(frame[name])]
-    instants = _clock_readings(disposition, names, counted) if counted else read_instants(disposition, names)
-    start = instants[start_name]
-    disposition.refuse_empty(start.empty, f"the start date (column {start_name!r})")
+    dated = {role: names for role, names in columns.items() if role not in given}
+    names = [name for names in dated.values() for name in names]
+    is_clock = any(holds_readings(frame[name]) for name in names)
+    read = read_clock(disposition, names) if is_clock else read_instants(disposition, names)
+    dates = {
+        role: reduce(Instants.filled_from, map(read.__getitem__, names)) for role, names in dated.items()
+    }
+    disposition.refuse_empty(dates["start_date"].empty, f"the start date (column {start_name!r})")
+    far = {role: (column.local > _LAST_INSTANT) & (not is_clock) for role, column in dates.items()}
+    for role, rows in far.items():
+        if settings.cutoff is None or role in ("start_date", "entry", "lower"):
+            _refuse_far_ahead(disposition, role, dates[role].columns, rows)
 
-    ends = {role: instants[name] for role, name in columns.items() if role not in (*given, "start_date")}
-    if settings.cutoff is not None:
-        cutoff, is_later = _cutoff(settings.cutoff, list(instants.values()))
-        disposition.drop(
-            is_later(start.values, cutoff), f"the start date is after the cut-off, {settings.cutoff}"
-        )
-        # Later dates are put well past the cut-off, where the tie rule cannot draw them back to it.
-        for end in (end for role, end in ends.items() if role != "truncated_after"):
-            end.values[is_later(end.values, cutoff)] = cutoff + DAY
-        ends["cutoff"] = Times(start_name, np.full(len(frame), cutoff), np.zeros(len(frame), dtype=bool))
-
+    elapsed = _since_start(disposition, _with_offsets(disposition, dates))
+    if not is_clock:
+        doubt_placeholder_dates(disposition, dates, _LAST_INSTANT)
     unit = settings.unit or settings.time_unit or "days"
     durations = {}
-    for role, end in ends.items():
-        elapsed = end.values - start.values
+    for role, values in elapsed.items():
+        end = dates.get(role, dates["start_date"])
         if not settings.allow_negative:
-            fault = f"the date in column {end.column!r} is before the start date (column {start_name!r})"
-            advice = f"Correct one of the two. {_SHORT_YEARS if _SHORT_YEARS in disposition.notes else ''}"
-            disposition.refuse(elapsed < 0, [end.column, start_name], fault, advice.rstrip())
-            elapsed[elapsed < 0] = np.nan
-        if not counted and settings.cutoff is None:
-            advice = "If it stands for no date, list it in `missing_values`, or set `cutoff`."
-            disposition.refuse(
-                end.values > _LAST_INSTANT, [end.column], f"column {end.column!r} is centuries ahead", advice
-            )
+            fault = f"the date in column {end.columns[0]!r} is before the start date (column {start_name!r})"
+            advice = f"Correct one of the two. {SHORT_YEARS if SHORT_YEARS in disposition.notes else ''}"
+            disposition.refuse(values < 0, [*end.columns, start_name], fault, advice.rstrip())
+            values[values < 0] = np.nan
         # A row is at risk from the beginning of its day of entry.
         if settings.add_one_day and role != "entry":
-            elapsed += DAY
-        durations[role] = replace(end, values=elapsed / (settings.seconds_in(unit) * 1e6))
+            values += DAY
+        values /= settings.seconds_in(unit) * 1e6
+        durations[role] = Times(end.columns, values, end.empty, far_ahead=far.get(role))
     disposition.notes.append(_duration_note(disposition, start_name, unit))
     return durations | given
+
+
+def _refuse_far_ahead(disposition: Disposition, role: str, names: Sequence[str], rows: np.ndarray) -> None:
+    advice = "Correct it, or leave the row out with `exclude`."
+    if role == "end_date":
+        advice += " If it marks a row that was still followed at the end of the study, set `cutoff`."
+    elif role in ("upper", "truncated_after"):
+        advice += " If it marks an open end, list it in `missing_values`."
+    disposition.refuse(rows, names, f"column {names[0]!r} is centuries ahead", advice)
+
+
+def _since_start(disposition: Disposition, dates: Mapping[str, Instants]) -> dict[str, FloatArray]:
+    """Microseconds. Where either date has no offset, both are taken to be on one local clock."""
+    start, timed = dates["start_date"], any(column.timed for column in dates.values())
+    # Between local midnights lie whole days, even where the clocks change.
+    elapsed = {
+        role: end.local - start.local - (np.nan_to_num(end.offset - start.offset) if timed else 0)
+        for role, end in dates.items()
+        if role != "start_date"
+    }
+    if (text := disposition.settings.cutoff) is None:
+        return elapsed
+
+    local, stated = instant_of(text)
+    # Among times of day, a bare date lasts until midnight.
+    lasts = timed and is_bare_date(text)
+    local, is_later = (local + DAY, np.greater_equal) if lasts else (local, np.greater)
+    cutoff = local - start.local
+    if timed or np.isfinite(stated):
+        offset = stated if np.isfinite(stated) else _offset_at(local, list(dates.values()))
+        cutoff -= np.nan_to_num(offset - start.offset)
+    disposition.drop(is_later(0, cutoff), f"the start date is after the cut-off, {text}")
+    # Later dates are put well past the cut-off, where the tie rule cannot draw them back to it.
+    return {
+        role: values
+        if role == "truncated_after"
+        else np.where(is_later(values, cutoff), cutoff + DAY, values)
+        for role, values in elapsed.items()
+    } | {"cutoff": cutoff}
+
+
+def _offset_at(local: float, columns: Sequence[Instants]) -> float | FloatArray:
+    """The offset of a cut-off that states none: that of the data's own clock at the time."""
+    if zones := [column.zone for column in columns if column.zone]:
+        moment: datetime = np.datetime64(int(min(local, _LAST_INSTANT)), "us").item()
+        if (offset := zones[-1].utcoffset(moment)) is not None:
+            return offset.total_seconds() * 1e6
+    offsets = np.concatenate([column.offset for column in columns])
+    distances = np.abs(np.concatenate([column.local for column in columns]) - local)
+    if not (known := np.isfinite(offsets + distances)).any():
+        return np.nan
+    if np.ptp(offsets[known]) <= _HOUR:
+        return offsets[known][distances[known].argmin()]
+    # The rows come from several zones, so each ends by its own clock.
+    return reduce(lambda first, later: np.where(np.isnan(later), first, later), (c.offset for c in columns))
+
+
+def _with_offsets(disposition: Disposition, dates: dict[str, Instants]) -> dict[str, Instants]:
+    """Beside dates with an offset, a time of day with none is taken as UTC. A bare date stays local."""
+    if not any(np.isfinite(column.offset).any() for column in dates.values()):
+        return dates
+    for role, column in dates.items():
+        rows = np.isnan(column.offset) & (np.mod(column.local, DAY) > 0) & disposition.kept
+        if rows.any():
+            dates[role] = replace(column, offset=np.nan_to_num(column.offset))
+            places = disposition.places(rows, column.columns, 3)
+            disposition.warn(
+                "dates_doubtful",
+                f"Column {column.columns[0]!r} has no UTC offset at {places}, though other dates have one. "
+                "Its times were read as UTC. If they are local times, add their offset.",
+            )
+    return dates
 
 
 def _duration_note(disposition: Disposition, start_name: str, unit: str) -> str:
@@ -88,143 +148,3 @@ def _duration_note(disposition: Disposition, start_name: str, unit: str) -> str:
     length = f" of {days:g} days" if days > 7 else ""
     plus = "plus one day" if settings.add_one_day else "with no day added"
     return f"Times are {unit}{length} since the date in column {start_name!r}, {plus}."
-
-
-def _cutoff(text: str, columns: Sequence[Times]) -> tuple[float, np.ufunc]:
-    """Its instant, and the test for being after it. Among times of day, a bare date lasts until midnight."""
-    timed = any((np.mod(column.values, DAY) > 0).any() for column in columns)
-    if timed and ":" not in text:
-        return instant_of(text) + DAY, np.greater_equal
-    return instant_of(text), np.greater
-
-
-def _is_counted(column: pd.Series) -> bool:
-    """Whether a column holds plain numbers, and not dates such as 20240131."""
-    if column.dtype.kind == "m":
-        return True
-    return column.dtype.kind in "iuf" and column.notna().any() and not column.between(*_COMPACT_DATES).any()
-
-
-def _clock_readings(
-    disposition: Disposition, names: Sequence[str], counted: Sequence[str]
-) -> dict[str, Times]:
-    """Dates given as numbers. Their origin is unknown, so they can only be subtracted from each other."""
-    settings, frame = disposition.settings, disposition.frame
-    rows = frame[counted[0]].notna().to_numpy()
-    found = f"column {counted[0]!r} holds numbers, not dates, at {disposition.places(rows, counted[:1], 2)}."
-    if settings.cutoff is not None or any(frame[name].dtype.kind not in "iuf" for name in names):
-        raise InputError(f"{found} Their origin is unknown. Format the column as dates, and export it again.")
-    values = {name: frame[name].to_numpy(np.float64) for name in names}
-    if settings.time_unit is None:
-        if not all(frame[name].dropna().between(*_SERIAL_DAYS).all() for name in names):
-            raise InputError(f"{found} If they are readings of one clock, set `time_unit` to its unit.")
-        disposition.notes.append("The dates are numbers, which were read as a spreadsheet's count of days.")
-    length = settings.seconds_in(settings.time_unit or "days") * 1e6
-    for name, readings in values.items():
-        disposition.refuse(np.abs(readings) > 1e200, [name], f"column {name!r} is not finite", "Correct it.")
-        values[name] = np.where(np.abs(readings) > 1e200, np.nan, readings)
-    # Differences come first, as they are exact for whole numbers and the product need not be.
-    origin = np.nan_to_num(values[disposition.roles["start_date"][0]])
-    return {
-        name: Times(name, (values[name] - origin) * length, frame[name].isna().to_numpy()) for name in names
-    }
-
-
-def read_instants(disposition: Disposition, names: Sequence[str]) -> dict[str, Times]:
-    """Columns of dates, as microseconds since 1970."""
-    frame, given = disposition.frame, disposition.settings.date_order
-    instants = {name: _typed_instants(name, frame[name]) for name in names if frame[name].dtype.kind == "M"}
-    coded = {name: _read_dates(frame[name], given) for name in names if name not in instants}
-    order = given or _settle_order(disposition, coded)
-    for name, (codes, readings) in coded.items():
-        values = np.append(readings.under(order), np.nan).take(codes)
-        empty = np.append(readings.gap, True).take(codes)
-        as_read = f" in {order} order" if readings.against(order).any() else ""
-        advice = "Write it as 2024-01-31, or list it in `missing_values`."
-        disposition.refuse(
-            np.isnan(values) & ~empty, [name], f"column {name!r} is not a date{as_read}", advice
-        )
-        instants[name] = Times(name, values, empty)
-        if readings.half_converted:
-            disposition.warn(
-                "dates_doubtful",
-                f"Column {name!r} has dates in two spellings, and in one of them no day is above 12. "
-                "A spreadsheet may have swapped their days and months. Check them against the source.",
-            )
-    if any(readings.short_years for _, readings in coded.values()):
-        disposition.notes.append(_SHORT_YEARS)
-    return instants
-
-
-def _typed_instants(name: str, column: pd.Series) -> Times:
-    if column.dt.tz is not None:
-        # Between local midnights lie whole days, even where the clocks change.
-        local = column.dt.tz_localize(None)
-        column = local if local.equals(local.dt.normalize()) else column.dt.tz_convert(None)
-    empty = column.isna().to_numpy()
-    microseconds: FloatArray = column.to_numpy("datetime64[us]").astype(np.int64).astype(np.float64)
-    return Times(name, np.where(empty, np.nan, microseconds), empty)
-
-
-def _read_dates(column: pd.Series, order: str | None = None) -> _Coded:
-    if column.dtype.kind == "f":
-        column = column.astype("str").str.removesuffix(".0")
-    codes, texts = column_texts(column)
-    return codes, DateReadings.of(texts, order)
-
-
-def _settle_order(disposition: Disposition, coded: dict[str, _Coded]) -> str:
-    """Every row has a say, also one that is filtered out; then the file's other columns of dates."""
-    orders = _orders_that_fit(coded)
-    if not orders:
-        raise InputError(_conflict(disposition, coded))
-    if len(orders) > 1 and _first_row(disposition, coded, lambda readings: readings.differing(orders)):
-        others = {
-            name: _read_dates(column)
-            for name, column in disposition.frame.items()
-            if name not in coded and column.dtype == "str" and holds_dates(column)
-        }
-        orders = _orders_that_fit(coded | others) or orders
-        if example := _first_row(disposition, coded, lambda readings: readings.differing(orders)):
-            raise InputError(
-                f"the dates could be {' or '.join(orders)}, as in {example}, and no date in the file settles "
-                f"it. Set `date_order` to {' or '.join(orders)}."
-            )
-    if len(orders) == 1 and any(r.against(order).any() for _, r in coded.values() for order in ORDERS):
-        disposition.notes.append(f"Dates were read {orders[0]}, the only order that fits the whole file.")
-    return orders[0]
-
-
-def _orders_that_fit(coded: dict[str, _Coded]) -> list[str]:
-    return [
-        order for order in ORDERS if not any(readings.against(order).any() for _, readings in coded.values())
-    ]
-
-
-def holds_dates(column: pd.Series) -> bool:
-    """Judged by the first values."""
-    if column.dtype != "str":
-        return column.dtype.kind == "M"
-    readings = _read_dates(column.dropna().head(_PROBE_ROWS))[1]
-    return bool(readings.dated.any() and (readings.dated | readings.gap).all())
-
-
-def _conflict(disposition: Disposition, coded: dict[str, _Coded]) -> str:
-    facts = [
-        f"{example} is not {order}"
-        for order in ORDERS[:2]
-        if (example := _first_row(disposition, coded, lambda readings, order=order: readings.against(order)))
-    ]
-    return f"the dates are not all in one order: {', and '.join(facts)}. Correct them, or set `date_order`."
-
-
-def _first_row(
-    disposition: Disposition, coded: dict[str, _Coded], choose: Callable[..., BoolArray]
-) -> str | None:
-    """The place of the first date that `choose` picks."""
-    for name, (codes, readings) in coded.items():
-        if (chosen := choose(readings)).any():
-            rows = np.zeros(len(codes), dtype=bool)
-            rows[np.append(chosen, False).take(codes).argmax()] = True
-            return f"column {name!r} at {disposition.places(rows, [name])}"
-    return None

@@ -19,7 +19,7 @@ _SHOWN_CHARACTERS = 40
 
 
 class Disposition:
-    """Problems are collected, so that one message can report them all. Dropped rows raise none."""
+    """Collects problems, so that one message can report them all. A dropped row's faults are ignored."""
 
     def __init__(self, records: Records, settings: DatasetSettings) -> None:
         self.records, self.settings = records, settings
@@ -28,23 +28,22 @@ class Disposition:
         self.kept = np.ones(len(self.frame), dtype=bool)
         self.notes = list(records.notes)
         self.dropped = [Dropped(reason, list(lines)) for reason, lines in records.dropped.items()]
-        self.warnings: list[ResultWarning] = []
+        self.warnings = [ResultWarning(code, message) for code, message in records.warnings.items()]
         self.problems: list[str] = []
         self.roles: dict[str, list[str]] = {}
         self.verbatim: list[str] = []
         with self.collecting():
             self.verbatim = find_columns(settings.text_columns, self.names, "text_columns")
 
-    def drop(self, rows: BoolArray, reason: str, warning: str | None = None) -> None:
+    def drop(self, rows: BoolArray, reason: str, warning: str | None = None, advice: str = "") -> None:
         """`reason` follows "because". A deliberate choice has no `warning` code."""
         if not (lines := self.lines(rows)):
             return
         self.kept &= ~rows
         self.dropped.append(Dropped(reason, lines))
         if warning:
-            self.warn(
-                warning, f"{counted(len(lines), 'row')} left out because {reason}: {name_lines(lines)}."
-            )
+            message = f"{counted(len(lines), 'row')} left out because {reason}: {name_lines(lines)}."
+            self.warn(warning, f"{message} {advice}".rstrip())
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(ResultWarning(code, message))
@@ -62,10 +61,11 @@ class Disposition:
     def refuse_empty(self, rows: BoolArray, what: str, advice: str = "", shown: Sequence[str] = ()) -> None:
         """`what` is a value that a row needs, such as "the time (column 'days')"."""
         if self.settings.drop_incomplete:
-            self.drop(rows, f"{what} is missing", "rows_dropped")
+            self.drop(rows, f"{what} is missing", "rows_dropped", advice)
         else:
-            advice = f"{advice} Fill it in, or set `drop_incomplete: true` to leave such rows out."
-            self.refuse(rows, shown, f"{what} is missing", advice.lstrip())
+            advice = f"{advice} Otherwise fill" if advice else "Fill"
+            advice += " it in, or set `drop_incomplete: true` to leave such rows out."
+            self.refuse(rows, shown, f"{what} is missing", advice)
 
     def lines(self, rows: BoolArray) -> list[int]:
         return self.records.line[rows & self.kept].tolist() if rows.any() else []
@@ -79,6 +79,15 @@ class Disposition:
             shown.append(f"line {self.records.line[row]}" + (f" ({values})" if values else ""))
         more = len(positions) - len(shown)
         return ", ".join(shown) + (f" and {more:,} more" if more else "")
+
+    @contextmanager
+    def ignoring(self, rows: BoolArray) -> Iterator[None]:
+        """The faults of these rows are not reported in the block, which must drop no row."""
+        kept, self.kept = self.kept, self.kept & ~rows
+        try:
+            yield
+        finally:
+            self.kept = kept
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """A column's distinct values, and which of them a value in the config means."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, listing
 from survpipe.observations.derive.disposition import Disposition
-from survpipe.observations.labels import label_text
+from survpipe.observations.labels import counting_order, label_text
 from survpipe.records.cells.numbers import Numerals
 from survpipe.records.cells.text import (
     MOST_LABELS,
@@ -29,8 +29,11 @@ _TRUTHS: dict[str | float, tuple[str | float, ...]] = {
     "true": ("true", "yes", "y", "t", "on", 1.0),
     "false": ("false", "no", "n", "f", "off", 0.0),
 }
+_AS_NUMBERS: dict[str | float, list[float]] = {"true": [1.0], "false": [0.0]}
 _NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d*)?|\.\d+)(e[+-]?\d\d?)?", re.ASCII)
 _FEW = 6
+
+_Positions = dict[str | float, list[int]]
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Levels:
     values: pd.Index
     verbatim: bool = False
     aliases: Mapping[str, str] = field(default_factory=dict)
-    """The code behind each value label, by which the config may name it too."""
+    """The code of each label that is shown, or the label of each code. The config may name either."""
 
     @cached_property
     def texts(self) -> pd.Index:
@@ -58,32 +61,50 @@ class Levels:
         return _as_numbers(pa.array(self.texts))
 
     @cached_property
-    def _by_key(self) -> dict[str | float, list[int]]:
-        positions: dict[str | float, list[int]] = {}
-        for position, text in enumerate(self.texts):
-            for key in self._keys(text):
-                positions.setdefault(key, []).append(position)
+    def _by_key(self) -> _Positions:
+        return self._positions(self.texts)
+
+    @cached_property
+    def _by_alias(self) -> _Positions:
+        return self._positions([self.aliases.get(text) for text in self.texts] if self.aliases else [])
+
+    def _positions(self, texts: Iterable[str | None]) -> _Positions:
+        positions: _Positions = {}
+        for position, text in enumerate(texts):
+            if text is not None:
+                key = text if self.verbatim else _key(text)
+                for each in (key, *([] if self.verbatim else _AS_NUMBERS.get(key, []))):
+                    positions.setdefault(each, []).append(position)
         return positions
 
-    def _keys(self, text: str) -> set[str | float]:
-        if self.verbatim:
-            return {text}
-        keys = {_key(spelling) for spelling in (text, self.aliases.get(text, text))}
-        return keys | {number for word, number in (("true", 1.0), ("false", 0.0)) if word in keys}
+    def _found(self, value: Any, positions: _Positions) -> list[int]:
+        key = label_text(value) if self.verbatim else _key(label_text(value))
+        return sorted({position for each in _TRUTHS.get(key, [key]) for position in positions.get(each, [])})
 
     def meant_by(self, value: Any) -> list[int]:
-        """The positions of the values that are `value`, however they are spelt."""
+        """The positions of the values that are `value`, however they are spelt, or else of its alias."""
         text = label_text(value)
         if self.values.dtype.kind in "iu" and text.isdecimal() and len(text) < 20:
             return np.flatnonzero(self.values == int(text)).tolist()
-        key = text if self.verbatim else _key(text)
-        return sorted(
-            {position for each in _TRUTHS.get(key, [key]) for position in self._by_key.get(each, [])}
+        return self._found(value, self._by_key) or self._found(value, self._by_alias)
+
+    @property
+    def codes_pass_for_labels(self) -> bool:
+        """Whether one value's code is another's label, as after Stata's `encode` of the text 0 and 1."""
+        return (
+            any(self._by_key.get(key, own) != own for key, own in self._by_alias.items())
+            if self.aliases
+            else False
         )
 
     def named_by(self, values: list[Any]) -> list[list[int]]:
         """As `meant_by` for each of several labels, where letter case might tell two labels apart."""
         found = [self.meant_by(value) for value in values]
+        if self.codes_pass_for_labels and not all(self._found(value, self._by_key) for value in values):
+            # Some of them are not labels, so all are taken for codes.
+            found = [
+                self._found(value, self._by_alias) or each for value, each in zip(values, found, strict=True)
+            ]
         written = {label_text(value) for value in values}
         for index, (value, positions) in enumerate(zip(values, found, strict=True)):
             spellings = [self.texts[position] for position in positions]
@@ -127,25 +148,39 @@ def case_problem(name: str, spellings: list[str]) -> str:
 
 def levels_of(disposition: Disposition, name: str) -> Levels:
     column, verbatim = disposition.frame[name], name in disposition.verbatim
+    codes_of_labels = disposition.records.codes.get(name, {})
     if isinstance(column.dtype, pd.CategoricalDtype):
         merged, texts = distinct_texts(pa.array(column.cat.categories.astype("str")), [""])
         codes, values = np.append(merged, -1).take(column.array.codes), pd.Index(texts, dtype="str")
     elif pd.api.types.is_string_dtype(column.dtype):
         codes, values = _sorted_texts(*distinct_texts(pa.array(column), [""]))
     else:
-        return Levels(name, *_sorted_values(column), verbatim)
+        # A column that `recode` has made numeric no longer holds the file's codes.
+        as_read = disposition.records.frame[name].dtype.kind in "iuf"
+        labels = {code: label for label, code in codes_of_labels.items()} if as_read else {}
+        return Levels(name, *_sorted_values(column), verbatim, labels)
     if not verbatim and len(values) <= MOST_LABELS and (respelt := usual_spellings(list(values), codes)):
         disposition.notes.append(respelling_note(name, respelt))
         usual = values[~values.isin(list(respelt))]
         codes = np.append(usual.get_indexer([respelt.get(text, text) for text in values]), -1).take(codes)
         values = usual
-    return Levels(name, codes, values, verbatim, disposition.records.codes.get(name, {}))
+    levels = Levels(name, codes, values, verbatim, codes_of_labels)
+    if levels.codes_pass_for_labels:
+        disposition.notes.append(
+            f"In column {name!r}, some labels read as the codes of others. A value that is both was taken "
+            "for the label. To name the codes, set `value_labels: false`."
+        )
+    return levels
 
 
 def sorted_order(texts: pa.Array) -> IntArray:
     """Numbers sort as numbers, before any words."""
     by_text = pc.sort_indices(texts).to_numpy().astype(np.int64)
-    return by_text[np.argsort(_as_numbers(texts)[by_text], kind="stable")]
+    numbers = _as_numbers(texts)
+    order = by_text[np.argsort(numbers[by_text], kind="stable")]
+    if len(order) > MOST_LABELS:
+        return order
+    return order[counting_order(texts.take(order).to_pylist(), int((~np.isnan(numbers)).sum()))]
 
 
 def _sorted_texts(codes: IntArray, texts: pa.Array) -> tuple[IntArray, pd.Index]:

@@ -1,6 +1,7 @@
 """Records to observations."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,16 @@ from survpipe.observations.derive import bounds as rules
 from survpipe.observations.derive.bounds import Bounds
 from survpipe.observations.derive.calendar import read_durations
 from survpipe.observations.derive.disposition import Disposition
+from survpipe.observations.derive.placeholders import (
+    doubt_missing_codes,
+    doubt_placeholder_numbers,
+    note_labelled_unknowns,
+)
 from survpipe.observations.derive.regions import Pieces, parse_region
+from survpipe.observations.derive.retyping import retype_kept_rows
 from survpipe.observations.derive.roles import find_roles, label_columns, read_counts, region_codes
 from survpipe.observations.derive.selection import apply_filters, apply_labels
+from survpipe.observations.derive.stated_units import doubt_units
 from survpipe.observations.derive.status import Statuses, read_statuses
 from survpipe.observations.derive.times import Times, read_times
 from survpipe.observations.kinds import kinds_of
@@ -70,7 +78,11 @@ def derive_observations(records: Records, settings: DatasetSettings) -> Observat
         own["region"] = pd.Categorical.from_codes(
             np.maximum(region, -1), pd.Index(list(regions), dtype="str")
         )
-    data = _assemble(disposition, own, regions, statuses)
+    if "entry" in window and "cluster" in own:
+        rules.note_overlaps(disposition, bounds, window["entry"], own["cluster"].codes)
+    note_labelled_unknowns(disposition)
+    retype_kept_rows(disposition)
+    data = _assemble(disposition, own, regions, statuses, _unit(disposition, times))
     if settings.censoring is None:
         return data
     scheme = settings.censoring.model_dump(exclude_none=True)
@@ -78,17 +90,28 @@ def derive_observations(records: Records, settings: DatasetSettings) -> Observat
 
 
 def _read_times(disposition: Disposition) -> dict[str, Times]:
-    columns = {role: disposition.roles[role][0] for role in _TIME_ROLES if role in disposition.roles}
+    columns = {role: disposition.roles[role] for role in _TIME_ROLES if role in disposition.roles}
+    doubt_missing_codes(disposition)
     if "start_date" in columns:
         return read_durations(disposition, columns)
-    times = {role: read_times(disposition, name, signs=role == "time") for role, name in columns.items()}
+    times = {
+        role: reduce(Times.filled_from, (read_times(disposition, name, role == "time") for name in names))
+        for role, names in columns.items()
+    }
+    numbers = [name for column in times.values() if not column.has_own_unit for name in column.columns]
+    doubt_units(disposition, numbers)
+    for name in numbers:
+        doubt_placeholder_numbers(disposition, name)
     if not disposition.settings.allow_negative:
         for role, column in times.items():
             negative = column.values < 0
             if role in ("lower", "entry"):
                 negative &= column.values > -np.inf
-            advice = "Correct it. If values below zero are real, set `allow_negative: true`."
-            disposition.refuse(negative, [column.column], f"column {column.column!r} is negative", advice)
+            advice = (
+                "Correct it, or if it is a code for an unknown time, leave the row out with `exclude`. "
+                "If values below zero are real, set `allow_negative: true`."
+            )
+            disposition.refuse(negative, column.columns, f"column {column.column!r} is negative", advice)
     return times
 
 
@@ -146,10 +169,19 @@ def _causes(statuses: Statuses, kind: np.ndarray) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"), validate=False)
 
 
+def _unit(disposition: Disposition, times: dict[str, Times]) -> str | None:
+    in_days = "start_date" in disposition.roles or any(column.has_own_unit for column in times.values())
+    return disposition.settings.unit or disposition.settings.time_unit or ("days" if in_days else None)
+
+
 def _assemble(
-    disposition: Disposition, own: dict[str, Any], regions: dict[str, Pieces], statuses: Statuses | None
+    disposition: Disposition,
+    own: dict[str, Any],
+    regions: dict[str, Pieces],
+    statuses: Statuses | None,
+    unit: str | None,
 ) -> Observations:
-    records, settings, kept = disposition.records, disposition.settings, disposition.kept
+    records, kept = disposition.records, disposition.kept
     places, taken = {}, {*own, *disposition.names}
     for name in disposition.names:
         places[name] = name
@@ -176,11 +208,6 @@ def _assemble(
         notes=list(dict.fromkeys(disposition.notes)),
     )
     roles = {role: ", ".join(names) for role, names in disposition.roles.items()}
-    first = disposition.frame[
-        next(disposition.roles[role][0] for role in (*_TIME_ROLES, "region") if role in roles)
-    ]
-    in_days = "start_date" in roles or first.dtype.kind == "m"
-    unit = settings.unit or settings.time_unit or ("days" if in_days else None)
     return Observations(
         frame, roles, places, regions, unit, account, tuple(dict.fromkeys(disposition.warnings))
     )

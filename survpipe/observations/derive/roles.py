@@ -10,9 +10,9 @@ from survpipe.core.errors import listing
 from survpipe.observations.data import EXACT
 from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.levels import case_problem, levels_of, tally
-from survpipe.observations.derive.times import read_numbers
-from survpipe.observations.labels import crossed_labels
-from survpipe.records.cells.text import MOST_LABELS
+from survpipe.observations.derive.times import read_numbers, unreadable_advice
+from survpipe.observations.labels import counting_key, crossed_labels
+from survpipe.records.cells.text import ERROR_MARKS, MOST_LABELS
 from survpipe.records.formats.header import HEADER_NOTE
 from survpipe.records.names import find_column, name_key
 
@@ -34,13 +34,13 @@ def find_roles(disposition: Disposition) -> None:
         return
     # The names may be there, but not in the row that was taken for the header.
     wanted = set(map(name_key, absent))
-    for line, row in zip(
-        disposition.records.line, disposition.frame.head(_HEADER_SEARCH_ROWS).to_numpy(), strict=False
-    ):
+    records = disposition.records
+    if records.lines_above is None:
+        return
+    for line, row in zip(records.line, disposition.frame.head(_HEADER_SEARCH_ROWS).to_numpy(), strict=False):
         if wanted & {name_key(str(cell)) for cell in row}:
-            disposition.problems.append(
-                f"line {line} seems to hold the column names. If so, set `header_line`."
-            )
+            advice = f"If so, set `header_line: {line + records.lines_above}`."
+            disposition.problems.append(f"line {line} seems to hold the column names. {advice}")
             return
     disposition.problems += [
         f"{note} If that is wrong, set `header_line`."
@@ -115,6 +115,13 @@ def _labels(
         labels[hidden] = None
     if hidden is not None or isinstance(disposition.frame[name].dtype, pd.CategoricalDtype):
         labels = _without_unused(labels)
+    if source.dtype == "str" and not levels.verbatim and (errors := levels.texts.isin(ERROR_MARKS)).any():
+        advice = unreadable_advice(disposition, name, "Correct it")
+        disposition.refuse(
+            levels.rows(errors), [name], f"column {name!r} holds an error, not a label,", advice
+        )
+    if role == "group" and source.dtype == "str":
+        _note_order(disposition, name, levels.texts[np.isnan(levels.numbers)].tolist())
     if role != "cluster" and not levels.verbatim and len(levels.values) <= MOST_LABELS:
         folded = labels.categories.str.lower()
         if len(alike := labels.categories[folded.duplicated(keep=False)]):
@@ -122,6 +129,18 @@ def _labels(
             if len(set(map(str.lower, alike))) < len(alike):
                 disposition.problems.append(case_problem(name, alike))
     return labels
+
+
+def _note_order(disposition: Disposition, name: str, words: list[str]) -> None:
+    if len(words) > MOST_LABELS:
+        return
+    if words != sorted(words, key=counting_key):
+        disposition.notes.append(
+            f"The labels of column {name!r} are in alphabetical order, so {words[0]!r} is the reference. "
+            "To put them in the order of their numbers, list them in `order`."
+        )
+    elif words != sorted(words):
+        disposition.notes.append(f"The labels of column {name!r} are in the order of their numbers.")
 
 
 def _without_unused(labels: pd.Categorical) -> pd.Categorical:

@@ -15,7 +15,7 @@ from survpipe.observations.account import StatusCount
 from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.levels import Levels, levels_of, sorted_order, tally
 from survpipe.observations.labels import label_text
-from survpipe.records.cells.text import MOST_LABELS, spelling_key
+from survpipe.records.cells.text import MOST_LABELS, names_unknown, spelling_key
 from survpipe.records.names import name_key
 
 _NAMES_CENSORING = re.compile(
@@ -25,6 +25,10 @@ _NAMES_CENSORING = re.compile(
 _UNKNOWN = re.compile(r"[.?]|#.*[!?]|#n/a|n/?a|nan|<na>|null|[+-]?inf(inity)?")
 _SERIAL = re.compile(r"[a-z]|[ivx]+")
 _NEGATION = re.compile(r"^(no|not|non|un|in)[ _-]?|\d")
+_DENIAL = re.compile(r"no|not|non|un|without|w|free|never|neg(ative)?|censored|alive|kein|nicht|sans|sin")
+_WORD = re.compile(r"[^\W\d_]+|\d+")
+_CODE_PREFIX = re.compile(r"^\d+ ?[:=] ?")
+_NUMBER = re.compile(r"[-+\d.e]+")
 CENSORED_WORDS = re.compile(
     r"alive|living|(right.?)?censor(ed)?|suspen(ded|sion)|running|surviv(ed|ing)|working|ok|intact|run.?out"
     r"|lost( to follow.?up)?|withdrawn|in service|no event|not failed"
@@ -49,6 +53,12 @@ class Statuses:
     @property
     def censored(self) -> BoolArray:
         return (self.by_row == _CENSORED) | (self.by_row == _UNLISTED)
+
+    @property
+    def surely_censored(self) -> BoolArray:
+        """The rows whose status is declared right-censored, or plainly says so."""
+        plain = [_is_plainly_censored(text) for text in self.levels.texts[:MOST_LABELS]]
+        return (self.by_row == _CENSORED) | (self.censored & self.levels.rows(np.flatnonzero(plain).tolist()))
 
     @property
     def left(self) -> BoolArray:
@@ -124,6 +134,7 @@ def read_statuses(disposition: Disposition, name: str, needed: BoolArray) -> Sta
     by_row = levels.spread(meaning)
     disposition.refuse_empty((by_row == _EMPTY) & needed, f"the status (column {name!r})", shown=[name])
     _check_unlisted(disposition, levels, meaning[:-1], causes)
+    _check_listed(disposition, levels, meaning[:-1])
     if name_key(name) == "cnsr" and (meaning[levels.meant_by(0)] < 0).any():
         message = (
             f"In ADaM data, {name} is 0 for an event, but `event_values` is {listing(causes)}. Check it."
@@ -179,7 +190,9 @@ def _check_unlisted(disposition: Disposition, levels: Levels, meaning: np.ndarra
             "sums of the rows above. Delete it if it is a total.",
         )
     elif len(meaning) <= MOST_LABELS and not levels.verbatim:
-        doubtful = unlisted & [_resembles(text, causes) for text in levels.texts]
+        doubtful = unlisted & [
+            _resembles(text, causes) or _may_be_unknown(text, levels) for text in levels.texts
+        ]
         if not _of_another_type(levels, causes) and np.isfinite(levels.numbers[meaning >= 0]).any():
             plain = np.array([bool(CENSORED_WORDS.fullmatch(spelling_key(text))) for text in levels.texts])
             doubtful |= unlisted & np.isnan(levels.numbers) & ~plain
@@ -187,8 +200,34 @@ def _check_unlisted(disposition: Disposition, levels: Levels, meaning: np.ndarra
             disposition.warn(
                 "status_doubtful",
                 f"The status at {disposition.places(rows, [name])} was read as censored, but may be a "
-                "mistyped event. Correct it, or list it in `event_values` or `censored_values`.",
+                "mistyped event or a code for an unknown status. Correct it, list it in `event_values` or "
+                "`censored_values`, or leave the row out with `exclude`.",
             )
+
+
+def _check_listed(disposition: Disposition, levels: Levels, meaning: np.ndarray) -> None:
+    """A listed value that no row has may be in the file under another spelling, and so be censored."""
+    settings, unlisted = disposition.settings, levels.texts[meaning == _UNLISTED][:MOST_LABELS]
+    suspects = [text for text in unlisted if not _is_plainly_censored(text)]
+    if not suspects or settings.censored_values is not None:
+        return
+    for key in ("event_values", "left_censored_values"):
+        if absent := [
+            label_text(value) for value in getattr(settings, key) or [] if not levels.meant_by(value)
+        ]:
+            disposition.warn(
+                "value_not_found",
+                f"`{key}` names {listing(list(map(repr, absent)))}, which no row of column {levels.name!r} "
+                f"has, while {listing(list(map(repr, suspects)))} was read as censored. Correct the list. "
+                "If it is right, list `censored_values` too.",
+            )
+
+
+def _is_plainly_censored(text: str) -> bool:
+    key = spelling_key(text)
+    return key in ("0", "false", "no", "n", "s", "c") or bool(
+        CENSORED_WORDS.fullmatch(key.removeprefix("0:"))
+    )
 
 
 def _ends_in_total(frame: pd.DataFrame, status: str) -> bool:
@@ -208,13 +247,25 @@ def _of_another_type(levels: Levels, causes: list[str]) -> bool:
     return all(cause.isdecimal() for cause in causes) and bool(np.isnan(levels.numbers).all())
 
 
+def _may_be_unknown(text: str, levels: Levels) -> bool:
+    """9 is such a code unless the causes are numbered that far."""
+    return names_unknown(text) or (bool(re.fullmatch("-?9+", text)) and 8 not in levels.numbers)
+
+
+def _is_decorated(key: str, cause: str) -> bool:
+    """Whether a status is the event's name with marks or remarks, such as `dead*`, and does not deny it."""
+    words, wanted = (set(_WORD.findall(_CODE_PREFIX.sub("", text))) for text in (key, cause))
+    return bool(wanted) and wanted <= words and not any(map(_DENIAL.fullmatch, words - wanted))
+
+
 def _resembles(text: str, causes: list[str]) -> bool:
     key = spelling_key(text)[:100]
     for cause in map(spelling_key, causes):
+        if not _NUMBER.fullmatch(key) and _is_decorated(key, cause):
+            return True
         if {key, cause} in ({"y", "yes"}, {"died", "dead"}, {"death", "dead"}, {"death", "died"}):
             return True
-        # "uncensored" and "cause 2" are near "censored" and "cause 1" on purpose.
-        # So is "type B failure" near "type A failure".
+        # "Type B", "cause 2" and "unfailed" are not slips for "type A", "cause 1" and "failed".
         lettered = set(key.split()) ^ set(cause.split())
         if lettered and all(_SERIAL.fullmatch(word) for word in lettered):
             continue

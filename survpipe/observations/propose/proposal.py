@@ -8,11 +8,20 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.errors import listing
-from survpipe.observations.derive.calendar import holds_dates
+from survpipe.observations.derive.instants import holds_dates
 from survpipe.observations.derive.status import CENSORED_WORDS, names_censoring
-from survpipe.observations.derive.times import column_texts
+from survpipe.observations.derive.times import column_texts, holds_elapsed_times
 from survpipe.observations.labels import label_text
-from survpipe.observations.propose.role_names import UNITS, bare_name, endpoint_of, is_vague, ranked
+from survpipe.observations.propose.role_names import (
+    UNITS,
+    bare_name,
+    bound_pairs,
+    endpoint_of,
+    is_vague,
+    may_count,
+    ranked,
+)
+from survpipe.observations.propose.unit import stated_unit
 from survpipe.records.cells.numbers import Numerals
 from survpipe.records.cells.text import spelling_key
 from survpipe.records.names import name_key
@@ -33,6 +42,10 @@ _REMARKS = {
     "population": "the component of a mixture; it is set aside in censored rows",
     "strata": "the strata of rank tests and Cox models",
     "cluster": "rows that are not independent",
+}
+_OTHER_WAYS = {
+    "time": "For inspection intervals, give `lower` and `upper` in its place.",
+    "end_date": "Where events have a column of their own, list it first: [death_date, last_contact].",
 }
 _EVENT_WORDS = re.compile(r"(1:)?(dead|died|death|deceased|event|fail|failed|failure|broken|relapsed?)")
 _FEW_VALUES = 12
@@ -67,6 +80,8 @@ class Proposal:
         others = candidates[1:] if sure else candidates
         lead = "Other candidates" if sure else "It may be one of"
         remark = f"CONFIRM: {_REMARKS[role]}." + (f" {lead}: {listing(others)}." if others else "")
+        if not sure and role in _OTHER_WAYS:
+            remark += f" {_OTHER_WAYS[role]}"
         self.roles[role] = Choice(candidates[0] if sure else UNDECIDED, remark, active)
 
 
@@ -76,33 +91,84 @@ def propose(records: Records) -> Proposal:
     numbers = [name for name in frame if name not in dates and _holds_numbers(frame[name])]
     few = [name for name in frame if name not in dates and 0 < frame[name].nunique() <= _FEW_VALUES]
 
-    _choose_times(proposal, frame, numbers, dates)
-    _choose_status(proposal, frame, proposal.free(few))
+    if {"_t", "_d", "_t0"} <= set(numbers):
+        _choose_as_stset(proposal, frame)
+    else:
+        _choose_times(proposal, frame, numbers, dates)
+        _choose_status(proposal, frame, proposal.free(few))
+        _doubt_endpoints(proposal, numbers)
     counts = [name for name in numbers if not _numbers_the_rows(frame[name])]
     roles = {"count": counts, "group": few, "population": few, "strata": few, "cluster": list(frame)}
     for role, candidates in roles.items():
         if fitting := ranked(role, proposal.free(candidates)):
             proposal.choose(role, list(fitting))
+    _suggest_count(proposal, frame, proposal.free(counts))
     if spare := [name for name in proposal.free(few) if frame[name].nunique() > 1]:
         remark = f"To compare groups, name one of: {listing(spare)}."
         proposal.roles.setdefault("group", Choice(spare[0], remark, active=False))
-    proposal.keys |= _other_keys(frame, proposal)
+    proposal.keys |= _other_keys(records, proposal)
     return proposal
 
 
+def _choose_as_stset(proposal: Proposal, frame: pd.DataFrame) -> None:
+    """Stata's `stset` writes the entry, the exit and the failure of one endpoint, and the rows in use."""
+    proposal.choose("time", ["_t"])
+    proposal.choose("status", ["_d"])
+    if frame["_t0"].fillna(0).ne(0).any():
+        proposal.choose("entry", ["_t0"])
+    proposal.keys["event_values"] = Choice([1], "CONFIRM: as Stata's stset marks a failure.")
+    if "_st" in frame and frame["_st"].ne(1).any():
+        proposal.keys["include"] = Choice([{"_st": 1}], "CONFIRM: the rows that Stata's stset uses.")
+
+
+def _doubt_endpoints(proposal: Proposal, numbers: list[str]) -> None:
+    """A time of one endpoint with the status of another gives a plausible curve of neither."""
+    chosen = [proposal.roles.get(role) for role in ("time", "status")]
+    names = [choice.value for choice in chosen if choice and choice.active and choice.value != UNDECIDED]
+    if len(names) < 2:
+        return
+    time, status = map(endpoint_of, names)
+    times = [name for name in ranked("time", numbers) if name != names[1] and not ranked("status", [name])]
+    others = {endpoint_of(name) for name in ranked("time", numbers) if name not in names} - {None, time}
+    if time != status and ((time and status) or status in others or (time and others)):
+        proposal.choose("time", list(dict.fromkeys([names[0], *times, *proposal.free(numbers)])), sure=False)
+
+
+def _suggest_count(proposal: Proposal, frame: pd.DataFrame, spare: list[str]) -> None:
+    whole = [name for name in spare if frame[name].dtype.kind in "iuf" and not _is_flag(frame[name])]
+    whole = [name for name in whole if ((frame[name] >= 0) & (frame[name] == frame[name].round())).all()]
+    if "count" in proposal.roles or not whole:
+        return
+    named = list(filter(may_count, whole))
+    remark = f"If a row stands for several identical units, name their number: {listing(named or whole)}."
+    proposal.roles["count"] = Choice((named or whole)[0], f"CONFIRM: {remark}" if named else remark, False)
+
+
 def _choose_times(proposal: Proposal, frame: pd.DataFrame, numbers: list[str], dates: list[str]) -> None:
-    entries, lowers, uppers = (list(ranked(role, numbers)) for role in ("entry", "lower", "upper"))
+    entries = list(ranked("entry", numbers))
+    lowers, uppers = _bounds(numbers)
     others = [name for name in numbers if name not in entries]
     times = ranked("time", others)
     named = [name for name in times if not is_vague("time", name)]
+    dated_bounds = _bounds(dates)
     # Beside a time and a status, `left` and `right` are as likely to be sides of the body.
     if (
         lowers
         and uppers
-        and ("lower" in bare_name(lowers[0]) or not (named and ranked("status", list(frame))))
+        and (
+            re.search("lower|inspection", bare_name(lowers[0]))
+            or not (named and ranked("status", list(frame)))
+        )
     ):
         proposal.choose("lower", lowers)
         proposal.choose("upper", uppers)
+    elif len(dates) >= 3 and all(dated_bounds) and not named:
+        proposal.choose("lower", dated_bounds[0])
+        proposal.choose("upper", dated_bounds[1])
+        starts = ranked("start_date", proposal.free(dates))
+        sure = _has_leader(starts) or len(dates) == 3
+        proposal.choose("start_date", list(starts) or proposal.free(dates), sure=sure)
+        return
     elif len(dates) >= 2 and not named:
         _choose_dates(proposal, frame, dates)
         return
@@ -121,6 +187,16 @@ def _choose_times(proposal: Proposal, frame: pd.DataFrame, numbers: list[str], d
         # Truncation must not be overlooked, but its name does not say on which side it is.
         truncated = "trunc" in bare_name(entries[0])
         proposal.choose("entry", entries, sure=not truncated, active=is_exit or same_clock or truncated)
+
+
+def _bounds(names: list[str]) -> tuple[list[str], list[str]]:
+    """The candidates for `lower` and for `upper`."""
+    lowers, uppers = list(ranked("lower", names)), list(ranked("upper", names))
+    if lowers and not uppers and bare_name(lowers[0]).startswith("last"):
+        uppers = [name for name in names if re.fullmatch(rf"end(time)?({UNITS})?", bare_name(name))]
+    if not (lowers and uppers) and (pairs := bound_pairs(names)):
+        return [lower for lower, _ in pairs], [upper for _, upper in pairs]
+    return lowers, uppers
 
 
 def _choose_dates(proposal: Proposal, frame: pd.DataFrame, dates: list[str]) -> None:
@@ -197,7 +273,7 @@ def _holds_numbers(column: pd.Series) -> bool:
     if column.dtype != "str":
         return column.dtype.kind in "iufm"
     numeric = Numerals.of(column_texts(column.head(1000))[1]).numeric
-    return numeric.sum() > len(numeric) / 2
+    return numeric.sum() > len(numeric) / 2 or holds_elapsed_times(column)
 
 
 def _no_status(frame: pd.DataFrame, few: list[str], proposal: Proposal) -> Choice:
@@ -237,8 +313,8 @@ def _status_keys(name: str, column: pd.Series) -> dict[str, Choice]:
     return {"event_values": Choice([], f"{remark} Fill in the list.")}
 
 
-def _other_keys(frame: pd.DataFrame, proposal: Proposal) -> dict[str, Choice]:
-    keys = {}
+def _other_keys(records: Records, proposal: Proposal) -> dict[str, Choice]:
+    frame, keys = records.frame, {}
     names = {name_key(name): name for name in frame}
     name = names.get("paramcd") or names.get("param")
     if name and len(endpoints := frame[name].dropna().unique().tolist()) > 1:
@@ -251,9 +327,9 @@ def _other_keys(frame: pd.DataFrame, proposal: Proposal) -> dict[str, Choice]:
             "add_one_day": Choice(True, "To count both the first and the last day.", active=False),
             "cutoff": Choice("2024-12-31", "To end all follow-up on one date.", active=False),
         }
-    unit = (
-        re.search(f"({UNITS})\\W*$", proposal.roles["time"].value.lower())
-        if "time" in proposal.roles
-        else None
-    )
-    return keys | {"unit": Choice(unit[1] if unit else "days", "The unit of time, for labels.", bool(unit))}
+    time = proposal.roles.get("time") or proposal.roles["upper"]
+    if time.value != UNDECIDED and holds_elapsed_times(frame[time.value]):
+        return keys | {"unit": Choice("hours", "The unit to which the elapsed times are converted.")}
+    unit = None if time.value == UNDECIDED else stated_unit(records, time.value)
+    remark = "the unit of the file's times, for labels. To convert them, give theirs as `time_unit`."
+    return keys | {"unit": Choice(unit or "days", f"CONFIRM: {remark}", active=bool(unit))}

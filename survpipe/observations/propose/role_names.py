@@ -2,10 +2,23 @@
 
 import re
 
+from survpipe.records.cells.units import words_of
 from survpipe.records.names import name_key
 
 UNITS = "seconds|minutes|hours|days|weeks|months|years|cycles|miles|km"
 _ENDPOINT = "os|pfs|dfs|rfs|efs|dss"
+_ENDPOINT_WORDS = {
+    "os": "overall|death|dead|died|deceased|vital|mortality",
+    "pfs": "progress(ion|ed)?|prog|ttp",
+    "rfs": "relapsed?|recur(red|rence)?",
+}
+_BOUND_WORDS = (
+    *(("lower", "upper"), ("left", "right"), ("low", "high"), ("lo", "hi"), ("min", "max"), ("from", "to")),
+    *(("lb", "ub"), ("l", "r"), ("l", "u"), ("earliest", "latest")),
+)
+_BESIDE_BOUNDS = (
+    rf"{UNITS}|time|t|age|day|week|month|year|date|bound|limit|interval|inspection|censor\w*|of|in"
+)
 _CLOCK = f"(time|age|day|week|month|year|{UNITS})"
 
 # For each role, patterns for a name without case, spaces or punctuation. The surest comes first.
@@ -28,7 +41,9 @@ _NAMES = {
         r"status",
     ),
     "lower": (r"^(lower|left|low|lo|l)(bound|time|limit|end)?$|^last(good|inspection|negative)",),
-    "upper": (r"^(upper|right|high|hi|r|u)(bound|time|limit|end)?$|^first(bad|failed|positive)",),
+    "upper": (
+        r"^(upper|right|high|hi|r|u)(bound|time|limit|end)?$|^first(bad|failed|positive)|^stateendtime$",
+    ),
     "entry": (
         r"^(entry|tstart|t0|enter|start)(time)?$",
         rf"^(entry|start|enter){_CLOCK}$|^age(at)?entry$|^(left)?trunc(ation)?(time)?$",
@@ -39,7 +54,10 @@ _NAMES = {
         r"diagnos|transplant|admi|surgery",
     ),
     "end_date": (r"^(adt|end|enddate)$", r"last|follow", r"end|stop|exit", r"event|death|fail"),
-    "count": (r"^(count|counts|freq|frequency|qty|quantity)$", r"^(n|(n|numberof)?units)$"),
+    "count": (
+        r"^(count|counts|freq|frequency|qty|quantity)$",
+        r"^(n|(n|no?of|num|numberof)?(units|items|specimens)|(no|num|number|qty|quantity)in(state|group|row))$",
+    ),
     "group": (r"^(trt01p|trtp|group|arm|treatment|trt|rx)$", r"group|^arm|treat|^trt"),
     "population": (r"^population$",),
     "strata": (r"^strat(a|um)$",),
@@ -65,5 +83,32 @@ def is_vague(role: str, name: str) -> bool:
 
 
 def endpoint_of(name: str) -> str | None:
-    match = re.match(_ENDPOINT, bare_name(name))
-    return match[0] if match else None
+    """Such as `os`, for `OS_MONTHS` and for `died`."""
+    words = words_of(name)
+    if match := re.match(_ENDPOINT, bare_name(name)) or re.fullmatch(_ENDPOINT, words[-1] if words else ""):
+        return match[0]
+    spelt = _ENDPOINT_WORDS.items()
+    return next((key for key, pattern in spelt for word in words if re.fullmatch(pattern, word)), None)
+
+
+def bound_pairs(names: list[str]) -> list[tuple[str, str]]:
+    """Names of times that differ only in a word for the side, as `Months Lower` and `Months Upper` do."""
+    by_words = {tuple(words_of(name)): name for name in names}
+    pairs = []
+    for words, name in by_words.items():
+        for low, high in (*_BOUND_WORDS, ("start", "end")):
+            rest = [word for word in words if word != low]
+            # Start and end are more often a row's time at risk.
+            fits = low != "start" or "inspection" in rest
+            partner = by_words.get(tuple(high if word == low else word for word in words))
+            if low in words and partner and fits and all(re.fullmatch(_BESIDE_BOUNDS, word) for word in rest):
+                pairs.append((name, partner))
+    return pairs
+
+
+def may_count(name: str) -> bool:
+    """Whether a name has a word for a number of things, though not surely of the row's units."""
+    words = words_of(name)
+    return any(
+        re.fullmatch("n|no|nr|num|number|counts?|freq|frequency|qty|quantity|anzahl", w) for w in words
+    )

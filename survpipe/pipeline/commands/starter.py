@@ -20,14 +20,25 @@ from survpipe.records.settings import ReadSettings
 from survpipe.records.table import Records
 
 _WIDTH = 100
+_READING_KEY = re.compile(r"`(sheet|encoding|separator|header_line)`")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 
 
-def starter_config(data_path: str | Path, config_folder: str | Path) -> str:
-    """YAML for a config kept in `config_folder`. A choice that is not safe to make stops it running."""
+def starter_config(data_path: str | Path, config_folder: str | Path, **reading: Any) -> str:
+    """YAML for a config kept in `config_folder`. A choice that is not safe to make stops it running.
+
+    `reading` holds keys that say how to read the file, which are written to the config too.
+    """
     path = Path(data_path).expanduser()
-    records = read_records(path, ReadSettings())
+    reading = {key: value for key, value in reading.items() if value is not None}
+    try:
+        records = read_records(path, validate(ReadSettings, reading))
+    except InputError as error:
+        # There is no config yet in which to set a key.
+        as_options = _READING_KEY.sub(lambda key: f"--{key[1].replace('_', '-')}", str(error))
+        raise InputError(as_options) from None
     proposal = propose(records)
+    proposal.keys |= {key: Choice(value, "") for key, value in reading.items()}
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.split(".")[0]).strip("_-") or "data"
     lines = [
         *_comment("These roles were proposed from the file's columns. Check each line marked CONFIRM.", 0),

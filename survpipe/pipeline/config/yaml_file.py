@@ -104,14 +104,16 @@ def _check_depth(text: str, path: Path) -> None:
 
 def _check_nodes(root: yaml.Node, path: Path) -> None:
     """Aliases are followed, because a few lines of them can stand for billions of values."""
-    waiting, values = [(root, 1)], 0
+    waiting, values, characters = [(root, 1)], 0, 0
     while waiting:
         node, depth = waiting.pop()
         values += 1
-        if values > MAX_VALUES or depth > MAX_DEPTH + 1:
+        if isinstance(node, yaml.ScalarNode):
+            characters += len(node.value)
+        if values > MAX_VALUES or characters > MAX_BYTES or depth > MAX_DEPTH + 1:
             raise InputError(
-                f"{path}: with its aliases filled in, a config may have at most {MAX_VALUES:,} values "
-                f"and {MAX_DEPTH} levels."
+                f"{path}: with its aliases filled in, a config may have at most {MAX_VALUES:,} values, "
+                f"{MAX_BYTES:,} characters and {MAX_DEPTH} levels."
             )
         seen = set()
         for name, key, value in _children(node):
@@ -121,6 +123,8 @@ def _check_nodes(root: yaml.Node, path: Path) -> None:
             if name in seen:
                 raise InputError(f"{place}: the key {name!r} is given twice. Rename or remove one.")
             seen.add(name)
+            if isinstance(node, yaml.MappingNode):
+                characters += len(name)
             waiting.append((value, depth + 1))
 
 

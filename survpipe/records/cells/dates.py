@@ -38,7 +38,7 @@ _FILLER = re.compile(r"st|nd|rd|th|of|de|[年月日]|(mon|tues?|wed(nes)?|thu(rs
 _DATE_AND_TIME = (
     r"(?is)^(?P<date>.*?)(?:[t :,]+(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<zone>[+-]\d\d):?(?P<zone_minute>\d\d)?)?)?$"
+    r" ?(?P<half>[ap]m)? ?(?P<utc>z|utc|gmt)? ?(?:(?P<zone>[+-]\d\d):?(?P<zone_minute>\d\d)?)?)?$"
 )
 _NO_DATE = (np.nan,) * len(ORDERS)
 
@@ -48,7 +48,9 @@ class DateReadings:
     """Distinct tidied texts, seen as dates."""
 
     instants: FloatArray
-    """One column for each of ORDERS; NaN where the text is no date in that order."""
+    """On the local clock, with one column for each of ORDERS; NaN where the text is no date in that order."""
+    offsets: FloatArray
+    """The local clock's lead over UTC; NaN where the text does not state it."""
     gap: BoolArray
     short_years: bool
 
@@ -61,7 +63,7 @@ class DateReadings:
         days = np.array([_days(text, order) for text in spelt]).reshape(-1, len(ORDERS))
         dated = (text for text, valid in zip(spelt, np.isfinite(days).any(axis=1), strict=True) if valid)
         instants = days[coded.indices.to_numpy()] * DAY + _time_of_day(parts)[:, None]
-        return cls(instants, gap, any(not re.search(r"\d{4}", text) for text in dated))
+        return cls(instants, _offsets(parts), gap, any(not re.search(r"\d{4}", text) for text in dated))
 
     def under(self, order: str) -> FloatArray:
         return self.instants[:, ORDERS.index(order)]
@@ -90,16 +92,25 @@ class DateReadings:
         return bool((days - days.astype("datetime64[M]") < np.timedelta64(12, "D")).all())
 
 
-def _time_of_day(parts: pa.StructArray) -> FloatArray:
-    def number(name: str) -> FloatArray:
-        digits = parts.field(name)
-        return pc.if_else(pc.equal(digits, ""), None, digits).cast(pa.float64()).fill_null(0).to_numpy()
+def _number(parts: pa.StructArray, name: str) -> FloatArray:
+    digits = pc.utf8_ltrim(parts.field(name), "+")
+    return pc.if_else(pc.equal(digits, ""), None, digits).cast(pa.float64()).fill_null(0).to_numpy()
 
-    half = pc.utf8_lower(parts.field("half"))
-    morning, afternoon = (pc.equal(half, name).to_numpy(zero_copy_only=False) for name in ("am", "pm"))
-    hour = np.where(morning | afternoon, number("hour") % 12 + 12 * afternoon, number("hour"))
-    zone = number("zone") * 60 + np.copysign(number("zone_minute"), number("zone"))
-    return (hour * 60 + number("minute") - zone) * 60e6 + np.rint(number("second") * 1e6)
+
+def _is(parts: pa.StructArray, name: str, text: str) -> BoolArray:
+    return pc.equal(pc.utf8_lower(parts.field(name)), text).to_numpy(zero_copy_only=False)
+
+
+def _time_of_day(parts: pa.StructArray) -> FloatArray:
+    hour, morning, afternoon = _number(parts, "hour"), _is(parts, "half", "am"), _is(parts, "half", "pm")
+    hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
+    return (hour * 60 + _number(parts, "minute")) * 60e6 + np.rint(_number(parts, "second") * 1e6)
+
+
+def _offsets(parts: pa.StructArray) -> FloatArray:
+    hours = _number(parts, "zone")
+    minutes = hours * 60 + np.copysign(_number(parts, "zone_minute"), hours)
+    return np.where(_is(parts, "zone", "") & _is(parts, "utc", ""), np.nan, minutes * 60e6)
 
 
 def _days(text: str, order: str | None) -> tuple[float, ...]:

@@ -23,6 +23,10 @@ ERROR_MARKS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#SPI
 _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]"
 )
+_UNKNOWN = re.compile(
+    r"unknown|^unk\b|missing|refused|unbekannt|inconnu|desconocido|^blank|^n/?a$"
+    r"|\b(not|don.t) (know|recorded|reported|available|stated|done|assessed|applicable)"
+)
 _UNTIDY = r"[^ -~]|^ | $|  "
 _TYPOGRAPHY = str.maketrans("‘’“”–—−", "''\"\"---")
 MOST_LABELS = 200
@@ -82,3 +86,8 @@ def usual_spellings(texts: list[str], codes: IntArray) -> dict[str, str]:
 def respelling_note(name: str, respelt: dict[str, str]) -> str:
     pairs = ", ".join(f"{rare!r} as {usual!r}" for rare, usual in list(respelt.items())[:8])
     return f"In column {name!r}, spellings of one label were read alike: {pairs}."
+
+
+def names_unknown(text: str) -> bool:
+    """Whether a label says that the value is not known."""
+    return _UNKNOWN.search(text.lower()) is not None

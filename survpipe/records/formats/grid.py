@@ -71,7 +71,7 @@ def _records(grid: Grid, settings: ReadSettings, separator: str | None, subtotal
     line = grid.line[keep]
     units = {}
     if _UNITS_LINE in dropped:
-        cells = grid.cells(np.searchsorted(grid.line, dropped[_UNITS_LINE][0]))
+        cells = grid.cells(int(np.searchsorted(grid.line, dropped[_UNITS_LINE][0])))
         units = {
             tidy(name): unit for name, cell in zip(grid.header, cells, strict=True) if (unit := unit_in(cell))
         }

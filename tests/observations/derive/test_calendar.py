@@ -122,3 +122,104 @@ def test_inspection_dates_under_a_cutoff():
 def test_a_refusal_says_how_short_years_were_read():
     with pytest.raises(InputError, match="read as 1950 to 2049"):
         between(["10/25/48"], ["02/15/68"])
+
+
+def zoned(texts, form, zone="America/Chicago"):
+    dates = pd.Series(pd.to_datetime(texts, format="ISO8601")).dt.tz_localize(zone)
+    return dates if form == "typed" else dates.astype("str")
+
+
+@pytest.mark.parametrize("form", ["typed", "text"])
+class TestZones:
+    """Chicago's clocks went forward on 13 March 2022."""
+
+    def test_local_midnights_are_whole_days_apart(self, form):
+        assert between(zoned(["2022-03-10"], form), zoned(["2022-03-20"], form)).lower.tolist() == [10]
+
+    def test_times_of_day_give_the_time_that_passed(self, form):
+        start, end = (
+            zoned(["2022-03-01", "2022-03-13"], form),
+            zoned(["2022-03-01 05:00", "2022-03-13 05:00"], form),
+        )
+        assert between(start, end, unit="hours").lower.tolist() == [5, 4]
+
+    def test_a_bare_date_is_on_the_clock_of_the_other_column(self, form):
+        data = between(["2022-03-01"], zoned(["2022-03-01 05:00"], form), unit="hours")
+        assert (data.lower.tolist(), data.warnings) == ([5], ())
+
+    def test_a_time_with_no_offset_beside_one_with_is_doubted(self, form):
+        assert codes(between(["2022-03-01 01:00"], zoned(["2022-03-01 05:00"], form))) == {"dates_doubtful"}
+
+    @pytest.mark.parametrize("zone", ["America/Chicago", "Asia/Tokyo"])
+    def test_the_cutoff_ends_at_the_local_midnight(self, form, zone):
+        start = zoned(["2022-06-30 12:00"] * 2, form, zone)
+        end = zoned(["2022-06-30 23:00", "2022-07-01 01:00"], form, zone)
+        data = between(start, end, cutoff="2022-06-30", unit="hours")
+        assert (data.lower.tolist(), data.exact.tolist()) == ([11, 12], [True, False])
+
+    def test_a_cutoff_may_state_its_offset(self, form):
+        start, end = zoned(["2022-06-30 12:00"], form), zoned(["2022-06-30 23:00"], form)
+        assert between(start, end, cutoff="2022-06-30T20:00Z", unit="hours").lower.tolist() == [3]
+
+    def test_a_range_takes_in_the_whole_local_day(self, form):
+        start, end = zoned(["2022-06-30"] * 2, form), zoned(["2022-06-30 23:00", "2022-07-01 01:00"], form)
+        assert between(start, end, include={"end": {"at_most": "2022-06-30"}}).line.tolist() == [1]
+
+
+def test_rows_from_several_zones_end_by_their_own_clocks():
+    start = ["2022-06-30T12:00-08:00", "2022-06-30T12:00+09:00"]
+    end = ["2022-06-30T23:00-08:00", "2022-07-01T01:00+09:00"]
+    assert between(start, end, cutoff="2022-06-30", unit="hours").lower.tolist() == [11, 12]
+
+
+def test_a_cutoff_does_not_hide_an_event_on_a_placeholder_date():
+    start, end = ["2021-01-01"] * 2, ["2021-01-05", "8888-08-08"]
+    assert between(start, end, {"status": [1, 0]}, cutoff="2021-01-11").lower.tolist() == [4, 10]
+    with pytest.raises(InputError, match=r"date of the event .* line 2 \('8888-08-08'\)"):
+        between(start, end, {"status": [1, 1]}, cutoff="2021-01-11")
+    with pytest.raises(InputError, match="'start' is centuries ahead"):
+        between(end, ["2021-01-08", None], cutoff="2021-01-11")
+
+
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [("1900-01-01", "2021-03-01"), ("1970-01-01", "2021-03-01"), ("2021-01-01", "2099-12-31")],
+)
+def test_a_well_known_date_far_from_the_others_is_doubted(start, end):
+    assert codes(between(["2020-05-01", start], ["2021-02-01", end])) == {"placeholder_doubtful"}
+
+
+def test_a_well_known_date_among_others_is_a_date():
+    assert not between(["1968-05-01", "1970-01-01"], ["2021-02-01"] * 2).warnings
+
+
+@pytest.mark.parametrize("settings", [{}, {"time_unit": "months"}])
+def test_years_and_months(settings):
+    start, end = [199911, 200312, 200401], [200002, 200401, 200601]
+    assert between(start, end, unit="months", **settings).lower.tolist() == [3, 1, 24]
+    with pytest.raises(InputError, match=r"YYYYMM.* line 1 \(199999\)"):
+        between([199999, *start[1:]], end, **settings)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "start", "end"),
+    [
+        ("YYMMDD", [981230, 970115], [990102, 970301]),
+        ("YYYYDDD", [2019360, 2020015], [2020004, 2020200]),
+        ("YYYY.MM", [2019.11, 2020.03], [2020.01, 2020.1]),
+        ("YYYYMMDDhhmm", [202001312300, 202002010800], [202002010100, 202002011000]),
+    ],
+)
+def test_digits_that_spell_a_date_are_not_subtracted_without_a_word(spelling, start, end):
+    with pytest.raises(InputError, match=spelling) as refusal:
+        between(start, end)
+    assert "time_unit" not in str(refusal.value)
+    assert codes(between(start, end, time_unit="days")) == {"dates_doubtful"}
+
+
+def test_an_hour_meter_is_read_as_the_refusal_advises():
+    start, end = [120350, 98200], [131075, 99480]
+    with pytest.raises(InputError, match="set `time_unit`"):
+        between(start, end)
+    data = between(start, end, time_unit="hours")
+    assert (data.lower.tolist(), data.warnings) == ([10725, 1280], ())

@@ -1,7 +1,10 @@
+import pandas as pd
 import pytest
 import yaml
+from click.testing import CliRunner
 
 from survpipe import InputError, load
+from survpipe.pipeline.cli import main
 from survpipe.pipeline.commands.starter import starter_config
 
 
@@ -92,3 +95,87 @@ def test_counts_are_proposed_but_row_numbers_are_not(start):
 @pytest.mark.parametrize("name", ["no", "t2020", "null", "a: b # c", "é 'x'", "1e3x", "[t]"])
 def test_names_stay_text(start, name):
     assert start(f"{name}\n5\n7\n", name="2020.csv").roles == {"time": name}
+
+
+def proposed(tmp_path, text):
+    (tmp_path / "d.csv").write_text(text, encoding="utf-8")
+    return yaml.safe_load(starter_config(tmp_path / "d.csv", tmp_path))["datasets"]["d"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["Lower (days),Upper (days)", "t_min,t_max", "weekFrom,weekTo", "Inspection start,Inspection end"],
+)
+def test_bounds_are_known_by_a_pair_of_names(start, names):
+    data = start(f"{names}\n2,5\n7,\n")
+    assert (data.lower.tolist(), data.upper.tolist()) == ([2, 7], [5, float("inf")])
+
+
+def test_a_pair_of_covariates_is_not_taken_for_bounds(start):
+    assert start("days,dead,bp_low,bp_high\n5,1,70,120\n7,0,80,130\n").lower.tolist() == [5, 7]
+
+
+def test_inspection_dates(start):
+    data = start("installed,last_good,first_bad\n2021-01-01,2021-01-03,2021-01-06\n2021-01-01,2021-01-08,\n")
+    assert (data.lower.tolist(), data.upper.tolist()) == ([2, 7], [5, float("inf")])
+
+
+def test_a_reliability_worksheet(start):
+    data = start("Number in Group,Last Inspection,End Time,State\n3,2,5,failed\n9,,7,suspended\n")
+    assert (data.lower.tolist(), data.upper.tolist(), data.count.tolist()) == (
+        [2, 7],
+        [5, float("inf")],
+        [3, 9],
+    )
+
+
+def test_a_column_that_may_be_a_count_is_mentioned(tmp_path):
+    (tmp_path / "d.csv").write_text("hours,failed,No. of pumps\n5,1,2\n7,0,40\n")
+    assert '# count: "No. of pumps"' in starter_config(tmp_path / "d.csv", tmp_path)
+
+
+def test_the_columns_of_stset_go_together(start):
+    data = start("time,status,_st,_d,_t,_t0\n50,0,1,1,5,1\n70,1,1,0,7,0\n80,1,0,,,\n")
+    assert (data.lower.tolist(), data.exact.tolist(), data.entry.tolist()) == ([5, 7], [True, False], [1, 0])
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["pfs_months,os_event,x", "time,relapse,relapse_time", "os_days,status,pfs_days", "rfs_time,died,x"],
+)
+def test_a_time_is_not_paired_with_the_status_of_another_endpoint(start, names):
+    with pytest.raises(InputError, match="CHOOSE_A_COLUMN"):
+        start(f"{names}\n5,1,3.5\n7,0,2.5\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        ("survmonths", "months"),
+        ("Time (hrs)", "hours"),
+        ("days_to_failure", "days"),
+        ("megacycles", "megacycles"),
+        ("time_milliseconds", "milliseconds"),
+        ("thousand_miles", None),
+        ("Life (1000 hours)", None),
+        ("log_days", None),
+        ("time_workdays", None),
+    ],
+)
+def test_the_unit_is_a_whole_word_with_no_multiple(tmp_path, name, unit):
+    assert proposed(tmp_path, f"{name},failed\n5,1\n7,0\n").get("unit") == unit
+
+
+def test_the_unit_of_an_adam_file_is_in_its_own_column(tmp_path):
+    assert proposed(tmp_path, "AVAL,AVALU,CNSR\n5,WEEKS,0\n7,WEEKS,1\n")["unit"] == "weeks"
+
+
+def test_a_key_that_reading_needs_is_an_option(tmp_path):
+    with pd.ExcelWriter(tmp_path / "d.xlsx") as book:
+        for sheet, hours in (("old", 5), ("new", 9)):
+            pd.DataFrame({"hours": [hours]}).to_excel(book, sheet_name=sheet, index=False)
+    with pytest.raises(InputError, match="Set --sheet to one of: old, new"):
+        starter_config(tmp_path / "d.xlsx", tmp_path)
+    printed = CliRunner().invoke(main, ["init", str(tmp_path / "d.xlsx"), "--sheet", "new", "-o", "-"]).output
+    settings = yaml.safe_load(printed)["datasets"]["d"]
+    assert load(settings.pop("file"), **settings).lower.tolist() == [9]

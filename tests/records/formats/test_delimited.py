@@ -282,3 +282,51 @@ def test_a_wrong_path_names_the_nearest_file(write):
         load(path.with_name("record.csv"), columns={"time": "t"})
     with pytest.raises(InputError, match="not a file"):
         load(path.parent, columns={"time": "t"})
+
+
+@pytest.mark.parametrize("mark", ["#", "%", "//", "!"])
+def test_comment_rows_as_full_as_the_header_are_skipped(tmp_path, mark):
+    comments = f"{mark}Unit\tAge at the end\tState\n{mark}TEXT\tNUMBER\tTEXT\n{mark}1\t1\t1\n"
+    (tmp_path / "d.txt").write_text(f"{comments}UNIT\tAGE\tSTATE\na\t4.5\tup\nb\t6\tdown\nc\t7\tup\n")
+    data = load(tmp_path / "d.txt", columns={"time": "AGE"})
+    assert (data.lower.tolist(), data.line.tolist()) == ([4.5, 6, 7], [5, 6, 7])
+
+
+@pytest.mark.parametrize("below", ["", "n,days,kg\n"])
+def test_a_header_may_start_with_a_comment_mark(tmp_path, below):
+    (tmp_path / "d.csv").write_text(f"#id,t,w\n{below}1,5,2\n2,7,3\n3,8,3\n")
+    assert load(tmp_path / "d.csv", columns={"time": "t"}).lower.tolist() == [5, 7, 8]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"t"\t"note"\n"4"\t50\t\n"9"\t20\t\n',
+        '"t" "dose"\n"1" 50 3\n"2" 20 4\n',
+        '"t","dose"\n"Fiat 128",50,3\n"Volvo",20,4\n',
+        "t\tdose\n1\t50\t3\n2\t20\t4\n",
+    ],
+)
+def test_row_names_from_r_do_not_shift_the_columns(tmp_path, text):
+    (tmp_path / "d.txt").write_text(text)
+    data = load(tmp_path / "d.txt", columns={"time": "t"})
+    assert (data.lower.tolist(), data.warnings) == ([50, 20], ())
+
+
+@pytest.mark.parametrize(
+    ("text", "times", "doubted"),
+    [
+        ("id,t\n1,50,\n2,20,\n", [50, 20], False),
+        ('"id","t"\n"1",50,\n"2",20,\n', [50, 20], False),
+        ("t,dose\n50,1,\n20,1,\n", [50, 20], False),
+        ("t,note\n1,50,\n2,20,\n", [1, 2], True),
+        # The two remedies that the warning gives.
+        ("row,t,note\n1,50,\n2,20,\n", [50, 20], False),
+        ("t,note,\n1,50,\n2,20,\n", [1, 2], False),
+    ],
+)
+def test_a_spare_separator_is_not_taken_for_a_row_name(tmp_path, text, times, doubted):
+    (tmp_path / "d.csv").write_text(text)
+    data = load(tmp_path / "d.csv", columns={"time": "t"})
+    assert data.lower.tolist() == times
+    assert [warning.code for warning in data.warnings] == (["columns_doubtful"] if doubted else [])

@@ -1,0 +1,33 @@
+"""Numbers that are typed for "unknown", such as 9999."""
+
+import re
+
+import numpy as np
+
+from survpipe.core.arrays import BoolArray
+
+# The last two are 31 December 9999, as spreadsheets and SAS count it.
+_CODE = re.compile(r"9{2,}(\.9+)?|9{2,}[78]|8{3,}|7{3,}|2958465|2936549")
+_MOST_CODES = 4
+_FAR, _FAR_IF_REPEATED = 3.0, 1.5
+
+
+def placeholder_rows(values: np.ndarray) -> BoolArray | None:
+    """The rows that hold such a code and lie far beyond every other value, if there are any."""
+    if not any(_is_code(extreme.reduce(values)) for extreme in (np.fmax, np.fmin)) and np.inf not in values:
+        return None
+    sizes = np.abs(np.where(np.isfinite(values), values, 0.0))
+    rest = sizes
+    for _ in range(_MOST_CODES):
+        if not _is_code(rest.max()):
+            break
+        least, rest = rest.max(), np.where(rest == rest.max(), 0.0, rest)
+        rows = sizes >= least
+        far = _FAR_IF_REPEATED if (sizes == least).sum() > 1 and least > 100 else _FAR
+        if np.count_nonzero(rest) >= 3 and least > far * rest.max() and not _is_code(rest.max()):
+            return rows
+    return None
+
+
+def _is_code(value: float) -> bool:
+    return _CODE.fullmatch(f"{abs(float(value)):.15g}") is not None
