@@ -14,7 +14,8 @@ from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
 from survpipe.core.kernels.decorators import Kernel, Subroutine, prefetch
-from survpipe.core.kernels.machine_code import C_LIBRARY, MachineCode, target_machine
+from survpipe.core.kernels.machine_code import C_LIBRARY, MachineCode
+from survpipe.core.kernels.processors import Processor, target_machine
 from survpipe.core.kernels.signatures import Array, Parameter, Record, Signature
 
 # Sums may be reordered so that loops vectorise. Infinities and NaN keep their meaning.
@@ -26,7 +27,8 @@ _TUPLES: Any = types.BaseTuple
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean, None: types.none}
 
 
-def compile_kernel(kernel: Kernel, signature: Signature) -> MachineCode:
+def compile_kernel(kernel: Kernel, signature: Signature, processor: Processor) -> MachineCode:
+    """Numba must have been set up for `processor` before it was imported."""
     dispatcher, arguments = _dispatcher(kernel), tuple(map(_numba_type, signature))
     dispatcher.compile(arguments)
     compiled = dispatcher.overloads[arguments]
@@ -34,10 +36,11 @@ def compile_kernel(kernel: Kernel, signature: Signature) -> MachineCode:
     module = binding.parse_assembly(compiled.library.get_llvm_str())
     for text in (str(entry), Path(__file__).with_name("runtime.ll").read_text(encoding="utf-8")):
         module.link_in(binding.parse_assembly(text))
-    _keep_only_entry(module)
+    machine = target_machine(processor)
+    _keep_only_entry(module, machine)
     _check_stands_alone(module, kernel)
     returns = _description(compiled.signature.return_type)
-    return MachineCode(target_machine().emit_object(module), returns, result_words)
+    return MachineCode(machine.emit_object(module), returns, result_words)
 
 
 @cache
@@ -165,15 +168,13 @@ def _description(kind: Any) -> Any:
     raise TypeError(f"A kernel cannot return {kind}. Return numbers, arrays, or a plain tuple of those.")
 
 
-def _keep_only_entry(module: Any) -> None:
+def _keep_only_entry(module: Any, machine: Any) -> None:
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name != "entry":
             symbol.linkage = "internal"
     passes = binding.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
-    passes.run(
-        module, binding.create_pass_builder(target_machine(), binding.create_pipeline_tuning_options())
-    )
+    passes.run(module, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
 
 
 def _check_stands_alone(module: Any, kernel: Kernel) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import platform
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -12,13 +13,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from survpipe.core.kernels import store
-from survpipe.core.kernels.machine_code import Loaded, processor
+from survpipe.core.kernels.machine_code import Loaded
+from survpipe.core.kernels.processors import Processor, run_on
 from survpipe.core.kernels.signatures import Parameters, Signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Machine code is out of date once one of these changes.
-_BUILDERS = ("compiler.py", "machine_code.py", "runtime.ll")
+_BUILDERS = ("compiler.py", "machine_code.py", "processors.py", "runtime.ll")
 
 
 def kernel(function: Function) -> Function:
@@ -29,6 +31,11 @@ def kernel(function: Function) -> Function:
 def summing_kernel(function: Function) -> Function:
     """As `kernel`, for loops whose sums may be taken in any order, so that they vectorise."""
     return cast(Function, Kernel(function, reorders_sums=True))
+
+
+def wide_kernel(function: Function) -> Function:
+    """As `kernel`, and built a second time for AVX-512. It is for the few that gain enough by that."""
+    return cast(Function, Kernel(function, reorders_sums=False, wide=True))
 
 
 def subroutine(function: Function) -> Function:
@@ -67,8 +74,9 @@ class Subroutine:
 
 
 class Kernel(Subroutine):
-    def __init__(self, function: Callable[..., Any], reorders_sums: bool) -> None:
+    def __init__(self, function: Callable[..., Any], reorders_sums: bool, wide: bool = False) -> None:
         super().__init__(function, reorders_sums)
+        self.wide = wide
         self._loaded: dict[int, Loaded] = {}
 
     @cached_property
@@ -81,20 +89,22 @@ class Kernel(Subroutine):
             self._loaded[variant] = self._load(self.parameters.signatures[variant])
         return self._loaded[variant](arguments)
 
-    def file_name(self, signature: Signature) -> str:
+    def file_name(self, signature: Signature, processor: Processor) -> str:
         """Differs whenever the machine code could, so no process loads code that was meant for another."""
         builders = [Path(__file__).with_name(name).read_text(encoding="utf-8") for name in _BUILDERS]
         digest = hashlib.sha256("\0".join([*self.sources(), *builders, repr(signature)]).encode())
         variant = self.parameters.signatures.index(signature)
-        return f"{self.module}.{self.function.__name__}-{variant}-{processor()}.{digest.hexdigest()[:20]}"
+        target = f"{sys.platform}-{platform.machine()}-{processor.name}"
+        return f"{self.module}.{self.function.__name__}-{variant}-{target}.{digest.hexdigest()[:20]}"
 
     def _load(self, signature: Signature) -> Loaded:
-        name = self.file_name(signature)
+        processor = run_on(self.wide)
+        name = self.file_name(signature, processor)
         if store.find(name) is None:
             _build(self.module)
         if (code := store.read(name)) is None:
             raise RuntimeError(f"{self.module} has changed since it was imported. Start Python again.")
-        return Loaded(code, signature)
+        return Loaded(code, signature, processor)
 
 
 def _build(module: str) -> None:

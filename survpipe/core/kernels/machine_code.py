@@ -8,51 +8,18 @@ back as its block of memory, its first element, its shape and its strides.
 import ctypes
 import json
 import pickle
-import platform
 import struct
-import sys
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from survpipe.core.kernels.processors import Processor, llvm, target_machine
 from survpipe.core.kernels.signatures import Array, Record, Signature
 
-# The third level of x86-64, which nearly every processor since 2013 has.
-_X86_V3 = ("sse4.2", "popcnt", "avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe")
 _OBJECT_HEADER = object.__basicsize__
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)
 C_LIBRARY = ctypes.CDLL(None)
-
-
-@cache
-def instruction_set() -> str:
-    """LLVM's name for a whole class of processors, so that the nodes of a cluster run the same code."""
-    if platform.machine() != "x86_64":
-        return "generic"
-    features = _llvm().get_host_cpu_features()
-    return "x86-64-v3" if all(features.get(name) for name in _X86_V3) else "x86-64"
-
-
-@cache
-def processor() -> str:
-    return f"{sys.platform}-{platform.machine()}-{instruction_set()}"
-
-
-def target_machine() -> Any:
-    relocation = "static" if platform.machine() == "x86_64" else "default"
-    target = _llvm().Target.from_triple(_llvm().get_process_triple())
-    return target.create_target_machine(instruction_set(), opt=3, reloc=relocation, jit=True)
-
-
-@cache
-def _llvm() -> Any:
-    from llvmlite import binding
-
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    return binding
 
 
 class MachineCode(NamedTuple):
@@ -72,10 +39,9 @@ class MachineCode(NamedTuple):
 
 
 class Loaded:
-    def __init__(self, code: MachineCode, signature: Signature) -> None:
-        llvm = _llvm()
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+    def __init__(self, code: MachineCode, signature: Signature, processor: Processor) -> None:
+        self._engine = llvm().create_mcjit_compiler(llvm().parse_assembly(""), target_machine(processor))
+        self._engine.add_object_file(llvm().ObjectFileRef.from_data(code.object_file))
         self._engine.finalize_object()
         self._entry = _ENTRY(self._engine.get_function_address("entry"))
         self._signature, self._returns = signature, code.returns

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survpipe.core.arrays import FloatArray, FloatMatrix, Int32Array, IntArray, Written
-from survpipe.core.kernels import kernel, prefetch, subroutine, summing_subroutine
+from survpipe.core.kernels import kernel, prefetch, subroutine, summing_subroutine, wide_kernel
 from survpipe.models.cox.risk_sets import Layout
 
 _BAND_WIDTH = 16.0
@@ -77,7 +77,7 @@ def new_moments(layout: Layout, times: IntArray, efron: bool, room: FloatArray |
     return Moments(times, mean, np.zeros(size), tied, np.zeros((len(tied), width)), np.zeros(len(tied)))
 
 
-@kernel
+@wide_kernel
 def evaluate(
     layout: Layout,
     beta: FloatMatrix,

@@ -4,9 +4,13 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+from pandas.testing import assert_frame_equal
 
-from survpipe.core.kernels import build, decorators, machine_code, store
+import survpipe
+from survpipe.core.kernels import build, decorators, processors, store
 from survpipe.core.kernels.machine_code import MachineCode
+from survpipe.models.cox.sweeps import evaluate
+from tests.project import TESTS
 
 CODE = MachineCode(b"\n\0object", ["int"], "q")
 SOURCE = """
@@ -26,30 +30,41 @@ def folders(tmp_path, monkeypatch):
     return tmp_path
 
 
-def name_of(path, **names):
+def name_of(path, processor=processors.AVX2, **names):
     probe = runpy.run_path(str(path), run_name="module")["probe"]
     probe.function.__globals__.update(names)
-    return probe.file_name(probe.parameters.signatures[0])
+    return probe.file_name(probe.parameters.signatures[0], processor)
 
 
-def test_the_name_follows_the_source_what_it_uses_and_the_processor(tmp_path, monkeypatch):
+def test_the_name_follows_the_source_what_it_uses_and_the_processor(tmp_path):
     path = tmp_path / "module.py"
     path.write_text(SOURCE.format("return x[0] * FACTOR"))
     names = [name_of(path, FACTOR=2.0), name_of(path, FACTOR=3.0)]
     assert name_of(path, FACTOR=2.0) == names[0]
     path.write_text(SOURCE.format("return x[1] * FACTOR"))
     names.append(name_of(path, FACTOR=2.0))
-    monkeypatch.setattr(decorators, "processor", lambda: "another")
-    assert len({*names, name_of(path, FACTOR=2.0)}) == 4
+    assert len({*names, name_of(path, processors.AVX512, FACTOR=2.0)}) == 4
 
 
-def test_a_processor_without_avx2_has_code_of_its_own(monkeypatch):
-    features = dict.fromkeys(machine_code._X86_V3, True)
+@pytest.mark.parametrize(
+    ("lacking", "usual", "wide"),
+    [(None, "x86-64-v3", "x86-64-v4"), ("avx512vl", "x86-64-v3", "x86-64-v3"), ("fma", "x86-64", "x86-64")],
+)
+def test_a_processor_runs_only_instructions_that_it_has(monkeypatch, lacking, usual, wide):
     monkeypatch.setattr("platform.machine", lambda: "x86_64")
-    monkeypatch.setattr("llvmlite.binding.get_host_cpu_features", lambda: features)
-    assert machine_code.instruction_set.__wrapped__() == "x86-64-v3"
-    features["avx2"] = False
-    assert machine_code.instruction_set.__wrapped__() == "x86-64"
+    monkeypatch.setattr(processors, "_features", lambda: {f: f != lacking for f in processors.AVX512.needs})
+    assert [processors.run_on(is_wide).name for is_wide in (False, True)] == [usual, wide]
+
+
+def test_cox_gives_the_same_fit_without_avx512(monkeypatch):
+    data = survpipe.load(
+        TESTS / "data/lung.csv", columns={"time": "time", "status": "status"}, event_values=[2]
+    )
+    usual = survpipe.cox(data, formula="age + sex")
+    monkeypatch.setattr(decorators, "run_on", lambda wide: processors.run_on(wide=False))
+    monkeypatch.setattr(evaluate, "_loaded", {})
+    narrow = survpipe.cox(data, formula="age + sex")
+    assert_frame_equal(narrow.tables["coefficients"], usual.tables["coefficients"], rtol=1e-10)
 
 
 def test_a_damaged_file_is_never_loaded(folders):
