@@ -1,4 +1,5 @@
-"""The survpipe DAG. `snakemake --cores N` runs the examples; `--configfile FILE` runs FILE instead."""
+# The survpipe DAG. `snakemake --cores N` runs the examples; `--configfile FILE` runs FILE instead.
+# Another workflow can use it as a module: see docs/workflows.md.
 
 from pathlib import Path
 
@@ -12,20 +13,16 @@ dag = Dag(workflow, config, default_config=Path(workflow.basedir, "config", "con
 layout = dag.layout
 
 
+# The default by coming first. With `default_target`, it would displace that of a user's workflow.
+rule all:
+    input:
+        layout.index,
+        layout.verdict,
+
+
 include: "workflow/rules/common.smk"
 include: "workflow/rules/ingest.smk"
 include: "workflow/rules/censoring.smk"
 include: "workflow/rules/analyses.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/reports.smk"
-
-
-onstart:
-    dag.start()
-
-
-rule all:
-    default_target: True
-    input:
-        layout.index,
-        rules.verdict.output,

@@ -43,7 +43,9 @@ def json_schema(parts: dict[str, Schema]) -> str:
         name: {**parts[name], "properties": {"method": {"const": name}, **parts[name]["properties"]}}
         for name in METHODS
     }
-    analysis = {"required": ["method"], "anyOf": [{"$ref": f"#/$defs/{name}"} for name in METHODS]}
+    method = {"required": ["method"], "anyOf": [{"$ref": f"#/$defs/{name}"} for name in METHODS]}
+    function = {"function": parts["AnalysisConfig"]["properties"]["function"]}
+    analysis = {"anyOf": [method, {"required": ["function"], "properties": function}]}
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "$ref": "#/$defs/Config",

@@ -17,6 +17,7 @@ _HOMES = {
     "plot": "survpipe.reports.plot",
     "read_observations": "survpipe.pipeline.storage.data",
     "read_result": "survpipe.pipeline.storage.results",
+    "snakefile": "survpipe.pipeline.location",
     "Observations": "survpipe.observations.data",
     "Result": "survpipe.core.result",
     **METHODS,

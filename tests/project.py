@@ -1,6 +1,7 @@
 """A folder with a config and data, and survpipe's commands run in it as a user runs them."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -26,6 +27,16 @@ WEIBULL_STUDY = {
 def dataset_entry(name, **analyses):
     entry = {"file": f"{name}.csv", "columns": {"time": "time", "status": "status"}}
     return entry | {"analyses": analyses or {"curve": {"method": "kaplan_meier"}}}
+
+
+def blocks(page, language):
+    found = re.findall(rf"^( *)```{language}\n(.*?)^\1```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return [re.sub(rf"(?m)^{indent}", "", text) for indent, text in found]
+
+
+def configs(page):
+    loaded = map(yaml.safe_load, blocks(page, "yaml"))
+    return [values for values in loaded if {"datasets", "studies"} & set(values)]
 
 
 class Project:
@@ -65,10 +76,7 @@ class Project:
         """Run, and return the jobs that ran, by the names of their logs."""
         before = self._logs()
         self.run(*arguments, **options)
-        return {job for job, stamp in self._logs().items() if before.get(job) != stamp} - {
-            "snakemake",
-            "verdict",
-        }
+        return {job for job, stamp in self._logs().items() if before.get(job) != stamp} - {"snakemake"}
 
     def summary(self, dataset, analysis):
         return json.loads((self.results / "datasets" / dataset / analysis / "summary.json").read_text())

@@ -21,7 +21,9 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except (InputError, ResultsInUse, OSError) as error:
-            click.echo(f"Error: {error}", err=True)
+            from survpipe.pipeline.storage.files import DISK_FULL, is_disk_full
+
+            click.echo(f"Error: {DISK_FULL if is_disk_full(error) else error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
 
 

@@ -6,26 +6,15 @@ import runpy
 import shutil
 
 import pytest
-import yaml
 
 from survpipe.core.validation import validate
 from survpipe.pipeline.config.settings import Config, read_config
-from tests.project import TOP, Project
+from tests.project import TOP, Project, blocks, configs
 from tests.support import TESTS
 
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").rglob("*.md"))]
 TUTORIALS = [TOP / "README.md", TOP / "docs/quick-start.md", *sorted((TOP / "docs/walkthroughs").iterdir())]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(TOP)))
-
-
-def blocks(page, language):
-    found = re.findall(rf"^( *)```{language}\n(.*?)^\1```", page.read_text(), re.MULTILINE | re.DOTALL)
-    return [re.sub(rf"(?m)^{indent}", "", text) for indent, text in found]
-
-
-def configs(page):
-    loaded = map(yaml.safe_load, blocks(page, "yaml"))
-    return [values for values in loaded if {"datasets", "studies"} & set(values)]
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ import pytest
 
 from tests.project import TOP, Project, dataset_entry
 
+IN_2100 = 4_102_444_800
 AML_JOBS = {
     "ingest/aml",
     "censor/aml",
@@ -28,6 +29,8 @@ def project(tmp_path_factory):
 
 def test_a_second_run_does_nothing(project):
     (project.folder / "aml.csv").touch()
+    os.utime(project.folder / "rats.csv", (IN_2100, IN_2100))
+    assert project.rerun() == set()
     shutil.rmtree(project.folder / ".snakemake")
     assert project.rerun() == set()
 
@@ -72,6 +75,16 @@ def test_a_change_undone_after_a_dry_run_reruns_nothing(project):
     asked = project.run("--", "--dry-run")
     assert "censor" in asked.stdout + asked.stderr
     del project.config["datasets"]["rats"]["unit"]
+    assert project.rerun() == set()
+
+
+def test_data_with_braces_in_its_name_or_a_future_date_is_read(tmp_path):
+    project = Project(tmp_path, datasets={"aml": dataset_entry("aml"), "rats": dataset_entry("rats")})
+    (tmp_path / "aml.csv").rename(tmp_path / "{aml} <2>.csv")
+    project.config["datasets"]["aml"]["file"] = "{aml} <2>.csv"
+    os.utime(tmp_path / "rats.csv", (IN_2100, IN_2100))
+    project.run()
+    (tmp_path / "rats.csv").touch()
     assert project.rerun() == set()
 
 

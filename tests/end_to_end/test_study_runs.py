@@ -1,3 +1,5 @@
+import resource
+import shutil
 import time
 from copy import deepcopy
 
@@ -70,6 +72,38 @@ def test_only_new_replicates_and_scenarios_are_computed(tmp_path, reference):
     study["replicates"] = 30
     assert batches(project.rerun()) == []
     assert len(estimates(project)) == len(reference) // 2
+
+    study |= {"replicates": 60, "grid": {"censoring.time": [8, 12]}}
+    assert batches(project.rerun()) == []
+    assert len(estimates(project)) == 2 * len(reference)
+
+
+@pytest.mark.parametrize("receipt", ["kept", "lost"])
+def test_a_truncated_batch_is_computed_again(tmp_path, reference, receipt):
+    project = study_project(tmp_path)
+    project.run()
+    (batch,) = project.results.glob("studies/study/estimates/*-20-40.parquet")
+    batch.write_bytes(batch.read_bytes()[:-100])
+    if receipt == "lost":
+        shutil.rmtree(project.results / ".survpipe/receipts/simulate")
+    assert batch.name in project.run().stdout
+    pd.testing.assert_frame_equal(estimates(project), reference, check_exact=True)
+
+
+def test_a_study_that_is_killed_or_fills_the_disk_leaves_no_earlier_result(tmp_path):
+    project = study_project(tmp_path, replicates=20)
+    project.run()
+    (tmp_path / "greedy.py").write_text("import os\ndef fit(data):\n    os.kill(os.getpid(), 9)\n")
+    project.config["studies"]["study"]["analyses"] = {"fit": {"function": "greedy:fit"}}
+    assert "memory ran out" in project.run(status=1).stderr
+    assert [path for path in project.results.glob("studies/**/*") if path.is_file()] == []
+    assert not (project.results / "index.html").exists()
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+    project.config["studies"]["study"] = WEIBULL_STUDY | {"replicates": 1000, "batch_size": 1000}
+    assert "The disk is full" in project.run(status=1, preexec_fn=small_disk).stderr
 
 
 def test_a_killed_run_resumes_and_a_second_run_is_refused(tmp_path, reference):

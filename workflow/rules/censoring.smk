@@ -1,6 +1,6 @@
 rule censor:
+    """Turn records into lifetimes, and account for each row that is left out."""
     input:
-        order=layout.order("censor", "{dataset}"),
         records=rules.ingest.output.records,
     output:
         observations=layout.observations("{dataset}"),
@@ -9,5 +9,7 @@ rule censor:
     resources:
         mem_mb=memory(15),
         runtime=minutes(20),
+    params:
+        task=dag.task,
     run:
-        dag.run(input.order, log, wildcards)
+        dag.run("survpipe.pipeline.jobs.datasets:censor", params.task, input, log)

@@ -1,13 +1,15 @@
 rule ingest:
+    """Read a dataset's file into a typed table."""
     input:
-        # It holds the data file's path and hash. As an input, a path with braces would be read as wildcards.
-        order=layout.order("ingest", "{dataset}"),
+        data=dag.data_files,
     output:
         records=layout.records("{dataset}"),
     log:
         layout.log("ingest", "{dataset}"),
     resources:
-        mem_mb=memory(10),
+        mem_mb=memory_to_read,
         runtime=minutes(20),
+    params:
+        task=dag.task,
     run:
-        dag.run(input.order, log, wildcards)
+        dag.run("survpipe.pipeline.jobs.datasets:ingest", params.task, input, log)

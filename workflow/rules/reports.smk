@@ -1,6 +1,6 @@
 rule dataset_report:
+    """Write a dataset's page, with its figures and its tables as CSV."""
     input:
-        order=layout.order("dataset_report", "{dataset}"),
         observations=rules.censor.output.observations,
         results=dag.results_of,
     output:
@@ -10,13 +10,16 @@ rule dataset_report:
     resources:
         mem_mb=memory(20),
         runtime=minutes(30),
+    params:
+        task=dag.task,
     run:
-        dag.run(input.order, log, wildcards)
+        dag.run("survpipe.pipeline.jobs.reports:dataset_report", params.task, input, log)
 
 
 rule study_report:
+    """Write a study's page, with its figures and its tables as CSV."""
     input:
-        order=layout.order("study_report", "{study}"),
+        summary=rules.summarise.output.summary,
         performance=rules.summarise.output.performance,
     output:
         page=report(layout.study_report("{study}"), category="Studies", labels={"study": "{study}"}),
@@ -25,31 +28,36 @@ rule study_report:
     resources:
         mem_mb=memory(20),
         runtime=minutes(30),
+    params:
+        task=dag.task,
     run:
-        dag.run(input.order, log, wildcards)
+        dag.run("survpipe.pipeline.jobs.reports:study_report", params.task, input, log)
 
 
 rule index:
-    localrule: True
+    """Write the page that leads to all the others."""
     input:
-        order=layout.order("index"),
         pages=dag.pages,
     output:
         page=layout.index,
     log:
         layout.log("index"),
+    localrule: True
+    params:
+        task=dag.task,
     run:
-        dag.run(input.order, log, wildcards)
+        dag.run("survpipe.pipeline.jobs.reports:index", params.task, input, log)
 
 
 rule verdict:
-    localrule: True
-    retries: 0
+    """Fail if any result is a failure. Until here, failures are stored, so that the reports can show them."""
     input:
         rules.index.output.page,
     output:
         layout.verdict,
     log:
-        layout.log("verdict"),
+        layout.state("verdict.log"),
+    retries: 0
+    localrule: True
     run:
         dag.judge(output, log)

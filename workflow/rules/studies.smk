@@ -1,28 +1,33 @@
 rule simulate:
+    """Draw and analyse one batch of a scenario's replicates."""
     input:
-        # The scenario wildcard is a hash of all that the batch depends on.
-        order=ancient(layout.order("simulate", "{study}", "{scenario}")),
+        modules=dag.scenario_modules,
     output:
         estimates=layout.batch("{study}", "{scenario}", "{start}", "{stop}"),
     log:
         layout.log("simulate", "{study}", "{scenario}-{start}-{stop}"),
     resources:
-        mem_mb=memory(0),
+        mem_mb=memory(),
         runtime=minutes(60),
+    params:
+        task=dag.task,
     run:
-        dag.run(input.order, log, wildcards)
+        dag.run("survpipe.pipeline.jobs.studies:simulate", params.task, input, log)
 
 
 rule summarise:
+    """Measure each analysis's performance over all the batches."""
     input:
-        order=layout.order("summarise", "{study}"),
         batches=dag.batches_of,
     output:
+        summary=layout.study_summary("{study}"),
         performance=layout.performance("{study}"),
     log:
         layout.log("summarise", "{study}"),
     resources:
-        mem_mb=memory(0),
+        mem_mb=memory(),
         runtime=minutes(60),
+    params:
+        task=dag.task,
     run:
-        dag.run(input.order, log, wildcards)
+        dag.run("survpipe.pipeline.jobs.studies:summarise", params.task, input, log)

@@ -52,6 +52,9 @@ def check_config(path: Path) -> None:
             continue
         for line in _describe(data):
             click.echo(f"  {line}")
+        for label, analysis in (dataset.analyses or {}).items():
+            if analysis.function:
+                click.echo(f"  Analysis {label}: your function {analysis.function}")
         for label, (method, options) in _analyses(dataset, data).items():
             click.echo(f"  Analysis {label}: {method}{' (by default)' if dataset.analyses is None else ''}")
             try:
@@ -73,7 +76,7 @@ def check_config(path: Path) -> None:
 def _analyses(dataset: DatasetConfig, data: Observations) -> Analyses:
     if dataset.analyses is None:
         return default_analyses(data)
-    return {name: (analysis.method, analysis.options) for name, analysis in dataset.analyses.items()}
+    return {name: (each.method, each.options) for name, each in dataset.analyses.items() if each.method}
 
 
 def _describe(data: Observations) -> Iterator[str]:

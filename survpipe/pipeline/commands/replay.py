@@ -5,14 +5,18 @@ from pathlib import Path
 import click
 
 from survpipe.core.errors import InputError, did_you_mean
-from survpipe.pipeline.config.settings import read_config
+from survpipe.pipeline.config.settings import data_file, read_config
 from survpipe.pipeline.storage.results import to_arrow, write_parquet
 from survpipe.studies.design.scenarios import Scenario, scenarios
 from survpipe.studies.running.batch import replay
 
 
 def replay_replicate(config: Path, name: str, label: str | None, replicate: int, save: Path | None) -> None:
-    studies = read_config(config).studies
+    settings = read_config(config)
+    sources = [config, *(data_file(dataset, config.parent) for dataset in settings.datasets.values())]
+    if save and save.exists() and any(map(save.samefile, sources)):
+        raise InputError(f"--save would overwrite {save}, which the config needs. Name another file.")
+    studies = settings.studies
     if name not in studies:
         raise InputError(f"{config} has no study {name!r}. {did_you_mean(name, studies)}")
     data, results = replay(_choose(scenarios(studies[name]), label), replicate)

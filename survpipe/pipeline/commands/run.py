@@ -2,34 +2,34 @@
 
 import json
 import re
+import shutil
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
 import click
 
-import survpipe
 from survpipe.core.errors import InputError
 from survpipe.pipeline.commands.progress import progress_instead_of_output
-from survpipe.pipeline.jobs.dag import handover, results_layout
-from survpipe.pipeline.jobs.outcome import PASSED_OVER, Outcome, read_outcome
-from survpipe.pipeline.jobs.plan import Plan, make_plan
+from survpipe.pipeline.config.source import ConfigFile
+from survpipe.pipeline.jobs.dag import Dag
+from survpipe.pipeline.jobs.outcome import read_outcome
+from survpipe.pipeline.jobs.plan import make_plan
+from survpipe.pipeline.jobs.run_state import Run
+from survpipe.pipeline.location import snakefile
+from survpipe.pipeline.storage.files import DISK_FULL
+from survpipe.pipeline.storage.ownership import InTheWay, is_foreign_log
 
 # With these, what Snakemake prints is what the user asked for.
 _QUESTION = re.compile(
-    r"-[a-zA-Z]*[nSDlh][a-zA-Z]*$|--(dry-?run|\w*dag|\w+graph|[a-z-]*summary|list[a-z-]*|lint|report|help|version"
+    r"-[a-zA-Z]*[nSDlht][a-zA-Z]*$|--(dry[a-z-]*|touch|\w*dag|\w+graph|[a-z-]*summary|list[a-z-]*|lint|report|help|version"
     r"|delete-[a-z-]+|archive|unlock|cleanup-[a-z]+)(=|$)"
 )
 # The plan is made before Snakemake starts, so it would not heed these.
 _OVERRULED = re.compile(r"(--(config(files?)?|directory)(=|$)|-[Cd])")
 _SHOWN_LOG_LINES = 25
 _SHOWN_WARNINGS = 30
-
-
-def dag_folder() -> Path:
-    """Where the Snakefile and workflow/ are: inside an installed package, or beside a checkout's."""
-    package = Path(survpipe.__file__).parent
-    return package / "_dag" if (package / "_dag").is_dir() else package.parent
+_LEAST_FREE_BYTES = 100_000
 
 
 def run_dag(
@@ -40,26 +40,27 @@ def run_dag(
         raise InputError(
             f"`survpipe run` cannot pass {overruled} to Snakemake. Use `survpipe run CONFIG --results DIR`."
         )
-    plan = handover.plan = make_plan(config, results_layout(results))
+    run = Dag.handed_over = Run(make_plan(ConfigFile(config), results))
     arguments = [
-        *("--snakefile", str(dag_folder() / "Snakefile")),
+        *("--snakefile", str(snakefile())),
         # Quoted, since Snakemake reads the value as YAML.
         *("--config", f"results={json.dumps(str(results))}"),
-        *(("--profile", str(dag_folder() / "workflow" / "profiles" / "slurm")) if slurm else ()),
+        *(("--profile", str(snakefile().parent / "workflow" / "profiles" / "slurm")) if slurm else ()),
         *(("--cores", str(cores or "all")) if cores or not slurm else ()),
-        *("--workflow-profile", str(dag_folder() / "profiles" / "default")),
+        *("--workflow-profile", str(snakefile().parent / "profiles" / "default")),
         *extra,
     ]
-    if any(_QUESTION.match(argument) for argument in extra):
+    if any(_QUESTION.match(argument) for argument in extra) or "dryrun" in extra:
         return _snakemake(arguments)
-    log = plan.layout.log("snakemake")
+    log = run.plan.layout.log("snakemake")
+    if not verbose and is_foreign_log(log):
+        raise InTheWay([log])
+    run.prepare(executing=True)
+    for note in run.notes:
+        click.echo(note)
     with nullcontext() if verbose else progress_instead_of_output(log):
         status = _snakemake(arguments)
-    outcome = read_outcome(plan)
-    if not status and not extra and not outcome.complete:
-        click.echo(f"Error: {PASSED_OVER}", err=True)
-        return 1
-    return _conclude(plan, outcome, status, None if verbose else log)
+    return _conclude(run, status, None if verbose else log)
 
 
 def _snakemake(arguments: list[str]) -> int:
@@ -73,21 +74,29 @@ def _snakemake(arguments: list[str]) -> int:
     return 0
 
 
-def _conclude(plan: Plan, outcome: Outcome, status: int, log: Path | None) -> int:
+def _conclude(run: Run, status: int, log: Path | None) -> int:
+    outcome = read_outcome(run.plan)
     if outcome.complete:
-        click.echo(f"Report: {plan.layout.index}")
+        click.echo(f"Report: {run.plan.layout.index}")
     for warning in outcome.warnings[:_SHOWN_WARNINGS]:
         click.echo(f"Warning in {warning}")
     if len(outcome.warnings) > _SHOWN_WARNINGS:
         click.echo(f"The report has {len(outcome.warnings) - _SHOWN_WARNINGS:,} more warnings.")
-    for failure in [*outcome.failures, *list(handover.crashes.values())[:_SHOWN_WARNINGS]]:
+    for failure in [*outcome.failures, *list(run.crashes.values())[:_SHOWN_WARNINGS]]:
         click.echo(f"Error in {failure}", err=True)
     if outcome.failures and (outcome.complete or not status):
         return 2 if outcome.all_in_input else 1
-    if status:
-        if log and not handover.crashes:
-            lines = log.read_text(errors="replace").splitlines()
-            click.echo("\n".join(lines[-_SHOWN_LOG_LINES:]), err=True)
+    if status and not run.crashes:
+        _explain_stop(run.plan.layout.root, log)
+    if status == 1:
         where = f" Snakemake's log is {log}." if log else ""
         click.echo(f"The run did not finish; the same command resumes it.{where}", err=True)
-    return 1 if status else 0
+    return status
+
+
+def _explain_stop(results: Path, log: Path | None) -> None:
+    # On a full disk, Snakemake could not log the cause either.
+    if any(shutil.disk_usage(folder).free < _LEAST_FREE_BYTES for folder in (results, Path.cwd())):
+        click.echo(f"Error: {DISK_FULL}", err=True)
+    elif log:
+        click.echo("\n".join(log.read_text(errors="replace").splitlines()[-_SHOWN_LOG_LINES:]), err=True)

@@ -1,4 +1,4 @@
-"""`survpipe run --watch`: run again whenever the config, its data or its estimators change."""
+"""`survpipe run --watch`: run again whenever the config, its data or the user's functions change."""
 
 import subprocess
 import sys
@@ -10,13 +10,15 @@ from pathlib import Path
 import click
 
 from survpipe.core.errors import InputError
+from survpipe.pipeline.config.resolved import module_files
 from survpipe.pipeline.config.yaml_file import read_yaml
+from survpipe.pipeline.storage.checksums import signature
 from survpipe.pipeline.storage.files import read_state
 from survpipe.pipeline.storage.layout import Layout
 
 _POLL_SECONDS = 0.3
 
-Signatures = dict[Path, tuple[int, int] | None]
+Signatures = dict[Path, list[int] | None]
 
 
 def watch(config: Path, layout: Layout, arguments: Sequence[str]) -> None:
@@ -35,18 +37,13 @@ def _watched(config: Path, layout: Layout) -> list[Path]:
     with suppress(InputError, AttributeError, KeyError, TypeError):
         for dataset in read_yaml(config).values["datasets"].values():
             files.append(config.parent / Path(dataset["file"]).expanduser())
-    for study in read_state(layout.state("blueprint.json")).get("studies", {}).values():
-        files += [Path(file) for scenario in study["scenarios"] for file in scenario["modules"]]
+    with suppress(KeyError):
+        files += map(Path, module_files(read_state(layout.plan)["config"]))
     return files
 
 
 def _signatures(files: Sequence[Path]) -> Signatures:
-    signatures: Signatures = dict.fromkeys(files)
-    for file in signatures:
-        with suppress(OSError):
-            stat = file.stat()
-            signatures[file] = (stat.st_size, stat.st_ctime_ns)
-    return signatures
+    return {file: signature(file) for file in files}
 
 
 def _wait_for_change(known: Signatures) -> None:

@@ -7,55 +7,46 @@ nothing to do.
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from survpipe.pipeline.config.source import ConfigSource, is_file
 from survpipe.pipeline.config.user_code import edited_modules, module_hashes
-from survpipe.pipeline.storage.files import content_key, file_hash, read_state
+from survpipe.pipeline.storage.files import content_key
 from survpipe.pipeline.storage.provenance import code_hash
 
 if TYPE_CHECKING:
-    from survpipe.pipeline.config.settings import DatasetConfig
+    from survpipe.pipeline.config.settings import AnalysisConfig, DatasetConfig
     from survpipe.studies.design.settings import StudySettings
 
-Blueprint = dict[str, Any]
+ResolvedConfig = dict[str, Any]
 
 
-def load_blueprint(config_file: Path, kept_at: Path) -> Blueprint:
-    """The blueprint at `kept_at` if it is still right, and otherwise a new one."""
-    kept = read_state(kept_at)
-    key = _key(config_file)
-    if key and kept.get("key") == key and _files_still_fit(kept):
+def resolve(source: ConfigSource, kept: ResolvedConfig, find_files: bool) -> ResolvedConfig:
+    """`kept`, from an earlier run, if it is still right. Otherwise the config is checked anew."""
+    key = content_key(source.fingerprint(), code_hash(with_reports=True))
+    if kept.get("key") == key and _files_still_fit(kept):
         return kept
-    return {"key": key, **_draw(config_file)}
-
-
-def _key(config_file: Path) -> str | None:
-    try:
-        return content_key(str(config_file.absolute()), file_hash(config_file), code_hash(with_reports=True))
-    except OSError:
-        return None
-
-
-def _files_still_fit(blueprint: Blueprint) -> bool:
-    modules = {
-        file: digest
-        for study in blueprint["studies"].values()
-        for scenario in study["scenarios"]
-        for file, digest in scenario["modules"].items()
-    }
-    data_found = all(Path(dataset["path"]).is_file() for dataset in blueprint["datasets"].values())
-    return data_found and not edited_modules(modules)
-
-
-def _draw(config_file: Path) -> Blueprint:
-    from survpipe.pipeline.config.settings import read_config
-
-    config = read_config(config_file)
-    folder = config_file.absolute().parent
+    config, folder = source.read(find_files), source.folder
     return {
+        "key": key,
         "folder": str(folder),
+        "code": {"results": code_hash(with_reports=False), "reports": code_hash(with_reports=True)},
         "report": _as_written(config.report),
         "datasets": {name: _dataset(dataset, folder) for name, dataset in config.datasets.items()},
         "studies": {name: _study(study, folder) for name, study in config.studies.items()},
     }
+
+
+def module_files(config: ResolvedConfig) -> dict[str, str]:
+    """The hash of each file of the user's own functions."""
+    users = [
+        *(each for dataset in config["datasets"].values() for each in (dataset["analyses"] or {}).values()),
+        *(each for study in config["studies"].values() for each in study["scenarios"]),
+    ]
+    return {file: digest for user in users for file, digest in user["modules"].items()}
+
+
+def _files_still_fit(config: ResolvedConfig) -> bool:
+    data_found = all(is_file(dataset["path"]) for dataset in config["datasets"].values())
+    return data_found and not edited_modules(module_files(config))
 
 
 def _as_written(settings: Any, keys: Any = None) -> dict[str, Any]:
@@ -67,10 +58,7 @@ def _dataset(dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
     from survpipe.pipeline.config.settings import data_file
     from survpipe.records.settings import ReadSettings
 
-    analyses = {
-        name: {"method": analysis.method, "options": analysis.options}
-        for name, analysis in (dataset.analyses or {}).items()
-    }
+    analyses = {name: _analysis(analysis, folder) for name, analysis in (dataset.analyses or {}).items()}
     return {
         "file": dataset.file,
         "path": str(data_file(dataset, folder)),
@@ -79,6 +67,14 @@ def _dataset(dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
         "reading": _as_written(dataset, set(ReadSettings.model_fields)),
         "settings": _as_written(dataset, set(DatasetSettings.model_fields)),
         "analyses": None if dataset.analyses is None else analyses,
+    }
+
+
+def _analysis(analysis: "AnalysisConfig", folder: Path) -> dict[str, Any]:
+    modules = [analysis.function.partition(":")[0]] if analysis.function else []
+    return {
+        "call": {"method": analysis.method, "function": analysis.function, "options": analysis.options},
+        "modules": module_hashes(modules, folder),
     }
 
 

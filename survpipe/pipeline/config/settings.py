@@ -1,7 +1,9 @@
 """The config file: its keys, and every check that needs no data."""
 
+import os
 import re
 from collections.abc import Iterator
+from math import ceil
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -9,44 +11,40 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from survpipe.core.errors import InputError
 from survpipe.core.registry import get_method
+from survpipe.core.user_function import FunctionPath, import_function
 from survpipe.core.validation import Settings, validate
 from survpipe.formulas.design import check_formula
 from survpipe.observations.analysis import check_options
 from survpipe.observations.settings import DatasetSettings
+from survpipe.pipeline.config.names import check_names
+from survpipe.pipeline.config.source import is_file, missing_file
 from survpipe.pipeline.config.user_code import allow_imports_from
 from survpipe.pipeline.config.yaml_file import read_yaml
-from survpipe.pipeline.storage.layout import NAME_PATTERN
 from survpipe.reports.settings import ReportSettings
-from survpipe.studies.design.scenarios import scenarios
+from survpipe.studies.design.scenarios import default_batch_size, scenarios
 from survpipe.studies.design.settings import StudySettings
 
-_LONGEST_NAME = 100
+# Snakemake plans every job before it starts one, at about 2 ms and 40 kB each.
+_MOST_BATCHES = 50_000
 
 
-def _check_names(items: Any) -> Any:
-    """Names become folders, so they must be safe and distinct on every file system."""
+def _with_safe_names(items: Any) -> Any:
     if not isinstance(items, dict):
         return items
-    seen: dict[str, str] = {}
-    for name in map(str, items):
-        if not re.fullmatch(NAME_PATTERN, name) or len(name) > _LONGEST_NAME:
-            raise ValueError(
-                f"{name!r} cannot be a name. Use up to {_LONGEST_NAME} letters, digits, '_' and '-'."
-            )
-        if name.lower() in seen:
-            raise ValueError(f"the names {seen[name.lower()]!r} and {name!r} are too alike. Rename one.")
-        seen[name.lower()] = name
+    check_names(map(str, items))
     return {str(name): item for name, item in items.items()}
 
 
-Named = BeforeValidator(_check_names)
+Named = BeforeValidator(_with_safe_names)
 
 
 class AnalysisConfig(Settings):
     model_config = ConfigDict(extra="allow")
 
-    method: str
+    method: str | None = None
     """The analysis to run. The other keys are its options."""
+    function: FunctionPath | None = None
+    """In place of `method`: your own importable function, as `my_module:my_analysis`."""
 
     @property
     def options(self) -> dict[str, Any]:
@@ -79,47 +77,63 @@ class Config(Settings):
         return self
 
 
-def read_config(path: Path) -> Config:
+def read_config(path: Path, find_files: bool = True) -> Config:
     """The checked config, or one InputError that gives the line and key of each problem."""
     source = read_yaml(path)
-    allow_imports_from(path.parent)
     try:
-        config = validate(Config, {} if source.values is None else source.values)
-        if problems := list(_problems(config, path.parent)):
-            raise InputError("\n".join(problems))
+        return check_values({} if source.values is None else source.values, path.parent, find_files)
     except InputError as error:
         raise InputError(source.locate(str(error))) from None
+
+
+def check_values(values: Any, folder: Path, find_files: bool) -> Config:
+    """Without `find_files`, a data file may be missing, since a rule of the user's may make it."""
+    allow_imports_from(folder)
+    config = validate(Config, values)
+    if problems := [*_dataset_problems(config, folder, find_files), *_study_problems(config)]:
+        raise InputError("\n".join(problems))
     return config
 
 
 def data_file(dataset: DatasetConfig, config_folder: Path) -> Path:
-    return config_folder / Path(dataset.file).expanduser()
+    # Path.expanduser would raise for a user that does not exist.
+    return config_folder / os.path.expanduser(dataset.file)  # noqa: PTH111
 
 
-def _problems(config: Config, folder: Path) -> Iterator[str]:
+def _dataset_problems(config: Config, folder: Path, find_files: bool) -> Iterator[str]:
     for name, dataset in config.datasets.items():
-        if not _is_file(dataset, folder):
-            yield (
-                f"datasets.{name}.file: there is no file {dataset.file!r}. "
-                f"Paths are relative to the config's folder, {folder.absolute()}."
-            )
+        if find_files and not is_file(data_file(dataset, folder)):
+            yield missing_file(name, dataset.file, folder)
         for label, analysis in (dataset.analyses or {}).items():
             yield from _analysis_problems(analysis, f"datasets.{name}.analyses.{label}")
+
+
+def _study_problems(config: Config) -> Iterator[str]:
+    batches = {}
     for name, study in config.studies.items():
         try:
-            scenarios(study)
+            sizes = [study.batch_size or default_batch_size(scenario) for scenario in scenarios(study)]
+            batches[name] = sum(ceil(study.replicates / size) for size in sizes)
         except InputError as error:
             yield from _under(f"studies.{name}", error)
-
-
-def _is_file(dataset: DatasetConfig, folder: Path) -> bool:
-    try:
-        return data_file(dataset, folder).is_file()
-    except (OSError, RuntimeError):
-        return False
+    if (total := sum(batches.values())) > _MOST_BATCHES:
+        yield (
+            f"studies.{max(batches, key=batches.__getitem__)}.batch_size: the run would have {total:,} "
+            f"batches, and the limit is {_MOST_BATCHES:,}. Raise `batch_size`, or ask for fewer "
+            "replicates or scenarios."
+        )
 
 
 def _analysis_problems(analysis: AnalysisConfig, place: str) -> Iterator[str]:
+    if analysis.function and analysis.method is None:
+        try:
+            import_function(analysis.function, analysis.options, place)
+        except InputError as error:
+            yield str(error)
+        return
+    if analysis.function or analysis.method is None:
+        yield f"{place}: give either a `method` or a `function`."
+        return
     try:
         method = get_method(analysis.method)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Finding the modules that hold a study's own estimators."""
+"""Finding the modules that hold the user's own functions."""
 
 import ast
 import sys

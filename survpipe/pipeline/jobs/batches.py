@@ -6,12 +6,14 @@ from pathlib import Path
 
 Span = tuple[int, int]
 
+BATCH_FILE = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.parquet")
 
-def stored_spans(estimates: Path) -> dict[str, list[Span]]:
+
+def stored_spans(*folders: Path) -> dict[str, list[Span]]:
     """The replicates in each stored batch, by the key of its scenario."""
     spans = defaultdict(list)
-    for path in estimates.glob("*.parquet"):
-        if match := re.fullmatch(r"([0-9a-f]+)-(\d+)-(\d+)", path.stem):
+    for folder in folders:
+        for match in filter(None, (BATCH_FILE.fullmatch(path.name) for path in folder.glob("*.parquet"))):
             spans[match[1]].append((int(match[2]), int(match[3])))
     return spans
 

@@ -1,38 +1,122 @@
-"""Clearing away what earlier configs and killed runs left, before the first job of a run."""
+"""Moving aside the files that would otherwise pass for current results."""
 
+import os
+import shutil
+from collections.abc import Iterable
 from itertools import count
+from pathlib import Path
 
+from survpipe.core.errors import counted, listing
+from survpipe.pipeline.jobs.batches import BATCH_FILE
 from survpipe.pipeline.jobs.plan import Plan
-from survpipe.pipeline.storage.layout import Layout
+from survpipe.pipeline.jobs.task import Task
+from survpipe.pipeline.storage.files import TEMPORARY, move, remove_if_empty
+from survpipe.pipeline.storage.layout import JobName, Layout
+from survpipe.pipeline.storage.lock import lock_results
+from survpipe.pipeline.storage.ownership import files_of
+from survpipe.pipeline.storage.receipts import Receipt, write_receipt
 
 
-def clear_leftovers(plan: Plan) -> None:
-    for dataset, analyses in plan.analyses.items():
-        _set_aside_removed(plan.layout, dataset, analyses)
-    for folder in (*map(plan.layout.dataset, plan.analyses), *map(plan.layout.study, plan.batches)):
-        for scrap in folder.rglob(".*.tmp"):
-            scrap.unlink(missing_ok=True)
+def clean_up(plan: Plan) -> list[str]:
+    """Set aside what the config no longer asks for. Returns notes for the user."""
+    layout = plan.layout
+    for dataset in plan.config["datasets"]:
+        _set_aside_analyses(layout, dataset, plan.analyses(dataset))
+    notes = [note for study in plan.config["studies"] if (note := _exchange_batches(plan, study))]
+    for folder in {os.path.dirname(output) for output in plan.tasks}:  # noqa: PTH120
+        for unfinished in Path(folder).glob(TEMPORARY):
+            shutil.rmtree(unfinished, ignore_errors=True)
+    return notes
 
 
-def _set_aside_removed(layout: Layout, dataset: str, analyses: list[str] | None) -> None:
-    """Move the results that the config no longer asks for, and forget their jobs.
+def set_aside_damaged(layout: Layout, names: list[str]) -> str:
+    """They are kept, since the change may be an edit of the user's. Returns a note."""
+    folder = _free_place(layout, "changed")
+    for name in names:
+        move(layout.root / name, folder / name)
+    return (
+        f"Damaged or edited since survpipe wrote them, and so made again: {listing(names)}. "
+        f"The changed files are in {folder}."
+    )
 
-    Left beside newer observations they would pass for current. And since a default analysis and a named
-    one may share a folder, the receipt of one must not outlive the other's writing there.
-    """
-    receipts = layout.receipt("analyse", dataset).with_suffix("")
-    removed = {path.stem for path in receipts.glob("*.json")} - set(analyses or ())
-    jobs: list[tuple[str, ...]] = [("analyse", dataset, name) for name in removed]
-    if analyses is not None and layout.receipt("analyse_by_default", dataset).exists():
-        removed |= {path.parent.name for path in layout.dataset(dataset).glob("*/summary.json")}
-        jobs.append(("analyse_by_default", dataset))
+
+def withdraw(layout: Layout, tasks: Iterable[Task]) -> None:
+    """Take away the files of the jobs that are about to run, so that a crash leaves no older number."""
+    for task in tasks:
+        for name in files_of(layout, task.name, Path(task.outputs[0])):
+            if (layout.root / name).is_file():
+                move(layout.root / name, layout.outdated(*task.name) / name)
+        write_receipt(layout, task.name, Receipt())
+
+
+def delete_files(layout: Layout, tasks: Iterable[Task]) -> None:
+    """Delete all that these jobs wrote, and forget them."""
+    lock_results(layout)
+    folders: set[Path] = set()
+    for task in tasks:
+        for name in files_of(layout, task.name, Path(task.outputs[0])):
+            (layout.root / name).unlink(missing_ok=True)
+            folders.update(layout.root / parent for parent in Path(name).parents[:-1])
+        shutil.rmtree(layout.outdated(*task.name), ignore_errors=True)
+        write_receipt(layout, task.name, Receipt())
+    for folder in sorted(folders, reverse=True):
+        remove_if_empty(folder)
+
+
+def _set_aside_analyses(layout: Layout, dataset: str, wanted: list[str] | None) -> None:
+    """A default analysis and a named one may share a folder, so a switch between the two counts too."""
+    default = ("analyse_by_default", dataset)
+    by_default = files_of(layout, default, layout.chosen_analyses(dataset))
+    if layout.receipt("censor", dataset).exists():
+        named = {path.stem for path in layout.receipt("analyse", dataset).with_suffix("").glob("*.json")}
+    else:
+        summaries = layout.dataset(dataset).glob("*/summary.json")
+        named = {path.parent.name for path in summaries if layout.name_of(path) not in by_default}
+    obsolete: dict[JobName, set[str]] = {
+        ("analyse", dataset, name): files_of(
+            layout, ("analyse", dataset, name), layout.summary(dataset, name)
+        )
+        for name in named - set(wanted or ())
+    }
+    if wanted is not None and by_default:
+        obsolete[default] = by_default
+    if not obsolete:
+        return
+    results = {layout.root / name for names in obsolete.values() for name in names}
+    exports = files_of(layout, ("dataset_report", dataset), layout.dataset_report(dataset))
+    files = results | {layout.root / name for name in exports}
+    for folder in {file.parent for file in results} - {layout.dataset(dataset)}:
+        place = _free_place(layout, dataset, folder.name)
+        for file in (file for file in files if file.parent == folder and file.is_file()):
+            move(file, place / file.name)
+        remove_if_empty(folder)
+    if default in obsolete:
         layout.chosen_analyses(dataset).unlink(missing_ok=True)
-    for name in removed:
-        if layout.analysis(dataset, name).is_dir():
-            places = (layout.removed(dataset, f"{name}.{number}") for number in count(1))
-            free = next(place for place in places if not place.exists())
-            free.parent.mkdir(parents=True, exist_ok=True)
-            layout.analysis(dataset, name).rename(free)
-    for job in jobs:
-        layout.order(*job).unlink(missing_ok=True)
-        layout.receipt(*job).unlink()
+    for job in obsolete:
+        layout.receipt(*job).unlink(missing_ok=True)
+
+
+def _exchange_batches(plan: Plan, study: str) -> str | None:
+    """Batches of another design would be read as part of the study. They return when their design does."""
+    estimates, removed = plan.layout.estimates(study), plan.layout.removed_estimates(study)
+    wanted = {os.path.basename(batch) for batch in plan.batches(study)}  # noqa: PTH119
+    here, aside = (
+        {path.name for path in folder.glob("*.parquet") if BATCH_FILE.fullmatch(path.name)}
+        for folder in (estimates, removed)
+    )
+    for name in (wanted - here) & aside:
+        move(removed / name, estimates / name)
+    for name in here - wanted:
+        move(estimates / name, removed / name)
+    if not here - wanted:
+        return None
+    return (
+        f"The study {study} no longer uses {counted(len(here - wanted), 'file')} of estimates, now in "
+        f"{removed}. A run that needs them takes them back."
+    )
+
+
+def _free_place(layout: Layout, *names: str) -> Path:
+    *parents, last = names
+    places = (layout.removed(*parents, f"{last}.{number}") for number in count(1))
+    return next(place for place in places if not place.exists())

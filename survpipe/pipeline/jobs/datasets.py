@@ -1,5 +1,6 @@
-"""The jobs of a dataset. One that fails stores its failure, so that no older number stays in its place."""
+"""The jobs of a dataset. One that fails stores its failure, so that the reports can show the cause."""
 
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from survpipe.observations.derive.observations import derive_observations
 from survpipe.observations.settings import DatasetSettings
 from survpipe.pipeline.config.defaults import default_analyses
 from survpipe.pipeline.jobs.job import Job
+from survpipe.pipeline.jobs.user_analysis import run_function
 from survpipe.pipeline.storage import data as stored_data
-from survpipe.pipeline.storage.files import file_hash, write_bytes
+from survpipe.pipeline.storage.files import write_bytes
 from survpipe.pipeline.storage.provenance import versions
 from survpipe.pipeline.storage.results import write_stored
 from survpipe.pipeline.storage.strict_json import encode
@@ -21,86 +23,96 @@ from survpipe.records.settings import ReadSettings
 from survpipe.reports.inputs import StoredAnalysis
 
 
-def ingest(job: Job, dataset: str) -> None:
-    source, target = Path(job.task["path"]), job.layout.records(dataset)
-    with job.receipted():
+def ingest(job: Job) -> None:
+    _, dataset = job.task.name
+    source = Path(job.task.data_files[0])
+    origin = {"file": job.settings["file"], "sha256": job.receipt.data[0]}
+    try:
+        job.raise_if_killed()
         try:
-            job.raise_if_killed()
-            try:
-                records = read_records(source, ReadSettings.model_validate(job.task["settings"]))
-            finally:
-                # Also after a refusal, which must not be held against the content that was planned for.
-                if file_hash(source) != job.task["input"]["sha256"]:
-                    raise OSError(f"{source} changed during the run. Run again.")
-            stored_data.write_records(target, records)
-        except Exception as error:
-            stored_data.write_failure(target, job.fail(dataset, error))
-        job.wrote(target)
+            records = read_records(source, ReadSettings.model_validate(job.settings["reading"]))
+        finally:
+            # Also after a refusal, since a file that is half written may be refused wrongly.
+            job.raise_if_data_changed()
+        stored_data.write_records(job.output, records, origin)
+    except Exception as error:
+        stored_data.write_failure(job.output, job.fail(dataset, error), origin)
 
 
-def censor(job: Job, dataset: str) -> None:
-    target = job.layout.observations(dataset)
-    with job.receipted():
-        try:
-            job.raise_if_killed()
-            records = stored_data.read_records_or_failure(job.layout.records(dataset))
-            settings = DatasetSettings.model_validate(job.task["provenance"]["settings"])
-            data = derive_observations(records, settings)
-            job.wrote(*stored_data.write_observations(target, data))
-            job.warn(dataset, data.warnings)
-        except Exception as error:
-            stored_data.write_failure(target, job.fail(dataset, error))
-            job.wrote(target)
+def censor(job: Job) -> None:
+    _, dataset = job.task.name
+    origin = stored_data.read_origin(job.input("records"))
+    try:
+        job.raise_if_killed()
+        records = stored_data.read_records_or_failure(job.input("records"))
+        data = derive_observations(records, DatasetSettings.model_validate(job.settings["dataset"]))
+        stored_data.write_observations(job.output, data, origin)
+        job.warn(dataset, data.warnings)
+    except Exception as error:
+        stored_data.write_failure(job.output, job.fail(dataset, error), origin)
 
 
-def analyse(job: Job, dataset: str, analysis: str) -> None:
-    method, options = job.task["method"], job.task["options"]
-    with job.receipted():
-        try:
-            job.raise_if_killed()
-            data = stored_data.read_observations_or_failure(job.layout.observations(dataset))
-            _store_result(job, dataset, analysis, get_method(method)(data, **options), data)
-        except Exception as error:
-            _store_failure(job, dataset, analysis, method, options, error)
+def analyse(job: Job) -> None:
+    method, function, options = (job.settings[key] for key in ("method", "function", "options"))
+    folder, name = job.output.parent, job.task.name[2]
+    try:
+        data = _observations(job)
+        result = run_function(function, data, options) if function else get_method(method)(data, **options)
+        _store_result(job, folder, name, result, data)
+    except Exception as error:
+        _store_failure(job, folder, name, method or function, options, error)
 
 
-def analyse_by_default(job: Job, dataset: str) -> None:
+def analyse_by_default(job: Job) -> None:
     ran: dict[str, Any] = {}
     notes = []
-    with job.receipted():
-        try:
-            job.raise_if_killed()
-            data = stored_data.read_observations_or_failure(job.layout.observations(dataset))
-        except Exception as error:
-            notes.append(f"No analysis was run. {job.fail(dataset, error)}")
-        else:
-            for name, (method, options) in default_analyses(data).items():
-                try:
-                    _store_result(job, dataset, name, get_method(method)(data, **options), data)
-                except InputError as error:
-                    # Nobody asked for this analysis, so its refusal is no failure.
-                    notes.append(f"The default analysis {name!r} was left out. {error}")
-                    continue
-                except Exception as error:
-                    _store_failure(job, dataset, name, method, options, error)
-                ran[name] = {"method": method, **options}
-        write_bytes(job.layout.chosen_analyses(dataset), encode({"analyses": ran, "notes": notes}))
-        job.wrote(job.layout.chosen_analyses(dataset))
+    try:
+        data = _observations(job)
+    except Exception as error:
+        notes.append(f"No analysis was run. {job.fail(job.task.name[1], error)}")
+    else:
+        for name, (method, options) in default_analyses(data).items():
+            folder = job.output.with_name(name)
+            try:
+                _store_result(job, folder, name, get_method(method)(data, **options), data)
+            except InputError as error:
+                # Nobody asked for this analysis, so its refusal is no failure.
+                notes.append(f"The default analysis {name!r} was left out. {error}")
+                continue
+            except Exception as error:
+                _store_failure(job, folder, name, method, options, error)
+            ran[name] = {"method": method, **options}
+    write_bytes(job.output, encode({"analyses": ran, "notes": notes}))
 
 
-def _store_result(job: Job, dataset: str, name: str, result: Result, data: Observations) -> None:
-    stored = StoredAnalysis(name, result.method, result, None, _provenance(job, result.options))
-    job.wrote(*write_stored(job.layout.analysis(dataset, name), stored))
-    job.warn(f"{dataset}/{name}", (warning for warning in result.warnings if warning not in data.warnings))
+def _observations(job: Job) -> Observations:
+    job.raise_if_killed()
+    return stored_data.read_observations_or_failure(job.input("observations"))
+
+
+def _store_result(job: Job, folder: Path, name: str, result: Result, data: Observations) -> None:
+    write_stored(folder, StoredAnalysis(name, result.method, result, None, _provenance(job, result.options)))
+    own = (warning for warning in result.warnings if warning not in data.warnings)
+    job.warn(f"{job.task.name[1]}/{name}", own)
 
 
 def _store_failure(
-    job: Job, dataset: str, name: str, method: str, options: dict[str, Any], error: Exception
+    job: Job, folder: Path, name: str, method: str, options: dict[str, Any], error: Exception
 ) -> None:
-    message = job.fail(f"{dataset}/{name}", error)
-    stored = StoredAnalysis(name, method, None, message, _provenance(job, options))
-    job.wrote(*write_stored(job.layout.analysis(dataset, name), stored))
+    message = job.fail(f"{job.task.name[1]}/{name}", error)
+    # The failure may have come after some of the tables were written.
+    shutil.rmtree(folder, ignore_errors=True)
+    write_stored(folder, StoredAnalysis(name, method, None, message, _provenance(job, options)))
 
 
 def _provenance(job: Job, options: dict[str, Any]) -> dict[str, Any]:
-    return {**job.task["provenance"], "options": options, "seed": options.get("seed"), "versions": versions()}
+    provenance = {
+        "input": stored_data.read_origin(job.input("observations")),
+        "settings": job.settings["dataset"],
+        "options": options,
+        "seed": options.get("seed"),
+        "versions": versions(),
+    }
+    if function := job.settings.get("function"):
+        provenance["function"] = {"function": function, **job.settings["options"]}
+    return provenance

@@ -1,119 +1,114 @@
-"""From a config to the jobs of the DAG and their orders."""
+"""From a config to the task of each job. Planning writes nothing."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from survpipe.core.errors import InputError
-from survpipe.pipeline.config.resolved import Blueprint, load_blueprint
-from survpipe.pipeline.jobs.batches import cover, stored_spans
-from survpipe.pipeline.jobs.orders import JobName, issue
-from survpipe.pipeline.storage.files import content_key, file_hash, read_json, read_state, write_json
-from survpipe.pipeline.storage.layout import Layout
-from survpipe.pipeline.storage.lock import lock_results
-from survpipe.pipeline.storage.provenance import code_hash
+from survpipe.pipeline.config.resolved import ResolvedConfig, resolve
+from survpipe.pipeline.config.source import ConfigSource
+from survpipe.pipeline.jobs.batches import Span, cover, stored_spans
+from survpipe.pipeline.jobs.task import Task
+from survpipe.pipeline.storage.files import content_key, read_state, write_state
+from survpipe.pipeline.storage.layout import JobName, Layout
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What the rules must know beyond their wildcards."""
-
     layout: Layout
-    analyses: dict[str, list[str] | None] = field(default_factory=dict)
-    """By dataset; None where they are chosen from the data."""
-    batches: dict[str, list[tuple[str, int, int]]] = field(default_factory=dict)
-    """By study: the scenario's key, the first replicate, and the one after the last."""
-    orders: list[tuple[JobName, str]] = field(default_factory=list)
-    """The jobs that leave a receipt, which is all but the batches, with the keys of their orders."""
+    config: ResolvedConfig
+    spans: dict[str, dict[str, list[Span]]]
+    """The replicates of each batch, by study and by the key of the scenario."""
 
-    def issue(self, job: JobName, task: dict[str, Any], *depends_on: str) -> str:
-        key = issue(self.layout, job, task, *depends_on)
-        self.orders.append((job, key))
-        return key
-
-
-def make_plan(config_file: Path, layout: Layout) -> Plan:
-    """Check the config, take the results folder for this process, and write the orders."""
-    blueprint = load_blueprint(config_file, layout.state("blueprint.json"))
-    lock_results(layout)
-    write_json(layout.state("blueprint.json"), blueprint)
-    plan = Plan(layout)
-    hashes = _data_hashes([dataset["path"] for dataset in blueprint["datasets"].values()], layout)
-    pages = [_plan_dataset(plan, name, blueprint, hashes) for name in blueprint["datasets"]]
-    pages += [_plan_study(plan, name, blueprint) for name in blueprint["studies"]]
-    listed = {"datasets": list(plan.analyses), "studies": list(plan.batches), "report": blueprint["report"]}
-    plan.issue(("index",), listed, *pages)
-    write_json(
-        layout.state("plan.json"), {key: value for key, value in vars(plan).items() if key != "layout"}
-    )
-    return plan
-
-
-def stored_plan(layout: Layout) -> Plan:
-    """The plan of the run in progress, for a job on a cluster node."""
-    return Plan(layout, **read_json(layout.state("plan.json")))
-
-
-def _data_hashes(files: list[str], layout: Layout) -> dict[str, str]:
-    """A file is read again only if its size, identity or either of its dates has changed."""
-    known = read_state(layout.state("hashes.json"))
-    current: dict[str, Any] = {}
-    for file in dict.fromkeys(files):
-        try:
-            stat = Path(file).stat()
-            signature = [stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns]
-            same = known.get(file, {}).get("signature") == signature
-            current[file] = known[file] if same else {"signature": signature, "hash": file_hash(Path(file))}
-        except OSError as error:
-            raise InputError(f"Cannot read {file}: {error.strerror}.") from None
-    write_json(layout.state("hashes.json"), current)
-    return {file: entry["hash"] for file, entry in current.items()}
-
-
-def _plan_dataset(plan: Plan, name: str, blueprint: Blueprint, hashes: dict[str, str]) -> str:
-    dataset = blueprint["datasets"][name]
-    source = {"file": dataset["file"], "sha256": hashes[dataset["path"]]}
-    provenance = {"input": source, "settings": dataset["settings"]}
-    reading = {"path": dataset["path"], "input": source, "settings": dataset["reading"]}
-    records = plan.issue(("ingest", name), reading, code_hash(with_reports=False))
-    observations = plan.issue(("censor", name), {"provenance": provenance}, records)
-    if dataset["analyses"] is None:
-        plan.analyses[name] = None
-        results = [plan.issue(("analyse_by_default", name), {"provenance": provenance}, observations)]
-    else:
-        plan.analyses[name] = list(dataset["analyses"])
-        results = [
-            plan.issue(("analyse", name, label), {**analysis, "provenance": provenance}, observations)
-            for label, analysis in dataset["analyses"].items()
+    @cached_property
+    def tasks(self) -> dict[str, Task]:
+        """By first output."""
+        tasks = [
+            *(task for name in self.config["datasets"] for task in self._dataset_tasks(name)),
+            *(task for name in self.config["studies"] for task in self._study_tasks(name)),
         ]
-    page = {
-        "title": dataset["title"],
-        "description": dataset["description"],
-        "analyses": plan.analyses[name],
-        "provenance": provenance,
-        "report": blueprint["report"],
-    }
-    return plan.issue(("dataset_report", name), page, observations, *results, code_hash(with_reports=True))
+        listed = {kind: list(self.config[kind]) for kind in ("datasets", "studies")}
+        tasks.append(self._page(("index",), self.layout.index, listed))
+        return {task.outputs[0]: task for task in tasks}
+
+    def analyses(self, dataset: str) -> list[str] | None:
+        """None where they are chosen from the data."""
+        analyses = self.config["datasets"][dataset]["analyses"]
+        return None if analyses is None else list(analyses)
+
+    def batches(self, study: str) -> list[str]:
+        return [task.outputs[0] for task in self.tasks.values() if task.is_batch and task.name[1] == study]
+
+    def save(self) -> None:
+        write_state(self.layout.plan, {"config": self.config, "spans": self.spans})
+
+    def _dataset_tasks(self, name: str) -> Iterator[Task]:
+        dataset, layout = self.config["datasets"][name], self.layout
+        reading = {"file": dataset["file"], "reading": dataset["reading"]}
+        yield self._task(("ingest", name), [layout.records(name)], reading, data_files=[dataset["path"]])
+        settings = {"dataset": dataset["settings"]}
+        yield self._task(("censor", name), [layout.observations(name)], settings)
+        if dataset["analyses"] is None:
+            yield self._task(("analyse_by_default", name), [layout.chosen_analyses(name)], settings)
+        for label, analysis in (dataset["analyses"] or {}).items():
+            job, summary = ("analyse", name, label), layout.summary(name, label)
+            yield self._task(job, [summary], settings | analysis["call"], modules=analysis["modules"])
+        page = {
+            "title": dataset["title"],
+            "description": dataset["description"],
+            "analyses": self.analyses(name),
+        }
+        yield self._page(("dataset_report", name), layout.dataset_report(name), settings | page)
+
+    def _study_tasks(self, name: str) -> Iterator[Task]:
+        study, layout = self.config["studies"][name], self.layout
+        for entry, (key, spans) in zip(study["scenarios"], self.spans[name].items(), strict=True):
+            for start, stop in spans:
+                batch = layout.batch(name, key, start, stop)
+                settings = {"scenario": entry["scenario"], "start": start, "stop": stop}
+                yield Task(("simulate", name, batch.stem), [str(batch)], settings, key, [], entry["modules"])
+        summary = {
+            "study": study["settings"],
+            "scenarios": [entry["scenario"] for entry in study["scenarios"]],
+            "spans": self.spans[name],
+        }
+        yield self._task(("summarise", name), [layout.study_summary(name), layout.performance(name)], summary)
+        page = {"title": study["title"], "study": study["settings"]}
+        yield self._page(("study_report", name), layout.study_report(name), page)
+
+    def _task(self, name: JobName, outputs: list[Path], settings: dict[str, Any], **sources: Any) -> Task:
+        key = content_key(settings, list(sources.get("modules", {}).values()), self.config["code"]["results"])
+        return Task(name, list(map(str, outputs)), settings, key, **sources)
+
+    def _page(self, name: JobName, page: Path, settings: dict[str, Any]) -> Task:
+        settings = settings | {"report": self.config["report"]}
+        return Task(name, [str(page)], settings, content_key(settings, self.config["code"]["reports"]))
 
 
-def _plan_study(plan: Plan, name: str, blueprint: Blueprint) -> str:
-    study = blueprint["studies"][name]
-    stored = stored_spans(plan.layout.estimates(name))
-    batches = plan.batches[name] = []
+def make_plan(source: ConfigSource, results: Path, find_files: bool = True) -> Plan:
+    """Check the config, and cut its studies into batches around those that are stored."""
+    if "{" in str(results) or "}" in str(results):
+        raise InputError(f"Snakemake reads the braces in {results} as a wildcard. Choose another folder.")
+    layout = Layout(results)
+    config = resolve(source, read_state(layout.plan).get("config", {}), find_files)
+    return Plan(layout, config, {name: _spans(config, name, layout) for name in config["studies"]})
+
+
+def saved_plan(results: Path) -> Plan | None:
+    """The plan of the run in progress, which holds even if the config has been edited since."""
+    layout = Layout(results)
+    saved = read_state(layout.plan)
+    return Plan(layout, saved["config"], saved["spans"]) if "config" in saved else None
+
+
+def _spans(config: ResolvedConfig, name: str, layout: Layout) -> dict[str, list[Span]]:
+    study = config["studies"][name]
+    stored = stored_spans(layout.estimates(name), layout.removed_estimates(name))
+    spans = {}
     for entry in study["scenarios"]:
-        # The key is in the name of each batch's file, so a batch that exists is up to date.
-        key = content_key(entry["scenario"], list(entry["modules"].values()), code_hash(with_reports=False))
-        task = {"scenario": entry["scenario"], "folder": blueprint["folder"], "modules": entry["modules"]}
-        order = {"job": ["simulate", name, key], "task": task}
-        if read_state(plan.layout.order(*order["job"])) != order:
-            write_json(plan.layout.order(*order["job"]), order)
-        batches += [(key, *span) for span in cover(study["replicates"], entry["batch_size"], stored[key])]
-    summary = {
-        "scenarios": [entry["scenario"] for entry in study["scenarios"]],
-        "batches": batches,
-        "settings": study["settings"],
-        "folder": blueprint["folder"],
-    }
-    performance = plan.issue(("summarise", name), summary)
-    page = {"title": study["title"], "settings": study["settings"], "report": blueprint["report"]}
-    return plan.issue(("study_report", name), page, performance, code_hash(with_reports=True))
+        # A batch's file is named by all that it depends on, so designs never overwrite each other.
+        key = content_key(entry["scenario"], list(entry["modules"].values()), config["code"]["results"])
+        spans[key] = cover(study["replicates"], entry["batch_size"], stored[key])
+    return spans

@@ -1,4 +1,4 @@
-"""Processes that fill orders one after another, so that libraries and kernels load once per core."""
+"""Processes that do jobs one after another, so that libraries and kernels load once per core."""
 
 import json
 import os
@@ -40,7 +40,7 @@ def run_in_worker(request: dict[str, Any]) -> None:
         raise WorkerKilled(f"The job's process ended with status {status}{hint}. See {request['log']}.")
     _idle.put(worker)
     if error := json.loads(reply):
-        raise JobCrashed(f"{error} See {request['log']}.")
+        raise JobCrashed(error)
 
 
 def _take_worker() -> subprocess.Popen[str]:

@@ -1,13 +1,14 @@
 """The jobs that turn stored results into pages."""
 
 from dataclasses import replace
-from pathlib import Path
 
-from survpipe.pipeline.jobs.job import EarlierFailure, Job
-from survpipe.pipeline.storage.data import read_observations_or_failure
-from survpipe.pipeline.storage.files import read_json, replacing, write_bytes
+from survpipe.pipeline.jobs.job import Job
+from survpipe.pipeline.storage.data import EarlierFailure, read_observations_or_failure, read_origin
+from survpipe.pipeline.storage.files import replacing, write_bytes
 from survpipe.pipeline.storage.provenance import versions
+from survpipe.pipeline.storage.receipts import read_receipt
 from survpipe.pipeline.storage.results import read_stored
+from survpipe.pipeline.storage.strict_json import decode
 from survpipe.reports.inputs import Page
 from survpipe.reports.pages.dataset import render_dataset
 from survpipe.reports.pages.index import render_index
@@ -16,60 +17,54 @@ from survpipe.reports.settings import ReportSettings
 from survpipe.reports.writers.csv import write_csv
 
 
-def dataset_report(job: Job, dataset: str) -> None:
-    task, layout = job.task, job.layout
-    with job.receipted():
-        try:
-            data, error = read_observations_or_failure(layout.observations(dataset)), None
-        except EarlierFailure as failure:
-            data, error = None, str(failure)
-        names = task["analyses"]
-        if names is None:
-            chosen = read_json(layout.chosen_analyses(dataset))
-            names = list(chosen["analyses"])
-            if data is not None:
-                account = replace(data.account, notes=[*data.account.notes, *chosen["notes"]])
-                data = replace(data, account=account)
-        analyses = [read_stored(layout.analysis(dataset, name)) for name in names]
-        provenance = {**task["provenance"], "versions": versions()}
-        page = render_dataset(
-            dataset, task["title"], task["description"], data, error, analyses, provenance, _settings(job)
-        )
-        _write_page(job, page, layout.dataset_report(dataset))
+def dataset_report(job: Job) -> None:
+    _, dataset = job.task.name
+    observations, settings = job.input("observations"), job.settings
+    try:
+        data, error = read_observations_or_failure(observations), None
+    except EarlierFailure as failure:
+        data, error = None, str(failure)
+    names = settings["analyses"]
+    if names is None:
+        chosen = decode(job.input("results").read_bytes(), job.input("results"))
+        names = list(chosen["analyses"])
+        if data is not None:
+            account = replace(data.account, notes=[*data.account.notes, *chosen["notes"]])
+            data = replace(data, account=account)
+    analyses = [read_stored(job.layout.analysis(dataset, name)) for name in names]
+    provenance = {"input": read_origin(observations), "settings": settings["dataset"], "versions": versions()}
+    page = render_dataset(
+        dataset, settings["title"], settings["description"], data, error, analyses, provenance, _style(job)
+    )
+    _write_page(job, page)
 
 
-def study_report(job: Job, study: str) -> None:
-    with job.receipted():
-        stored = read_stored(job.layout.study(study))
-        page = render_study(study, job.task["title"], job.task["settings"], stored, _settings(job))
-        _write_page(job, page, job.layout.study_report(study))
+def study_report(job: Job) -> None:
+    _, study = job.task.name
+    stored = read_stored(job.input("summary").parent)
+    _write_page(job, render_study(study, job.settings["title"], job.settings["study"], stored, _style(job)))
 
 
 def index(job: Job) -> None:
-    with job.receipted():
-        datasets, studies = (
-            {name: read_json(job.layout.receipt(rule, name))["digest"] for name in job.task[kind]}
-            for kind, rule in (("datasets", "dataset_report"), ("studies", "study_report"))
-        )
-        write_bytes(job.layout.index, render_index(datasets, studies, _settings(job)).encode())
-        job.wrote(job.layout.index)
+    datasets, studies = (
+        {name: read_receipt(job.layout, (rule, name)).digest or {} for name in job.settings[kind]}
+        for kind, rule in (("datasets", "dataset_report"), ("studies", "study_report"))
+    )
+    write_bytes(job.output, render_index(datasets, studies, _style(job)).encode())
 
 
-def _settings(job: Job) -> ReportSettings:
-    return ReportSettings.model_validate(job.task["report"])
+def _style(job: Job) -> ReportSettings:
+    return ReportSettings.model_validate(job.settings["report"])
 
 
-def _write_page(job: Job, page: Page, path: Path) -> None:
+def _write_page(job: Job, page: Page) -> None:
     for name, table in page.tables.items():
-        with replacing(path.parent / name) as temporary, temporary.open("wb") as stream:
+        with replacing(job.output.parent / name) as temporary, temporary.open("wb") as stream:
             write_csv(table, stream)
-        job.wrote(path.parent / name)
-    files = {path.parent / name: content for name, content in page.files.items()}
-    for file, content in {**files, path: page.html.encode()}.items():
-        write_bytes(file, content)
-        job.wrote(file)
+    for name, content in {**page.files, job.output.name: page.html.encode()}.items():
+        write_bytes(job.output.parent / name, content)
     job.receipt.digest = page.digest
     for failure in page.digest["failures"]:
         if failure.get("rendering"):
-            place = "/".join(filter(None, [job.name[1], failure["analysis"]]))
+            place = "/".join(filter(None, [job.task.name[1], failure["analysis"]]))
             job.fail(f"the report of {place}", RuntimeError(failure["error"]))

@@ -6,26 +6,19 @@ import signal
 import sys
 import time
 import traceback
-from importlib import import_module
+from contextlib import suppress
 from pathlib import Path
+from pkgutil import resolve_name
 from queue import SimpleQueue
 from threading import Thread
 from typing import IO, Any
 
+from survpipe.core.errors import InputError, describe
+from survpipe.pipeline.config.user_code import allow_imports_from
 from survpipe.pipeline.jobs.job import Job
+from survpipe.pipeline.jobs.task import Task
+from survpipe.pipeline.storage.files import DISK_FULL, DamagedFile, is_disk_full
 from survpipe.pipeline.storage.layout import Layout
-
-_STAGES = {
-    "ingest": "datasets",
-    "censor": "datasets",
-    "analyse": "datasets",
-    "analyse_by_default": "datasets",
-    "simulate": "studies",
-    "summarise": "studies",
-    "dataset_report": "reports",
-    "study_report": "reports",
-    "index": "reports",
-}
 
 
 def serve() -> None:
@@ -36,7 +29,7 @@ def serve() -> None:
     requests: SimpleQueue[str] = SimpleQueue()
     Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     while True:
-        print(json.dumps(_fill(json.loads(requests.get()))), file=replies, flush=True)
+        print(json.dumps(_answer(json.loads(requests.get()))), file=replies, flush=True)
 
 
 def _listen(incoming: IO[str], requests: SimpleQueue[str]) -> None:
@@ -46,22 +39,29 @@ def _listen(incoming: IO[str], requests: SimpleQueue[str]) -> None:
     os._exit(0)
 
 
-def _fill(request: dict[str, Any]) -> str | None:
+def _answer(request: dict[str, Any]) -> str | None:
     """Do one job with its output in its log. Returns what went wrong, if it crashed."""
-    with Path(request["log"]).open("a" if "killed" in request else "w") as log:
-        os.dup2(log.fileno(), 1)
-        os.dup2(log.fileno(), 2)
-    started = time.perf_counter()
+    layout, started = Layout(Path(request["results"])), time.perf_counter()
     try:
-        job = Job.from_order(Layout(Path(request["results"])), Path(request["order"]), request.get("killed"))
-        stage = job.name[0]
-        getattr(import_module(f"survpipe.pipeline.jobs.{_STAGES[stage]}"), stage)(job, **request["wildcards"])
+        with Path(request["log"]).open("a" if "killed" in request else "w") as log:
+            os.dup2(log.fileno(), 1)
+            os.dup2(log.fileno(), 2)
+        allow_imports_from(Path(request["folder"]))
+        inputs = {name: list(map(Path, files)) for name, files in request["inputs"].items()}
+        job = Job(layout, Task(**request["task"]), inputs, request.get("killed"))
+        job.do(resolve_name(request["function"]))
     except (Exception, SystemExit) as error:
+        if is_disk_full(error):
+            return DISK_FULL
         traceback.print_exc()
-        return f"{type(error).__name__}: {error}."
+        if isinstance(error, DamagedFile):
+            # Damage on the disk leaves a file's dates as they were, so have the next run read every file.
+            layout.checksums.unlink(missing_ok=True)
+        return str(error) if isinstance(error, InputError) else f"{describe(error)}. See {request['log']}."
     finally:
-        print(f"Took {time.perf_counter() - started:.3f} s", flush=True)
-        sys.stderr.flush()
+        with suppress(OSError):
+            sys.stderr.flush()
+            print(f"Took {time.perf_counter() - started:.3f} s", flush=True)
     return None
 
 

@@ -13,13 +13,20 @@ from survpipe.core.errors import InputError
 from survpipe.core.result import ResultWarning
 from survpipe.observations.account import Account, Dropped, StatusCount
 from survpipe.observations.data import Observations
-from survpipe.pipeline.jobs.job import EarlierFailure
-from survpipe.pipeline.storage.results import open_parquet, to_arrow, write_parquet
+from survpipe.pipeline.storage.results import open_parquet, read_parquet, to_arrow, write_parquet
 from survpipe.pipeline.storage.strict_json import decode, encode
 from survpipe.records.table import Records
 
 _KEY = b"survpipe"
+_ORIGIN_KEY = b"survpipe.input"
 _DROPPED = "dropped.parquet"
+
+Origin = dict[str, Any]
+"""The name and SHA-256 of the user's file. Each stage hands it on, for the results' provenance."""
+
+
+class EarlierFailure(Exception):
+    """An input of this job records a failure, which has been reported once already."""
 
 
 def read_observations(folder: str | os.PathLike[str]) -> Observations:
@@ -33,18 +40,23 @@ def read_observations(folder: str | os.PathLike[str]) -> Observations:
         raise InputError(f"{folder} holds no observations, because the data was refused: {failure}") from None
 
 
-def write_failure(path: Path, message: str) -> None:
+def read_origin(path: Path) -> Origin:
+    with open_parquet(path) as file:
+        return decode((file.metadata.metadata or {}).get(_ORIGIN_KEY, b""), path)["input"]
+
+
+def write_failure(path: Path, message: str, origin: Origin) -> None:
     """A file with no rows or columns, in place of data that could not be read."""
-    _write(path, pd.DataFrame(), {"status": "failed", "error": message})
+    _write(path, pd.DataFrame(), {"status": "failed", "error": message}, origin)
 
 
-def write_records(path: Path, records: Records) -> None:
+def write_records(path: Path, records: Records, origin: Origin) -> None:
     line_column = "line"
     while line_column in records.frame:
         line_column = f"_{line_column}"
     rest = {field.name: getattr(records, field.name) for field in fields(records)}
     frame = rest.pop("frame").assign(**{line_column: rest.pop("line")})
-    _write(path, frame, {"status": "ok", "line_column": line_column, "records": rest})
+    _write(path, frame, {"status": "ok", "line_column": line_column, "records": rest}, origin)
 
 
 def read_records_or_failure(path: Path) -> Records:
@@ -53,8 +65,7 @@ def read_records_or_failure(path: Path) -> Records:
     return Records(frame=frame, line=line, **details["records"])
 
 
-def write_observations(path: Path, data: Observations) -> list[Path]:
-    """Returns the files written."""
+def write_observations(path: Path, data: Observations, origin: Origin) -> None:
     account = data.account
     sizes = [len(dropped.lines) for dropped in account.dropped]
     reasons = pa.array([dropped.reason for dropped in account.dropped], pa.string())
@@ -74,15 +85,14 @@ def write_observations(path: Path, data: Observations) -> list[Path]:
         "statuses": [vars(status) for status in account.statuses],
         "notes": account.notes,
     }
-    _write(path, data.frame, details)
-    return [path.with_name(_DROPPED), path]
+    _write(path, data.frame, details, origin)
 
 
 def read_observations_or_failure(path: Path) -> Observations:
     frame, details = _read(path)
     dropped, start = [], 0
     if details["dropped"]:
-        lines = open_parquet(path.with_name(_DROPPED)).read(["line"])["line"].to_numpy()
+        lines = read_parquet(path.with_name(_DROPPED), ["line"])["line"].to_numpy()
         for reason, size in details["dropped"]:
             dropped.append(Dropped(reason, lines[start : start + size].tolist()))
             start += size
@@ -98,7 +108,7 @@ def read_observations_or_failure(path: Path) -> Observations:
     )
 
 
-def _write(path: Path, frame: pd.DataFrame, details: dict[str, Any]) -> None:
+def _write(path: Path, frame: pd.DataFrame, details: dict[str, Any], origin: Origin) -> None:
     # Parquet keeps neither unused categories nor the order of those that are not text.
     categories = {
         name: column.cat.categories.tolist()
@@ -106,8 +116,8 @@ def _write(path: Path, frame: pd.DataFrame, details: dict[str, Any]) -> None:
         if isinstance(column.dtype, pd.CategoricalDtype)
     }
     table = to_arrow(frame)
-    stored = encode({**details, "categories": categories})
-    write_parquet(path, table.replace_schema_metadata({**table.schema.metadata, _KEY: stored}))
+    stored = {_KEY: encode({**details, "categories": categories}), _ORIGIN_KEY: encode({"input": origin})}
+    write_parquet(path, table.replace_schema_metadata({**table.schema.metadata, **stored}))
 
 
 def _read(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:

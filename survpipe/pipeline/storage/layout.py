@@ -5,12 +5,19 @@ from pathlib import Path
 
 NAME_PATTERN = "[A-Za-z0-9_-]+"
 
+JobName = tuple[str, ...]
+"""The rule, then its wildcards."""
+
 
 @dataclass(frozen=True)
 class Layout:
     """Names may be Snakemake wildcards, so the rules and the jobs share these paths."""
 
     root: Path
+
+    def name_of(self, path: str | Path) -> str:
+        """The path within the results, which stays true when they move."""
+        return Path(path).relative_to(self.root).as_posix()
 
     @property
     def index(self) -> Path:
@@ -31,8 +38,8 @@ class Layout:
     def summary(self, dataset: str, analysis: str) -> Path:
         return self.analysis(dataset, analysis) / "summary.json"
 
-    def removed(self, dataset: str, name: str) -> Path:
-        return self.root / "removed" / dataset / name
+    def removed(self, *names: str) -> Path:
+        return self.root.joinpath("removed", *names)
 
     def chosen_analyses(self, dataset: str) -> Path:
         return self.dataset(dataset) / "analyses.json"
@@ -49,6 +56,12 @@ class Layout:
     def batch(self, study: str, scenario: str, start: int | str, stop: int | str) -> Path:
         return self.estimates(study) / f"{scenario}-{start}-{stop}.parquet"
 
+    def removed_estimates(self, study: str) -> Path:
+        return self.removed(study, "estimates")
+
+    def study_summary(self, study: str) -> Path:
+        return self.study(study) / "summary.json"
+
     def performance(self, study: str) -> Path:
         return self.study(study) / "performance.parquet"
 
@@ -64,11 +77,20 @@ class Layout:
 
     @property
     def verdict(self) -> Path:
-        """Exists only while every order is filled without a failure."""
+        """Exists only while no stored result is a failure."""
         return self.state("no-failures")
 
-    def order(self, *job: str) -> Path:
-        return self.state(f"orders/{'/'.join(job)}.json")
+    @property
+    def plan(self) -> Path:
+        return self.state("plan.json")
+
+    @property
+    def checksums(self) -> Path:
+        return self.state("hashes.json")
+
+    def outdated(self, *job: str) -> Path:
+        """Where a job's earlier files wait until it has replaced them."""
+        return self.state(f"outdated/{'/'.join(job)}")
 
     def receipt(self, *job: str) -> Path:
         return self.state(f"receipts/{'/'.join(job)}.json")

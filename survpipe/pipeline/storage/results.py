@@ -1,6 +1,8 @@
 """A result on disk: `summary.json` and one Parquet file per table."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import pyarrow.parquet as pq
 
 from survpipe.core.errors import InputError
 from survpipe.core.result import Result, ResultWarning
-from survpipe.pipeline.storage.files import replacing, write_bytes
+from survpipe.pipeline.storage.files import DamagedFile, file_hash, replacing, write_bytes
 from survpipe.pipeline.storage.strict_json import decode, encode
 from survpipe.reports.inputs import StoredAnalysis
 
@@ -34,13 +36,15 @@ def read_stored(folder: Path) -> StoredAnalysis:
     if not path.is_file():
         raise InputError(f"{folder} has no summary.json. Give the folder of one analysis or study.")
     document = decode(path.read_bytes(), path)
+    for name, checksum in document.get("checksums", {}).items():
+        if not (folder / name).is_file() or file_hash(folder / name) != checksum:
+            raise DamagedFile(folder / name)
     result = None
     if document["status"] == "ok":
         result = Result(
             summary=document["summary"],
             tables={
-                name: open_parquet(folder / f"{name}.parquet").read().to_pandas()
-                for name in document["tables"]
+                name: read_parquet(folder / f"{name}.parquet").to_pandas() for name in document["tables"]
             },
             warnings=[ResultWarning(**warning) for warning in document["warnings"]],
             method=document["method"],
@@ -64,6 +68,7 @@ def write_stored(folder: Path, stored: StoredAnalysis) -> list[Path]:
         "summary": result.summary,
         "warnings": [vars(warning) for warning in result.warnings],
         "tables": list(result.tables),
+        "checksums": {path.name: file_hash(path) for path in tables},
         "roles": result.roles,
         "unit": result.unit,
         "provenance": stored.provenance,
@@ -76,13 +81,28 @@ def to_arrow(frame: pd.DataFrame) -> pa.Table:
     return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
 
 
-def open_parquet(path: Path) -> pq.ParquetFile:
-    # Arrow takes a relative path with a colon for a URI.
-    return pq.ParquetFile(path.absolute(), thrift_string_size_limit=_METADATA_LIMIT)
+@contextmanager
+def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
+    try:
+        # Arrow takes a relative path with a colon for a URI.
+        with pq.ParquetFile(
+            path.absolute(), thrift_string_size_limit=_METADATA_LIMIT, page_checksum_verification=True
+        ) as file:
+            yield file
+    except (OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeDecodeError) as error:
+        # An error from the system has a number. Arrow's own, about the content, have none.
+        if getattr(error, "errno", None):
+            raise
+        raise DamagedFile(path) from None
+
+
+def read_parquet(path: Path, columns: list[str] | None = None) -> pa.Table:
+    with open_parquet(path) as file:
+        return file.read(columns)
 
 
 def write_parquet(path: Path, table: pa.Table) -> None:
     # Dictionaries cost more time than they save space on measured values.
     repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     with replacing(path) as temporary:
-        pq.write_table(table, temporary.absolute(), use_dictionary=repeating)
+        pq.write_table(table, temporary.absolute(), use_dictionary=repeating, write_page_checksum=True)

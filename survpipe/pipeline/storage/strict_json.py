@@ -1,10 +1,11 @@
-"""Strict JSON that still gives back every NaN and infinity."""
+"""Strict JSON that still gives back every NaN and infinity, and that shows when it is damaged."""
 
 import json
 import math
 from typing import Any
 
 from survpipe.core.errors import InputError
+from survpipe.pipeline.storage.files import DamagedFile, content_key
 
 FORMAT_VERSION = 1
 
@@ -24,6 +25,7 @@ def encode(document: dict[str, Any]) -> bytes:
         return value
 
     stored = {"format_version": FORMAT_VERSION, **strict(document, []), "non_finite": places}
+    stored["checksum"] = content_key(stored)
     return (json.dumps(stored, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
@@ -32,7 +34,10 @@ def decode(content: bytes, source: object) -> dict[str, Any]:
         document = dict(json.loads(content))
         version = document["format_version"]
     except (ValueError, TypeError, KeyError):
-        raise InputError(f"{source} is damaged, or was not written by survpipe.") from None
+        raise DamagedFile(source) from None
+    # Version 0.1 wrote no checksum.
+    if (checksum := document.pop("checksum", None)) and checksum != content_key(document):
+        raise DamagedFile(source)
     if version > FORMAT_VERSION:
         raise InputError(
             f"{source} has format version {version}, and this survpipe reads up to {FORMAT_VERSION}. "

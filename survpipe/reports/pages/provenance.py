@@ -26,7 +26,8 @@ def provenance_entries(provenance: Mapping[str, Any], analyses: Sequence[StoredA
     for stored in analyses:
         options = stored.result.options if stored.result else stored.provenance.get("options") or {}
         seed = stored.provenance.get("seed")
-        text = flow_style({"method": stored.method, **options, **({} if seed is None else {"seed": seed})})
+        call = {"method": stored.method, **options, **({} if seed is None else {"seed": seed})}
+        text = flow_style(stored.provenance.get("function", call))
         own = stored.provenance.get("versions") or {}
         versions = {**own, **versions}
         if differing := {name: version for name, version in own.items() if versions[name] != version}:

@@ -29,6 +29,8 @@ def config(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (START + "    analyses:\n      a: {level: 0.9}", r"line 6: .*either a `method` or a `function`"),
+        (START + "    analyses:\n      a: {function: 'json:lods'}", r"a.function: .*Did you mean 'loads'"),
         (START + "    event_value: [1]", r"line 5: datasets.aml.event_value: unknown key.*'event_values'"),
         (START.replace("status: status", "stauts: status"), r"line 4: .*'stauts'. Did you mean 'status'"),
         (START + "    analyses:\n      a: {method: kaplan_meier, conf_typ: log}", r"line 6: .*'conf_type'"),
@@ -71,6 +73,18 @@ def test_anchors_and_numeric_names_work(config):
     text = START.replace("aml:", "2020: &shared") + "  again: {<<: *shared, unit: weeks}"
     datasets = read_config(config(text)).datasets
     assert [(name, entry.unit) for name, entry in datasets.items()] == [("2020", None), ("again", "weeks")]
+
+
+@pytest.mark.parametrize(
+    "size",
+    [
+        {"replicates": 10**9, "batch_size": None},
+        {"replicates": 30_000, "batch_size": 1, "grid": {"censoring.time": [8, 12]}},
+    ],
+)
+def test_more_batches_than_can_be_planned_are_refused(config, size):
+    with pytest.raises(InputError, match=r"studies\.big\.batch_size: .* the limit is 50,000"):
+        read_config(config(yaml.safe_dump({"studies": {"big": WEIBULL_STUDY | size}})))
 
 
 SOUND = {

@@ -1,0 +1,36 @@
+from collections import OrderedDict
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from survpipe import InputError
+from survpipe.pipeline.config.source import ConfigValues
+from tests.project import dataset_entry
+
+
+def test_a_snakefiles_values_become_those_of_survpipes_yaml():
+    given = OrderedDict(
+        file=Path("a.csv"),
+        closing=date(2020, 1, 31),
+        times=np.array([1.5, 2]),
+        join=({"file": "b.csv", True: "id"},),
+        recode={True: "yes"},
+    )
+    assert ConfigValues({"datasets": {"d": given}}).values["datasets"]["d"] == {
+        "file": "a.csv",
+        "closing": "2020-01-31",
+        "times": [1.5, 2],
+        "join": [{"file": "b.csv", "on": "id"}],
+        "recode": {True: "yes"},
+    }
+
+
+def test_a_workflows_own_keys_pass_but_a_slip_does_not():
+    config = {"datasets": {"aml": dataset_entry("aml")}, "results": "out", "samples": 3, "dataset": "aml"}
+    assert list(ConfigValues(config, from_command_line={"dataset"}).read(find_files=False).datasets) == [
+        "aml"
+    ]
+    with pytest.raises(InputError, match="Did you mean 'datasets'"):
+        ConfigValues(config).read(find_files=False)
