@@ -78,7 +78,7 @@ def test_anchors_and_numeric_names_work(config):
 @pytest.mark.parametrize(
     "size",
     [
-        {"replicates": 10**9, "batch_size": None},
+        {"replicates": 10**9, "batch_size": None, "grid": {"censoring.time": [8, 10, 12]}},
         {"replicates": 30_000, "batch_size": 1, "grid": {"censoring.time": [8, 12]}},
     ],
 )
