@@ -5,7 +5,15 @@ from scipy import special
 
 from survpipe.core.arrays import FloatArray
 from survpipe.families.base import Family, Term, log_of_time, quietly
-from survpipe.families.incomplete_gamma import exp_remainder, log_kernel, log_tail, stirling_error, tail_point
+from survpipe.families.incomplete_gamma import (
+    FAR_TAIL,
+    exp_remainder,
+    far_log_hazard,
+    log_kernel,
+    log_tail,
+    stirling_error,
+    tail_point,
+)
 from survpipe.families.laws import LOG_ROOT_TWO_PI, NORMAL
 
 # Nearer the lognormal than this, the incomplete gamma function loses digits and an expansion in Q does not.
@@ -32,6 +40,12 @@ class Gamma(Family):
     @quietly
     def log_cdf(self, t: FloatArray, theta: FloatArray) -> FloatArray:
         return log_tail(np.exp(theta[..., 1]), log_of_time(t) - theta[..., 0], upper=False)
+
+    @quietly
+    def log_hazard(self, t: FloatArray, theta: FloatArray) -> FloatArray:
+        log_t, beyond = log_of_time(t), self.log_survival(t, theta)
+        far = far_log_hazard(np.exp(theta[..., 1]), log_t - theta[..., 0], upper=True) - log_t
+        return np.where(beyond < FAR_TAIL, far, self.log_density(t, theta) - beyond)
 
     @quietly
     def quantile(self, p: FloatArray, theta: FloatArray, upper: bool = False) -> FloatArray:
@@ -63,6 +77,15 @@ class GeneralizedGamma(Family):
 
     def log_cdf(self, t: FloatArray, theta: FloatArray) -> FloatArray:
         return self._log_below(self._standardise(t, theta), theta[..., 2])
+
+    @quietly
+    def log_hazard(self, t: FloatArray, theta: FloatArray) -> FloatArray:
+        w, q, beyond = self._standardise(t, theta), theta[..., 2], self.log_survival(t, theta)
+        as_gamma = far_log_hazard(1 / (q * q), q * w, upper=q > 0) + np.log(np.abs(q))
+        # This near the lognormal the gamma form has no digits left, and one term in Q is enough.
+        far = np.where(np.abs(q * w) < 1e-5, NORMAL.log_hazard(w) + q * w / 2, as_gamma)
+        per_time = far - theta[..., 1] - log_of_time(t)
+        return np.where(beyond < FAR_TAIL, per_time, self.log_density(t, theta) - beyond)
 
     @quietly
     def quantile(self, p: FloatArray, theta: FloatArray, upper: bool = False) -> FloatArray:
@@ -131,7 +154,9 @@ class Poisson(Family):
 
     @quietly
     def log_hazard(self, t: FloatArray, theta: FloatArray) -> FloatArray:
-        return self.log_density(t, theta) - self.log_survival(np.ceil(t) - 1, theta)
+        mass, reached = self.log_density(t, theta), self.log_survival(np.ceil(t) - 1, theta)
+        far = far_log_hazard(t, theta[..., 0] - np.log(t), upper=False) - np.log(t)
+        return np.where((reached < FAR_TAIL) & (t == np.floor(t)), far, mass - reached)
 
     def log_survival(self, t: FloatArray, theta: FloatArray) -> FloatArray:
         return self._log_tail(t, theta, below=False)

@@ -9,6 +9,8 @@ from survpipe.families.laws import LOG_ROOT_TWO_PI
 
 _UNDERFLOW = 1e-280
 _FRACTION_DEPTH = 60
+FAR_TAIL = -600.0
+"""Below this log of a tail, a hazard is not taken as a difference of logs, which would lose its digits."""
 
 
 @quietly
@@ -52,6 +54,14 @@ def log_tail(shape: FloatArray, u: FloatArray, upper: bool | np.ndarray) -> Floa
         fraction = np.where(late[far], _upper_fraction(a, at), _lower_fraction(a, at))
         log_smaller[far] = log_kernel(a, u[far]) - np.log(fraction)
     return np.where(late == upper, log_smaller, np.log1p(-np.exp(log_smaller)))
+
+
+@quietly
+def far_log_hazard(shape: FloatArray, u: FloatArray, upper: bool | np.ndarray) -> FloatArray:
+    """`log_kernel` less `log_tail`, where that tail is below FAR_TAIL."""
+    x = shape * np.exp(u)
+    fraction = np.where(upper, _upper_fraction(shape, x), _lower_fraction(shape, x))
+    return np.where(x == np.inf, np.log(shape) + u, np.log(fraction))
 
 
 @quietly
