@@ -1,5 +1,7 @@
 """Data and comparisons that the tests of the nonparametric methods share."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 
@@ -56,3 +58,12 @@ def assert_same_tables(first, second):
     assert list(first.tables) == list(second.tables)
     for name, table in first.tables.items():
         pd.testing.assert_frame_equal(table, second.tables[name], rtol=1e-7, atol=1e-9)
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -34,6 +34,8 @@ from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
 
 MAX_TESTED_GROUPS = 50
+MAX_CAUSES_TIMES_ROWS = 50_000_000
+_USUAL_CAUSES = 20
 
 Cause = Annotated[
     str | int | float | None, Field(description="Report this cause alone. The others still compete with it.")
@@ -106,6 +108,11 @@ def _causes(data: Observations, chosen: object) -> tuple[IntArray, dict[str, int
         if label_text(chosen) not in causes:
             raise InputError(f"{data.account.source} has no cause {chosen!r}. {did_you_mean(chosen, causes)}")
         causes = {label_text(chosen): causes[label_text(chosen)]}
+    if len(causes) > _USUAL_CAUSES and len(causes) * len(data) > MAX_CAUSES_TIMES_ROWS:
+        raise InputError(
+            f"{data.account.source} has {len(causes):,} causes, and aalen_johansen gives each a curve "
+            f"through all {len(data):,} rows, which is too much. Choose one as `cause`, or merge some."
+        )
     return column.codes, causes
 
 

@@ -1,18 +1,23 @@
-"""Simultaneous confidence bands for a Kaplan-Meier curve, from its first event to its last with survivors."""
+"""Simultaneous confidence bands for a Kaplan-Meier curve."""
 
 import numpy as np
 from scipy.special import ndtr
 
-from survpipe.core.arrays import FloatArray
+from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.result import ResultWarning
 from survpipe.likelihood.wald import normal_point
 from survpipe.nonparametric.curves.estimators import Curve
+from survpipe.nonparametric.lifetimes import in_group
 from survpipe.nonparametric.limits import probability_limits
+
+# With fewer events behind it, or fewer survivors, an estimate's error is far from normal.
+_ENOUGH = 10
 
 
 def band_limits(curve: Curve, band: str, level: float, conf_type: str) -> tuple[FloatArray, FloatArray]:
     """The band at each time of the curve; NaN outside its range."""
     lower, upper = np.full((2, len(curve.estimate)), np.nan)
-    inside = np.flatnonzero(curve.std_error > 0)
+    inside = _covered(curve, band, conf_type)
     if not len(inside):
         return lower, upper
     survival, std_error, size = curve.estimate[inside], curve.std_error[inside], curve.risk.size
@@ -25,6 +30,31 @@ def band_limits(curve: Curve, band: str, level: float, conf_type: str) -> tuple[
         critical = equal_precision_critical(clock[-1] / clock[0], level)
     lower[inside], upper[inside] = probability_limits(survival, std_error, critical, conf_type)
     return lower, upper
+
+
+def _covered(curve: Curve, band: str, conf_type: str) -> IntArray:
+    """The rows over which the band keeps its level.
+
+    Hall and Wellner's widens at both ends, and can take nearly the whole curve. The equal-precision band
+    does not, and from the first event to the last it would miss twice as often as it should.
+    """
+    risk = curve.risk
+    usable = curve.std_error > 0
+    if band == "equal-precision":
+        usable &= np.cumsum(risk.events) >= min(_ENOUGH, np.sqrt(risk.events.sum()))
+    if band == "equal-precision" or conf_type == "log":
+        usable &= risk.at_risk - risk.events >= min(_ENOUGH, np.sqrt(risk.size))
+    rows = np.flatnonzero(usable)
+    return np.arange(rows[0], rows[-1] + 1) if len(rows) else rows
+
+
+def no_band(lower: FloatArray, group: str | None) -> list[ResultWarning]:
+    if not np.isnan(lower).all():
+        return []
+    message = (
+        f"The curve{in_group(group)} has too few events or survivors for a band. Use its pointwise limits."
+    )
+    return [ResultWarning("few_events", message, group)]
 
 
 def hall_wellner_critical(end: float, level: float) -> float:

@@ -5,6 +5,7 @@ when the row is at risk.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,23 @@ class Term(NamedTuple):
     factor: FloatArray | float = 1.0
 
 
+class ByCluster(NamedTuple):
+    """The influence on one estimate of each cluster that its sample has."""
+
+    codes: IntArray
+    """In ascending order."""
+    values: FloatArray
+
+    def divided_by(self, divisor: float) -> "ByCluster":
+        return ByCluster(self.codes, self.values / divisor)
+
+    def overlap(self, other: "ByCluster", unit: float) -> float:
+        """The covariance of two estimates that comes from shared clusters, in `unit` squared."""
+        position = np.minimum(np.searchsorted(other.codes, self.codes), len(other.codes) - 1)
+        shared = other.codes[position] == self.codes
+        return float((self.values[shared] / unit) @ (other.values[position[shared]] / unit))
+
+
 class Influence:
     """How the rows of a sample bear on estimates made from its risk sets."""
 
@@ -35,11 +53,17 @@ class Influence:
         if sample.entry is not None:
             self.first = np.searchsorted(risk.time, sample.entry, "right")
 
-    def of_clusters(self, weight: FloatArray) -> FloatArray:
-        """Each cluster's influence on the sum over all times of `weight` times the hazard's numerator."""
+    @cached_property
+    def _clusters(self) -> tuple[IntArray, IntArray]:
+        """The codes of the sample's clusters, and each row's position among them."""
         assert self.sample.cluster is not None
+        return np.unique(self.sample.cluster, return_inverse=True)
+
+    def of_clusters(self, weight: FloatArray) -> ByCluster:
+        """Each cluster's influence on the sum over all times of `weight` times the hazard's numerator."""
+        codes, cluster = self._clusters
         at_entry, at_exit, _ = self._changes(Term(weight, self.sample.event, self.risk.events))
-        return np.bincount(self.sample.cluster, (at_entry + at_exit) * self.sample.weight).astype(float)
+        return ByCluster(codes, np.bincount(cluster, (at_entry + at_exit) * self.sample.weight).astype(float))
 
     def variance(self, terms: Sequence[Term]) -> FloatArray:
         """The variance of the sum of `terms` at every time, in one pass over the rows.
@@ -58,7 +82,7 @@ class Influence:
             # A counted row is that many independent subjects, not one heavy one.
             cluster, copies = np.arange(rows), sample.weight
         else:
-            cluster, copies = np.unique(sample.cluster, return_inverse=True)[1], np.ones(rows, np.int64)
+            cluster, copies = self._clusters[1], np.ones(rows, np.int64)
             changes *= np.tile(sample.weight, 2)[:, None]
             if not cluster.any():
                 return np.full(times, np.nan)

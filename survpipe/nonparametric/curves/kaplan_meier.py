@@ -12,7 +12,7 @@ from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.options import QUANTILES, Finite, Level, Probabilities, Times
 from survpipe.core.result import ResultWarning
 from survpipe.likelihood.wald import normal_point
-from survpipe.nonparametric.curves.bands import band_limits
+from survpipe.nonparametric.curves.bands import band_limits, no_band
 from survpipe.nonparametric.curves.estimators import Curve, survival_curve
 from survpipe.nonparametric.curves.influence import single_cluster
 from survpipe.nonparametric.curves.quantiles import PLATEAU_TOLERANCE, curve_quantiles, median_follow_up
@@ -83,6 +83,7 @@ def kaplan_meier(
         columns = probability_columns("survival", curve.estimate, curve.std_error, z, conf_type)
         if band is not None:
             columns["band_lower"], columns["band_upper"] = band_limits(curve, band, level, conf_type)
+            result.warnings += no_band(columns["band_lower"], group)
         tables.add("curve", {**curve.risk.columns(), **columns}, group=group)
         quantiles = _quantiles(curve, columns["lower"], columns["upper"], [*probabilities, 0.5])
         tables.add("groups", _overview(curve, quantiles, backwards), group=group)
@@ -198,7 +199,8 @@ def _add_means(
     starts, means = times[(times >= origin) & (times < horizon)], {}
     for group, curve in curves.items():
         steps = np.append(0, curve.risk.steps_up_to(starts))
-        area, *remaining = residual_life(curve, np.append(origin, starts), horizon, steps)
+        estimates = residual_life(curve, np.append(origin, starts), horizon, steps)
+        area, remaining = next(estimates), [Estimate(one.value, one.std_error) for one in estimates]
         means[group] = area._replace(value=area.value + origin - zero)
         tables.add("restricted_mean", {"horizon": [horizon], **_with_limits([means[group]], z)}, group=group)
         tables.add("residual_life", {"time": starts, **_with_limits(remaining, z)}, group=group)
@@ -214,17 +216,20 @@ def _add_differences(
     times: Sequence[float],
     z: float,
 ) -> None:
+    contrasts: dict[str | None, list[tuple[str, float, Estimate]]] = {}
+    log_reference = means[reference].logarithm()
     for group in curves:
-        if group == reference:
-            continue
-        contrasts = [
-            ("restricted_mean_difference", horizon, means[group].minus(means[reference])),
-            ("restricted_mean_ratio", horizon, means[group].logarithm().minus(means[reference].logarithm())),
-        ]
-        for time in times:
-            difference = survival_at(curves[group], time).minus(survival_at(curves[reference], time))
-            contrasts.append(("survival_difference", time, difference))
-        for measure, time, contrast in contrasts:
+        if group != reference:
+            contrasts[group] = [
+                ("restricted_mean_difference", horizon, means[group].minus(means[reference])),
+                ("restricted_mean_ratio", horizon, means[group].logarithm().minus(log_reference)),
+            ]
+    for time in times if contrasts else ():
+        in_reference = survival_at(curves[reference], time)
+        for group, own in contrasts.items():
+            own.append(("survival_difference", time, survival_at(curves[group], time).minus(in_reference)))
+    for group, own in contrasts.items():
+        for measure, time, contrast in own:
             columns = _with_limits([contrast], z)
             if measure == "restricted_mean_ratio":
                 columns |= {name: np.exp(columns[name]) for name in ("estimate", "lower", "upper")}

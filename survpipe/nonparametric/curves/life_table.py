@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.core.options import Level
-from survpipe.core.result import Result
+from survpipe.core.result import Result, ResultWarning
 from survpipe.likelihood.wald import normal_point
 from survpipe.nonparametric.curves.estimators import product_limit
 from survpipe.nonparametric.lifetimes import cluster_ignored, just_after, just_before, origin_of
@@ -20,6 +20,7 @@ from survpipe.observations.analysis import analysis
 from survpipe.observations.data import INTERVAL, LEFT, RIGHT, Observations
 
 MAX_BREAKS = 1000
+MAX_COVARIANCES = 10_000_000
 
 _WITHDRAWN_SHARE = {"start": 1.0, "middle": 0.5, "end": 0.0}
 
@@ -63,6 +64,15 @@ def life_table(
     grouped = np.isin(data.kind, (LEFT, INTERVAL)).any()
     ends = _ends_of_rows(data) if grouped and breaks is None else interval_ends(data, breaks, closed)
     tables, z = Tables(), normal_point(level)
+    warnings = cluster_ignored(data, "The life table", "kaplan_meier")
+    groups = len(data.labels("group")[1]) if data.has("group") else 1
+    covariances = groups * len(ends) * (len(ends) - 1) // 2
+    if covariances > MAX_COVARIANCES:
+        message = (
+            f"The table `covariance` is left out, since it would have {covariances:,} rows. For it, give "
+            "fewer `breaks` or groups."
+        )
+        warnings.append(ResultWarning("too_large", message))
     for group, rows in data.by_group():
         interval, censored = _place(rows, ends, closed), rows.kind == RIGHT
         events, withdrawn = (
@@ -75,9 +85,9 @@ def life_table(
         estimates = _estimates(exposed, counts["events"], np.diff(ends), z, conf_type)
         bounds = {"start": ends[:-1], "end": ends[1:]}
         tables.add("intervals", {**bounds, **counts, "exposed": exposed, **estimates}, group=group)
-        tables.add(
-            "covariance", _covariance(ends[1:], estimates["survival"], estimates["std_error"]), group=group
-        )
+        if covariances <= MAX_COVARIANCES:
+            covariance = _covariance(ends[1:], estimates["survival"], estimates["std_error"])
+            tables.add("covariance", covariance, group=group)
     frames = tables.frames()
     summary = {
         "n": int(data.count.sum()),
@@ -86,9 +96,7 @@ def life_table(
         "closed": closed,
         "conf_type": conf_type,
     }
-    return Result(
-        summary=summary, tables=frames, warnings=cluster_ignored(data, "The life table", "kaplan_meier")
-    )
+    return Result(summary=summary, tables=frames, warnings=warnings)
 
 
 def interval_ends(data: Observations, breaks: Sequence[float] | None, closed: str) -> FloatArray:

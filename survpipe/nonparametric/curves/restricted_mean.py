@@ -1,5 +1,6 @@
 """Areas under a Kaplan-Meier curve, and contrasts between the estimates of two groups."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,26 +9,25 @@ from scipy.special import ndtr
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.kernels import kernel
 from survpipe.nonparametric.curves.estimators import Curve
-from survpipe.nonparametric.curves.influence import per_survivor
+from survpipe.nonparametric.curves.influence import ByCluster, per_survivor
 
 
 class Estimate(NamedTuple):
     value: float
     std_error: float
-    influence: FloatArray | None = None
+    influence: ByCluster | None = None
     """Each cluster's influence, through which groups that share clusters are correlated."""
 
     def logarithm(self) -> "Estimate":
         if not self.value > 0:
             return Estimate(np.nan, np.nan)
-        influence = None if self.influence is None else self.influence / self.value
+        influence = None if self.influence is None else self.influence.divided_by(self.value)
         return Estimate(np.log(self.value), self.std_error / self.value, influence)
 
     def minus(self, other: "Estimate") -> "Estimate":
         std_error = np.hypot(self.std_error, other.std_error)
         if self.influence is not None and other.influence is not None and std_error > 0:
-            shared = min(len(self.influence), len(other.influence))
-            overlap = (self.influence[:shared] / std_error) @ (other.influence[:shared] / std_error)
+            overlap = self.influence.overlap(other.influence, std_error)
             std_error *= np.sqrt(np.maximum(1 - 2 * overlap, 0))
         return Estimate(self.value - other.value, std_error)
 
@@ -35,10 +35,11 @@ class Estimate(NamedTuple):
         return 2 * ndtr(-abs(self.value) / self.std_error) if self.std_error > 0 else np.nan
 
 
-def residual_life(curve: Curve, starts: FloatArray, horizon: float, steps: IntArray) -> list[Estimate]:
+def residual_life(curve: Curve, starts: FloatArray, horizon: float, steps: IntArray) -> Iterator[Estimate]:
     """The mean time lived between each of the sorted `starts` and `horizon`, by those alive at the start.
 
-    `steps` is the number of the curve's rows that each start is conditional on having survived.
+    `steps` is the number of the curve's rows that each start is conditional on having survived. A robust
+    estimate holds a number for each cluster, so they are made one at a time.
     """
     risk = curve.risk
     end = int(np.searchsorted(risk.time, horizon))
@@ -48,19 +49,19 @@ def residual_life(curve: Curve, starts: FloatArray, horizon: float, steps: IntAr
     area += alive * (np.where(steps < end, risk.time[np.minimum(steps, end - 1)], horizon) - starts)
     alive[alive == 0] = np.nan
     if curve.influence is None:
-        return [Estimate(*pair) for pair in zip(area / alive, std_error / alive, strict=True)]
+        return map(Estimate, area / alive, std_error / alive)
     widths = np.diff(np.minimum(risk.time, horizon), append=horizon)
     weight = np.cumsum((widths * curve.estimate)[::-1])[::-1] * per_survivor(risk)
     rows = np.arange(len(weight))
-    return [
+    return (
         _robust(curve, total / share, weight * (rows >= step) / share)
         for total, share, step in zip(area, alive, steps, strict=True)
-    ]
+    )
 
 
 def restricted_mean(curve: Curve, origin: float, horizon: float) -> Estimate:
     """The area under the curve from `origin` to `horizon`."""
-    return residual_life(curve, np.array([origin]), horizon, np.zeros(1, np.int64))[0]
+    return next(residual_life(curve, np.array([origin]), horizon, np.zeros(1, np.int64)))
 
 
 def survival_at(curve: Curve, time: float) -> Estimate:
@@ -77,8 +78,8 @@ def _robust(curve: Curve, value: float, weight: FloatArray) -> Estimate:
     # Within a single cluster the influences cancel, which leaves nothing to estimate a variance from.
     if np.isnan(curve.std_error[0]):
         return Estimate(value, np.nan, influence)
-    unit = np.abs(influence).max() or 1.0
-    return Estimate(value, float(np.linalg.norm(influence / unit) * unit), influence)
+    unit = np.abs(influence.values).max() or 1.0
+    return Estimate(value, float(np.linalg.norm(influence.values / unit) * unit), influence)
 
 
 @kernel

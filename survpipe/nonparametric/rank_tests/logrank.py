@@ -22,6 +22,7 @@ from survpipe.observations.labels import label_text
 
 MAX_GROUPS = 2000
 MAX_PAIRWISE_GROUPS = 100
+MAX_GROUPS_TIMES_CLUSTERS = 500_000_000
 
 Power = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 WeightName = Annotated[
@@ -96,6 +97,13 @@ def _checked_groups(data: Observations, most: int) -> tuple[IntArray, list[str]]
         raise InputError(
             f"{source}: {column} has {len(names):,} groups. logrank takes {MAX_GROUPS:,}, or "
             f"{MAX_PAIRWISE_GROUPS} with `pairwise`. For a measured covariate use `cox` or `rank_regression`."
+        )
+    clusters = len(data.labels("cluster")[1]) if data.has("cluster") else 0
+    if len(names) * clusters > MAX_GROUPS_TIMES_CLUSTERS:
+        raise InputError(
+            f"{source}: with {clusters:,} clusters, the robust logrank test takes "
+            f"{MAX_GROUPS_TIMES_CLUSTERS // clusters:,} groups, and {column} has {len(names):,}. "
+            "Merge groups, or set `cluster: null` if the rows are independent."
         )
     return group, names
 
@@ -187,9 +195,8 @@ def _pairwise(
     members, tests = rows_by_code(group, len(names)), []
     for first, second in combinations(range(len(names)), 2):
         rows = np.concatenate([members[first], members[second]])
-        sums = rank_sums(
-            sample.take(rows), group[rows] == second, 2, powers, None if strata is None else strata[rows]
-        )
+        own_strata = None if strata is None else np.unique(strata[rows], return_inverse=True)[1]
+        sums = rank_sums(sample.take(rows), group[rows] == second, 2, powers, own_strata)
         test = sums.test()
         tests.append((names[second], names[first], test.statistic, test.p_value))
     table = pd.DataFrame(tests, columns=["group", "reference", "statistic", "p_value"])

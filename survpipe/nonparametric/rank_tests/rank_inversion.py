@@ -10,6 +10,9 @@ from survpipe.nonparametric.rank_tests.rank_sums import chi_square
 
 _SEARCH_STEPS = 12
 _HALVINGS = 3
+# Profiling takes time in proportion to terms^3 (rows + 15 terms). This much of it takes about ten seconds.
+_AFFORDABLE = 4e7
+_ALWAYS_PROFILED = 10
 
 
 class Inversion:
@@ -17,11 +20,15 @@ class Inversion:
 
     def __init__(self, score: RankScore) -> None:
         self.score, self.size = score, score.covariates.shape[1]
+        work = self.size**3 * (len(score.response) + 15 * self.size)
+        self.profiled = self.size <= _ALWAYS_PROFILED or work <= _AFFORDABLE
+        """Whether limits come from the profile. If not they are Wald's, from the score's slope."""
         self.spread = float(np.ptp(score.response)) or 1.0
         # Further out than this, the residuals keep their order but for the finest differences in covariates.
         self.reach = 1e3 * self.spread
         deviation = np.sqrt(np.cov(score.response, aweights=score.count, ddof=0)) or 1.0
-        self.scale = np.full(self.size, deviation / np.sqrt(score.count @ score.event))
+        self.rough_error = deviation / np.sqrt(score.count @ score.event)
+        self.scale = np.full(self.size, self.rough_error)
         self.estimate = np.zeros(self.size)
         self.statistic = 0.0
         """What is left of the statistic at the estimate, when there are several terms."""
@@ -52,10 +59,7 @@ class Inversion:
     def _find_minimum(self) -> None:
         self.directions = np.diag(self.scale)
         for _ in range(8):
-            moves = [
-                self.score(self.estimate + step)[0] - self.score(self.estimate - step)[0]
-                for step in self.directions.T
-            ]
+            moves = [self.score.rise(self.estimate, step) for step in self.directions.T]
             self.slope = np.column_stack(moves) / 2 @ np.linalg.pinv(self.directions)
             previous = self.estimate
             self.estimate, self.statistic = self._descend([self.estimate], np.arange(self.size))
@@ -109,6 +113,8 @@ class Inversion:
 
     def limit(self, term: int, side: int, z: float) -> float:
         """Where the profile first passes z squared, going out from the estimate; NaN if it never does."""
+        if not self.profiled:
+            return self._wald_limit(term, side, z)
 
         def excess(value: float) -> float:
             return np.sqrt(self.profile(term, value)) - z
@@ -116,6 +122,12 @@ class Inversion:
         if excess(self.estimate[term]) > 0:
             return self.estimate[term]
         return self._crossing(excess, self.estimate[term], side * z * self.scale[term])
+
+    def _wald_limit(self, term: int, side: int, z: float) -> float:
+        far = self.estimate + side * self.reach / 10 * np.eye(self.size)[term]
+        if _statistic(*self.score(far)) < self.statistic + z**2:
+            return np.nan
+        return self.estimate[term] + side * z * self.scale[term]
 
     def _crossing(self, excess: Callable[..., float], start: float, step: float) -> float:
         from scipy.optimize import brentq

@@ -22,6 +22,10 @@ from survpipe.nonparametric.tables import Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 
+MAX_TERMS = 200
+
+# A 95% interval spans about four standard deviations of the score, so a jump of one can set a limit.
+_LARGE_JUMP = 1.0
 _PROFILE_POINTS = 15
 _PLOTTED_ROWS = 5000
 
@@ -72,6 +76,11 @@ def rank_regression(
     data, columns = design.data, list(design.columns)
     if not columns:
         raise InputError("rank_regression: the formula has no covariate. Name at least one.")
+    if len(columns) > MAX_TERMS:
+        raise InputError(
+            f"{data.account.source}: {formula!r} has {len(columns):,} terms, and rank_regression takes "
+            f"{MAX_TERMS}. Make a factor of many levels the `strata`, or use `aft`."
+        )
     if not data.exact.any():
         raise InputError(f"{data.account.source}: rank_regression needs events, and every row is censored.")
     response = np.log(data.lower) if log_time else data.lower
@@ -103,6 +112,7 @@ def rank_regression(
         "references": design.references,
     }
     inversion = Inversion(score)
+    result.summary["interval"] = "profile" if inversion.profiled else "wald"
     _add_estimates(result, inversion, columns, hypothesis or {}, normal_point(level))
     rows = np.unique(np.linspace(0, len(data) - 1, _PLOTTED_ROWS).round().astype(int))
     uncentred = matrix[rows] + scaling.centre[kept] / scaling.scale[kept]
@@ -140,7 +150,7 @@ def _add_estimates(
     hypothesis: Mapping[str, float],
     z: float,
 ) -> None:
-    profiles, rows = Tables(), {}
+    profiles, rows, jumps = Tables(), {}, result.score.jumps_at_ties()
     for position, (term, scale) in enumerate(result.scales.items()):
         centre = inversion.estimate[position]
         lower, upper = (inversion.limit(position, side, z) for side in (-1, 1))
@@ -154,6 +164,13 @@ def _add_estimates(
                 "are too few events, or none at some of its values."
             )
             result.warnings.append(ResultWarning("no_finite_estimate", message, term))
+        if jumps[position] > _LARGE_JUMP:
+            result.warnings.append(_heavy_ties(term))
+            # Limits that sit on the same jump say nothing of the error.
+            if upper - lower < inversion.rough_error / 20:
+                rows[term][1:] = np.nan
+        if not inversion.profiled:
+            continue
         width = 1.5 * np.nanmax([centre - lower, upper - centre, inversion.scale[position]])
         values = centre + np.linspace(-width, width, _PROFILE_POINTS)
         statistics = [inversion.profile(position, value) for value in values]
@@ -161,6 +178,12 @@ def _add_estimates(
     table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "std_error", "lower", "upper"])
     table = table.assign(null=[float(hypothesis.get(term, 0)) for term in rows]).reindex(columns)
     result.tables = {"coefficients": table.reset_index(names="term"), **profiles.frames()}
+    if not inversion.profiled:
+        message = (
+            f"With {len(rows)} terms, inverting the test would take too long. The limits are Wald's, from "
+            "the slope of the score, and there is no profile. To invert it, use fewer terms."
+        )
+        result.warnings.append(ResultWarning("too_large", message))
     if inversion.statistic > z**2 / 8:
         message = (
             f"The score does not come close to zero: its least statistic is {inversion.statistic:.3g}, so "
@@ -168,3 +191,12 @@ def _add_estimates(
             "try `aft`."
         )
         result.warnings.append(ResultWarning("not_converged", message))
+
+
+def _heavy_ties(term: str) -> ResultWarning:
+    message = (
+        f"So many times are tied that the estimate of {term} is drawn to a few values, such as 0, and its "
+        "limits can be far too narrow. The test that every effect is 0 still holds. If times are rounded, "
+        "give each as an interval, in `lower` and `upper`, and use `aft`."
+    )
+    return ResultWarning("heavy_ties", message, term)

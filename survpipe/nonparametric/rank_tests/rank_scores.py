@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray
-from survpipe.core.kernels import kernel
+from survpipe.core.kernels import kernel, subroutine
 from survpipe.likelihood.hypotheses import ChiSquare
 from survpipe.nonparametric.rank_tests.rank_sums import chi_square
 from survpipe.nonparametric.sorting import order_in_strata, stratum_ends
@@ -25,10 +25,30 @@ class RankScore:
     variance: str
 
     def __call__(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The score and its covariance.
+        """The score and its covariance."""
+        score, lower = self._sums(coefficients, with_covariance=True)
+        return score, lower + np.tril(lower, -1).T
 
-        Prentice's sum of covariates times scores is taken in its equivalent form, a weighted sum over
-        events of the covariate less its mean in the risk set, which needs no rule for breaking ties.
+    def rise(self, centre: FloatArray, step: FloatArray) -> FloatArray:
+        """How much the score rises from `centre - step` to `centre + step`."""
+        above, below = (self._sums(centre + side * step, with_covariance=False)[0] for side in (1, -1))
+        return above - below
+
+    def jumps_at_ties(self) -> FloatArray:
+        """How far each term's score jumps as its coefficient passes 0, in its standard deviations.
+
+        Rows with equal times change their order there all at once. Without ties there is no jump.
+        """
+        zero = np.zeros(self.covariates.shape[1])
+        steps = 1e4 * self._rounding() * np.eye(len(zero))
+        rises = np.array([self.rise(zero, step)[term] for term, step in enumerate(steps)])
+        deviation = np.sqrt(np.diag(self(zero)[1]))
+        return np.divide(np.abs(rises), deviation, out=np.zeros(len(zero)), where=deviation > 0)
+
+    def _sums(self, coefficients: FloatArray, with_covariance: bool) -> tuple[FloatArray, FloatArray]:
+        """Prentice's sum of covariates times scores, in a form that needs no rule for breaking ties.
+
+        That is a weighted sum over events of the covariate less its mean in the risk set.
         """
         residual = self.response - self.covariates @ coefficients
         order, ends = order_in_strata(residual, self.strata), stratum_ends(self.strata, len(residual))
@@ -41,10 +61,9 @@ class RankScore:
             quantile = -ndtri(survival)
             weight = np.exp(-(quantile**2) / 2) / (np.sqrt(2 * np.pi) * survival) - quantile
         permuted = self.variance == "permutation"
-        score, lower = _accumulate(
-            self.covariates, self.event, self.count, order, ends, steps, weight, permuted
+        return _accumulate(
+            self.covariates, self.event, self.count, order, ends, steps, weight, permuted, with_covariance
         )
-        return score, lower + np.tril(lower, -1).T
 
     def test(self, coefficients: FloatArray) -> ChiSquare:
         return chi_square(*self(coefficients))
@@ -91,13 +110,15 @@ def _accumulate(
     steps: IntArray,
     weight: FloatArray,
     permuted: bool,
+    with_covariance: bool,
 ) -> tuple[FloatArray, FloatArray]:
     """The score, and the lower triangle of its covariance.
 
     Goes backwards through each stratum, and updates the risk set's mean and scatter by Welford's rule.
     """
     width = covariates.shape[1]
-    score, covariance, scatter = np.zeros(width), np.zeros((width, width)), np.zeros((width, width))
+    size = width if with_covariance else 0
+    score, covariance, scatter = np.zeros(width), np.zeros((size, size)), np.zeros((size, size))
     mean, failed, deviation = np.zeros(width), np.zeros(width), np.zeros(width)
     step = len(weight) - 1
     for stratum in range(len(ends) - 1, -1, -1):
@@ -111,6 +132,7 @@ def _accumulate(
                     deviation[i] = covariates[row, i] - mean[i]
                     mean[i] += share * deviation[i]
                     failed[i] += event[row] * count[row] * covariates[row, i]
+                for i in range(size):
                     for j in range(i + 1):
                         scatter[i, j] += at_risk * share * deviation[i] * deviation[j]
                 at_risk += count[row]
@@ -120,11 +142,16 @@ def _accumulate(
             squared_scores += squares
             for i in range(width if squares else 0):
                 score[i] += weight[step] * (failed[i] - events * mean[i])
-                for j in range(0 if permuted else i + 1):
-                    covariance[i, j] += squares * scatter[i, j] / (at_risk - 1)
+            if squares and not permuted:
+                _add_lower_triangle(covariance, scatter, squares / (at_risk - 1))
             step -= 1
         if permuted and at_risk > 1:
-            for i in range(width):
-                for j in range(i + 1):
-                    covariance[i, j] += squared_scores * scatter[i, j] / (at_risk - 1)
+            _add_lower_triangle(covariance, scatter, squared_scores / (at_risk - 1))
     return score, covariance
+
+
+@subroutine
+def _add_lower_triangle(total: FloatMatrix, part: FloatMatrix, factor: float) -> None:
+    for i in range(len(total)):
+        for j in range(i + 1):
+            total[i, j] += factor * part[i, j]

@@ -83,19 +83,30 @@ def rank_sums(
         order = order_in_strata(time, strata)
         time, move = time[order], move[order]
         count, cluster = (None if part is None else part[order % rows] for part in (count, cluster))
-    sums, products, residuals, exhausted = _sweep(
-        time, move, count, cluster, stratum_ends(strata, len(time)), groups, late, *map(float, weights)
-    )
+    ends = stratum_ends(strata, len(time))
+
+    def sweep(cluster: IntArray | None, clusters: int) -> tuple[FloatArray, FloatArray, FloatArray, bool]:
+        return _sweep(time, move, count, cluster, clusters, ends, groups, late, *weights)
+
+    sums, products, _, exhausted = sweep(None, 0)
     # Each row of the covariance sums to zero, which gives its diagonal without cancellation.
     np.fill_diagonal(products, 0)
     products = (products + products.T) / 2
     covariance = np.diag(products.sum(axis=1)) - products
     if cluster is not None:
-        residuals *= np.diag(covariance) > 0
-        covariance = residuals.T @ residuals
+        codes, cluster = np.unique(cluster, return_inverse=True)
+        compared, covariance = np.diag(covariance) > 0, np.zeros_like(covariance)
+        at_once = _RESIDUALS_AT_ONCE // groups
+        for first in range(0, len(codes), at_once):
+            residuals = sweep(cluster - first, min(at_once, len(codes) - first))[2]
+            residuals *= compared
+            covariance += residuals.T @ residuals
+            del residuals
     return RankSums._make([*sums, covariance, exhausted])
 
 
+# Every cluster has a residual for every group, so many of both are taken in several sweeps.
+_RESIDUALS_AT_ONCE = 1 << 24
 _EVENT, _ENTRY = 1, 2
 _SIZE, _OBSERVED, _EXPECTED, _WEIGHTED_OBSERVED, _WEIGHTED_EXPECTED = range(5)
 
@@ -116,6 +127,7 @@ def _sweep(  # noqa: C901 - calls that pass arrays would cost more than the work
     move: Int32Array,
     count: IntArray | None,
     cluster: IntArray | None,
+    clusters: int,
     ends: IntArray,
     groups: int,
     late: bool,
@@ -126,11 +138,12 @@ def _sweep(  # noqa: C901 - calls that pass arrays would cost more than the work
     """One pass over exits and entries in order of stratum and time, at a cost of `groups` for each.
 
     products[g, h] sums v * n[g] * n[h] over event times. As n[g] changes only at the moves of g, the
-    row is settled then, from the growth of `accrued`, the running sum of v * n.
+    row is settled then, from the growth of `accrued`, the running sum of v * n. Residuals are kept for
+    the clusters from 0 up to `clusters`.
     """
     sums, products, settled = np.zeros((5, groups)), np.zeros((groups, groups)), np.zeros((groups, groups))
     at_risk, accrued, drift = np.zeros(groups), np.zeros(groups), np.zeros(groups)
-    residuals = np.zeros((0 if cluster is None else max(cluster) + 1, groups))
+    residuals = np.zeros((clusters, groups))
     start, exhausted = 0, False
     for end in ends:
         total, survival, drift_total = 0.0, 1.0, 0.0
@@ -162,6 +175,8 @@ def _sweep(  # noqa: C901 - calls that pass arrays would cost more than the work
                         drift[other] += weight * hazard * at_risk[other] / total
             if cluster is not None:
                 for row in range(start, stop):
+                    if not 0 <= cluster[row] < clusters:
+                        continue
                     copies = (1 if count is None else count[row]) * (-1 if move[row] & _ENTRY else 1)
                     jump = weight * (move[row] & _EVENT)
                     residuals[cluster[row], move[row] >> 2] += copies * (jump - drift_total)

@@ -74,3 +74,11 @@ def test_gray_s_test_admits_its_limits():
     fit = survpipe.aalen_johansen(made_up(time=[1, 2, 3, 4], status=[1, 1, 0, 2], group=list("abab")))
     assert_close(fit.tables["tests"]["df"], [1, 0])
     assert codes(fit) == {"reduced_df"}
+
+
+def test_too_many_causes_are_refused_unless_one_is_chosen():
+    rows = np.arange(60_000)
+    data = made_up(time=1 + rows % 9, status=rows % 901)
+    with pytest.raises(InputError, match=r"has 900 causes.* Choose one as `cause`"):
+        survpipe.aalen_johansen(data)
+    assert survpipe.aalen_johansen(data, cause=7).summary["events"] == np.sum(rows % 901 == 7)

@@ -10,6 +10,7 @@ from tests.nonparametric.samples import (
     assert_as_r,
     assert_same_tables,
     made_up,
+    peak_bytes,
     published,
     repeated,
     tied_columns,
@@ -162,17 +163,41 @@ def test_band_critical_values():
     assert_close(equal_precision_critical(0.6 * 0.9 / (0.1 * 0.4), 0.95), 2.8826, rtol=1e-4)
 
 
+@pytest.mark.parametrize("conf_type", CONF_TYPES)
 @pytest.mark.parametrize("band", ["hall-wellner", "equal-precision"])
-def test_bands_hold_the_whole_curve(band):
+def test_bands_hold_the_whole_curve(band, conf_type):
     random, held = np.random.default_rng(2), 0
-    for _ in range(300):
+    for _ in range(500):
         life, censoring = random.exponential(size=200), random.uniform(0, 1.5, 200)
         curve = survival_curve(Lifetimes(np.minimum(life, censoring), life < censoring))
-        lower, upper = band_limits(curve, band, 0.95, "log-log")
+        lower, upper = band_limits(curve, band, 0.95, conf_type)
         truth = np.exp(-curve.risk.time)
         held += not ((truth < lower) | (truth > upper)).any()
-    assert 0.87 < held / 300 < 0.995
-    table = lung(band=band).tables["curve"]
+    assert 0.92 < held / 500 < 0.98
+
+
+@pytest.mark.parametrize(("size", "first", "last"), [(400, 10, 390), (16, 4, 12)])
+def test_the_equal_precision_band_keeps_away_from_both_ends(size, first, last):
+    fit = survpipe.kaplan_meier(made_up(time=np.arange(1, size + 1)), band="equal-precision")
+    assert fit.tables["curve"].dropna(subset="band_lower")["time"].tolist() == list(range(first, last + 1))
+    assert not fit.warnings
+
+
+def test_a_curve_too_short_for_a_band_says_so():
+    assert codes(survpipe.kaplan_meier(made_up(time=[1, 2, 3]), band="equal-precision")) == {"few_events"}
+
+
+def test_memory_does_not_grow_with_groups_times_clusters():
+    rows = np.arange(30_000)
+    data = made_up(time=1 + rows % 7, group=rows % 150, cluster=rows)
+    survpipe.kaplan_meier(made_up(time=[1, 2], cluster=[1, 2]))
+    # One number for each group and cluster would take 36 MB.
+    assert peak_bytes(lambda: survpipe.kaplan_meier(data)) < 15e6
+
+
+@pytest.mark.parametrize("band", ["hall-wellner", "equal-precision"])
+def test_a_band_is_wider_than_the_pointwise_limits(band):
+    table = lung(band=band).tables["curve"].dropna(subset="band_upper")
     assert (table["band_upper"] > table["upper"]).all()
 
 

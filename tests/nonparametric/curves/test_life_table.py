@@ -8,7 +8,7 @@ from tests.nonparametric.samples import (
     made_up,
     published,
 )
-from tests.support import assert_close, from_r
+from tests.support import assert_close, codes, from_r
 
 BREAKS = [0, 10, 20, 30]
 COUNTS = {"time": [0, 0, 10, 10, 20, 20], "status": [1, 0] * 3, "count": [20, 10, 14, 6, 10, 40]}
@@ -79,3 +79,9 @@ def test_default_breaks_hold_every_row():
 def test_refusals(columns, breaks, message):
     with pytest.raises(InputError, match=message):
         survpipe.life_table(made_up(time=[1, 2], **columns), breaks=breaks)
+
+
+def test_a_huge_table_of_covariances_is_left_out():
+    fit = survpipe.life_table(made_up(time=np.full(25, 3), group=np.arange(25)), breaks=range(1000))
+    assert list(fit.tables) == ["intervals"]
+    assert codes(fit) == {"too_large"}

@@ -3,7 +3,9 @@ import pytest
 
 import survpipe
 from survpipe import InputError
+from survpipe.nonparametric.rank_tests import logrank, rank_sums
 from tests.nonparametric.samples import (
+    assert_same_tables,
     made_up,
     published,
     repeated,
@@ -130,3 +132,16 @@ def test_no_information_is_no_test(columns):
 def test_refusals(group, options, message):
     with pytest.raises(InputError, match=message):
         survpipe.logrank(made_up(time=[1, 2], group=list(group)), **options)
+
+
+def test_clusters_may_be_taken_a_few_at_a_time(monkeypatch):
+    data = made_up(**tied_columns(4, late=True), cluster=np.arange(60) % 17)
+    whole = survpipe.logrank(data)
+    monkeypatch.setattr(rank_sums, "_RESIDUALS_AT_ONCE", 10)
+    assert_same_tables(survpipe.logrank(data), whole)
+
+
+def test_too_many_groups_for_the_clusters_are_refused(monkeypatch):
+    monkeypatch.setattr(logrank, "MAX_GROUPS_TIMES_CLUSTERS", 20)
+    with pytest.raises(InputError, match="with 9 clusters, the robust logrank test takes 2 groups"):
+        survpipe.logrank(made_up(time=np.arange(1, 10), group=np.arange(9) % 3, cluster=np.arange(9)))

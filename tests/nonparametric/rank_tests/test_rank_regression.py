@@ -5,10 +5,11 @@ from scipy.special import chdtri, ndtri
 
 import survpipe
 from survpipe import InputError
+from survpipe.nonparametric.rank_tests import rank_inversion
 from tests.nonparametric.samples import (
     published,
 )
-from tests.support import assert_close, dataset, from_r
+from tests.support import assert_close, codes, dataset, from_r
 
 
 def simulated(seed, rows=150):
@@ -116,3 +117,51 @@ def test_terms_that_add_nothing_are_named():
 def test_refusals(change, options, message):
     with pytest.raises(InputError, match=message):
         survpipe.rank_regression(loaded(simulated(7, 20).assign(**change)), **{"formula": "x", **options})
+
+
+def rounded(unit, effect):
+    """Times in whole `unit`s, whose median is about 1."""
+    random = np.random.default_rng(8)
+    w, x = np.arange(600) % 2, random.integers(0, 3, 600)
+    time = np.ceil(np.exp(effect * w + 0.5 * random.normal(size=600)) / unit)
+    return survpipe.load(pd.DataFrame({"time": time, "w": w, "x": x}), columns={"time": "time"})
+
+
+@pytest.mark.parametrize("log_time", [True, False])
+@pytest.mark.parametrize(("formula", "effect"), [("w", 0.1), ("w", 0.7), ("w + x", 0.1)])
+def test_heavy_ties_get_a_warning_and_no_false_precision(formula, effect, log_time):
+    fit = survpipe.rank_regression(rounded(0.5, effect), formula=formula, log_time=log_time)
+    assert "heavy_ties" in codes(fit)
+    assert not (fit.tables["coefficients"]["std_error"] < 1e-3).any()
+
+
+def test_light_ties_get_no_warning():
+    assert not survpipe.rank_regression(rounded(0.02, 0.1), formula="w + x").warnings
+
+
+def test_wald_limits_stand_in_where_profiling_costs_too_much(monkeypatch):
+    data = survpipe.load(simulated(3, 1500), columns={"time": "time", "status": "status"})
+    profiled = survpipe.rank_regression(data, formula="x + w")
+    monkeypatch.setattr(rank_inversion, "_ALWAYS_PROFILED", 1)
+    monkeypatch.setattr(rank_inversion, "_AFFORDABLE", 0)
+    wald = survpipe.rank_regression(data, formula="x + w")
+    assert_close(*(fit.tables["coefficients"]["std_error"] for fit in (wald, profiled)), rtol=0.15)
+    assert (profiled.summary["interval"], wald.summary["interval"]) == ("profile", "wald")
+    assert codes(wald) == {"too_large"}
+    assert "profile" not in wald.tables
+
+
+def test_among_many_levels_one_without_events_has_no_estimate():
+    frame = simulated(4, 800).assign(site=np.arange(800) % 40)
+    frame.loc[frame["site"] == 9, "status"] = 0
+    data = survpipe.load(frame, columns={"time": "time", "status": "status"})
+    fit = survpipe.rank_regression(data, formula="C(site)")
+    assert fit.summary["interval"] == "wald"
+    assert np.flatnonzero(fit.tables["coefficients"]["estimate"].isna()).tolist() == [8]
+    assert "no_finite_estimate" in codes(fit)
+
+
+def test_too_many_terms_are_refused():
+    frame = simulated(4, 500).assign(site=np.arange(500) % 250)
+    with pytest.raises(InputError, match="has 249 terms, and rank_regression takes 200"):
+        survpipe.rank_regression(survpipe.load(frame, columns={"time": "time"}), formula="C(site)")

@@ -21,6 +21,9 @@ def section(result: Result) -> Section:
     hypothesis = "no covariate has an effect" if zero else "the coefficients have their null values"
     values = {f"Effect on {response} ({ci(result)})": limits("estimate", numbers.interval)}
     values |= {} if zero else {"Null value": column("null", numbers.observed)}
+    source = "invert the test (Wei, Ying and Lin 1990)"
+    if summary.get("interval") == "wald":
+        source = "are Wald’s, from the slope of the score"
     findings, test = [], None
     if numbers.exists(summary["p_value"]):
         test = Note(f"Rank test that {hypothesis}: {chi_square(summary)}.")
@@ -45,7 +48,7 @@ def section(result: Result) -> Section:
             f"The model is linear in {response}, with the formula {result.options['formula']} and no law "
             f"assumed for the error. Tests use Prentice’s (1978) {_SCORES[summary['scores']]} scores and "
             f"the {summary['variance']} variance. The estimate is where the score crosses zero, and its "
-            f"{level_of(result)} limits invert the test (Wei, Ying and Lin 1990).{cause_clause(result)}"
+            f"{level_of(result)} limits {source}.{cause_clause(result)}"
         ),
     )
 
