@@ -4,10 +4,10 @@ from pathlib import Path
 import click
 
 from benchmarking.against_peers import compare
-from benchmarking.whole_runs import overheads, scaling
+from benchmarking.whole_runs import first_run, overheads, scaling
 from benchmarking.works import WORKS
 
-_WHOLE_RUNS = {"scaling": scaling, "overheads": overheads}
+_WHOLE_RUNS = {"scaling": scaling, "overheads": overheads, "first-run": first_run}
 
 
 @click.command()

@@ -18,6 +18,13 @@ from benchmarking.markdown import figure, heading, row, verdict
 from benchmarking.works import MILLION, lifetimes
 
 _TOOLS = Path(sys.executable).parent
+_TOP = Path(__file__).resolve().parents[2]
+_VETERAN = _TOP / "config" / "data" / "veteran.csv"
+_COX_SCRIPT = f"""
+import survpipe
+data = survpipe.load({str(_VETERAN)!r}, columns=dict(time="time", status="status"), event_values=[1])
+print(survpipe.cox(data, formula="C(trt) + karno"))
+"""
 _COLUMNS = {"time": "time", "status": "status", "group": "group"}
 _LARGE_ANALYSES = {
     "curve": {"method": "kaplan_meier"},
@@ -107,6 +114,33 @@ def scaling(scratch: Path) -> None:
         previous = cost
 
 
+def first_run(scratch: Path) -> None:
+    """From the last commit, installed by its git URL into a new environment."""
+    heading("After installing", "What", "Seconds", "Target")
+    dataset = {"file": str(_VETERAN), "columns": _COLUMNS | {"group": "trt"}, "event_values": [1]}
+    folder = _project(scratch / "first", datasets={"veteran": dataset})
+    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+
+    def seconds(program: str, *arguments: str) -> float:
+        started = time.perf_counter()
+        command = [folder / "venv" / "bin" / program, *arguments]
+        environment = os.environ | {"XDG_CACHE_HOME": str(folder / "cache")} if program != "pip" else None
+        subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+        return time.perf_counter() - started
+
+    def compare(what: str, measured: float, factor: float, other: str, beside: float) -> None:
+        met = verdict(measured <= factor * beside)
+        row(what, figure(measured), f"{factor:g} times {other}, {figure(beside)} s: {met}")
+
+    row("`pip install git+URL`", figure(seconds("pip", "install", f"git+{_TOP.as_uri()}")), "")
+    first, *later = (seconds("python", "-c", _COX_SCRIPT) for _ in range(6))
+    pandas = statistics.median(seconds("python", "-c", "import pandas") for _ in range(5))
+    compare("The first `cox` in a script", first, 1.5, "a later one", statistics.median(later))
+    compare("A later script that fits `cox`", statistics.median(later), 2, "`import pandas`", pandas)
+    first, *later = (seconds("survpipe", "run", "my.yaml", "--results", f"run-{n}") for n in range(4))
+    compare("The first run, default analyses", first, 1.5, "the next", statistics.median(later))
+
+
 def overheads(scratch: Path) -> None:
     heading("Overheads", "What", "Measured", "Target")
     _start_up(scratch)
@@ -124,7 +158,7 @@ def _start_up(scratch: Path) -> None:
     )
     folder = _project(scratch / "idle")
     (folder / "Snakefile").touch()
-    examples = str(Path(__file__).parents[2] / "config" / "config.yaml")
+    examples = str(_TOP / "config" / "config.yaml")
     _cost(folder, "survpipe", "run", examples)
     idle = _median_seconds(folder, "survpipe", "run", examples)
     empty = _median_seconds(folder, "snakemake", "--cores", "all")
