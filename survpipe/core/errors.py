@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad data or options. The message names the cause, the place and what to do."""
 
 
+class Unavailable(InputError, AttributeError):
+    """A result lacks what was asked of it. `hasattr` is false for such a property."""
+
+
 class ResultsInUse(Exception):
     """Another run is writing to the same results."""
 

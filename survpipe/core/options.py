@@ -18,6 +18,18 @@ Interval = Annotated[
     Literal["wald", "profile"],
     Field(description="`wald` uses the observed information; `profile` inverts the likelihood ratio."),
 ]
+Sides = Annotated[
+    Literal["two", "lower", "upper"],
+    Field(description="`lower` or `upper` gives that limit alone, with all of 1 - level beyond it."),
+]
+NullCoefficients = Annotated[
+    dict[str, Finite] | None,
+    Field(description="Coefficients under the hypothesis of the tables of tests. Those left out are 0."),
+]
+Predict = Annotated[
+    Sequence[dict[str, bool | int | Finite | str]],
+    Field(description="Covariate values to predict at, such as `[{age: 60, arm: b}]`."),
+]
 Formula = Annotated[str, Field(description="Covariates, such as `age + C(stage) + log(dose)`.")]
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)

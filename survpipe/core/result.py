@@ -1,11 +1,22 @@
 """What every analysis returns."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+
+from survpipe.core.errors import Unavailable
+from survpipe.core.estimates import EVERYONE, USUAL, Found, estimates_table
+from survpipe.core.registry import METHODS, get_method
+
+NewRows: TypeAlias = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+Numbers: TypeAlias = float | Sequence[float] | np.ndarray | pd.Series
+
+NO_ESTIMATE_CODES = ("not_converged", "no_finite_estimate")
+"""The codes of the warnings which say that a fit, or one of its terms, has failed."""
 
 _PRINTED_ROWS = 20
 _PRINTED_TABLES = 3
@@ -30,8 +41,8 @@ class ResultWarning:
 class Result:
     """Plain values in `summary`, DataFrames in `tables`, and `warnings`.
 
-    A report sees nothing else, so whatever a figure needs is in a table. The remaining fields are
-    filled in by the `analysis` decorator. Fitted models subclass this to add `predict`.
+    A report sees nothing else, so whatever a figure needs is in a table. The remaining fields say which
+    method made the result, with what options, and from which columns.
     """
 
     summary: dict[str, Any] = field(default_factory=dict)
@@ -41,6 +52,29 @@ class Result:
     options: dict[str, Any] = field(default_factory=dict)
     roles: dict[str, str] = field(default_factory=dict)
     unit: str | None = None
+
+    def estimates(self) -> pd.DataFrame:
+        """What a study stores: population, term, estimate, std_error, lower, upper and p_value."""
+        return estimates_table(find_estimates(self))
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """A fitted model's covariance, by term; robust where its errors are."""
+        raise self._lacks("covariance matrix")
+
+    def survival(self, rows: NewRows | None, times: Numbers) -> pd.DataFrame:
+        """A fitted model's survival, with limits, for each of `rows` at each of `times`.
+
+        `rows` is a DataFrame or a list of mappings, or None where there are no covariates. The columns are
+        row (from 1), the group, stratum or population if the fit has them, time, survival, std_error, lower
+        and upper. A row with a missing covariate gets NaN.
+        """
+        raise self._lacks("survival function")
+
+    def _lacks(self, part: str) -> Unavailable:
+        return Unavailable(
+            f"A result of {self.method or 'this kind'} has no {part}. Its numbers are in .tables."
+        )
 
     def __repr__(self) -> str:
         parts = [self.method, *(f"warning {warning}" for warning in self.warnings)]
@@ -79,6 +113,13 @@ class Result:
         printed = self._printed_tables()
         names = [name for name in self.tables if name not in printed]
         return [f"\nAlso in .tables: {', '.join(names)}"] if names else []
+
+
+def find_estimates(result: Result, everyone: str = EVERYONE) -> Found:
+    """`everyone` is the population of estimates that belong to no group."""
+    readers = get_method(result.method).record.estimates if result.method in METHODS else USUAL
+    for read in readers:
+        yield from read(result, everyone)
 
 
 def plain(value: Any) -> Any:

@@ -1,50 +1,22 @@
 """What every family of distributions supplies."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from functools import wraps
+from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.numerics import quietly
+from survpipe.families.laws import GUMBEL, StandardLaw
+from survpipe.families.logs import LOG_HALF, log_complement
+from survpipe.families.start import Points, Start
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-LOG_HALF = -np.log(2.0)
 # Below this share of the tail, a difference of two tail probabilities has lost five digits.
 NARROW = 1e-5
-
-
-def quietly(function: Function) -> Function:
-    """Logs of 0 and overflows are how a tail reaches its limit, so NumPy need not warn of them."""
-
-    @wraps(function)
-    def quiet(*arguments: Any, **keywords: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return function(*arguments, **keywords)
-
-    return cast(Function, quiet)
-
-
-@quietly
-def log_complement(log_p: FloatArray) -> FloatArray:
-    """log(1 - p) from log p."""
-    return np.where(log_p > LOG_HALF, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
-
-
-@quietly
-def log_of_time(t: FloatArray) -> FloatArray:
-    """log t, and -inf for any time up to 0."""
-    return np.log(np.maximum(t, 0.0))
-
-
-@quietly
-def cumulative_hazard_at(p: FloatArray, upper: bool) -> FloatArray:
-    """-log S where the share p has failed, or with `upper` where it survives."""
-    return -np.log(p) if upper else -np.log1p(-np.asarray(p))
+_SAME = 1e-12
 
 
 class Term(NamedTuple):
@@ -55,23 +27,66 @@ class Term(NamedTuple):
     log: bool = False
 
 
+def exponential_forms(log_mean: float, departure: float = 0.0) -> dict[str, list[float]]:
+    """An exponential law in each family that contains it; none if the shape has a `departure` from it."""
+    if abs(departure) >= _SAME:
+        return {}
+    return {
+        "exponential": [log_mean],
+        "weibull": [log_mean, 0.0],
+        "threshold_weibull": [log_mean, 0.0, 0.0],
+        "gamma": [log_mean, 0.0],
+        "gompertz": [-log_mean, 0.0],
+        "generalized_gamma": [log_mean, 0.0, 1.0],
+    }
+
+
 class Family(ABC):
     """A family's functions, of times and of `theta`.
 
     `theta` holds the unconstrained working parameters on its last axis, and its other axes broadcast
-    against the times. The first is the location, on which covariates act.
+    against the times. The first is the location, on which covariates usually act.
     """
 
     name: str
+    title: str
+    """The name in a sentence."""
+    note: str = ""
+    """What a report says to pin down the parameters."""
     parameters: tuple[str, ...]
     """The names of the working parameters."""
     terms: tuple[Term, ...]
     """What results report. The first `size` determine the distribution."""
     aliases: tuple[Term, ...] = ()
     """Other parameters that users may give."""
+    aft_terms: tuple[Term, ...] = ()
+    """The intercept and the other terms of an AFT model, as other programs print them."""
+    hazard_terms: tuple[Term, ...] = ()
+    """What a proportional hazards model reports beside its intercept and coefficients."""
+
     positive = True
     """Whether lifetimes must be above 0."""
     discrete = False
+    location_shifts: Literal["log_time", "time", "log_hazard"] | None = None
+    """What a change in the location adds to, if it does no more than that."""
+    has_scale = False
+    """Whether the second parameter is the log of the scale by which the location is divided."""
+    has_spread = False
+    """Whether the second parameter is a log that can shrink the law to a single point."""
+    power_hazard = False
+    """Whether the hazard is a power of time, so that the `shape` tells early failures from wear."""
+    peaks_at_edge = False
+    """Whether the location is the log of the least lifetime, so that the likelihood peaks at a corner."""
+    excess: "Family | None" = None
+    """Where the last parameter is a threshold, the family of the time beyond it."""
+    with_threshold: str | None = None
+    """The family whose `excess` this is."""
+    special_cases: tuple[str, ...] = ()
+    """The families that this one becomes when one parameter is fixed."""
+    law: StandardLaw = GUMBEL
+    """The law of what `standardise` gives."""
+    paper = "weibull"
+    """The location-scale family on whose probability paper this one is straightest."""
 
     def __repr__(self) -> str:
         return f"<{self.name} family>"
@@ -79,6 +94,11 @@ class Family(ABC):
     @property
     def size(self) -> int:
         return len(self.parameters)
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether lifetimes start at one of the parameters."""
+        return self.peaks_at_edge or self.excess is not None
 
     @abstractmethod
     def log_density(self, t: FloatArray, theta: FloatArray) -> FloatArray: ...
@@ -90,12 +110,42 @@ class Family(ABC):
     def quantile(self, p: FloatArray, theta: FloatArray, upper: bool = False) -> FloatArray:
         """The time by which the share p has failed, or with `upper` the time that the share p outlives."""
 
+    @abstractmethod
+    def start(self, points: Points) -> Start: ...
+
     def log_cdf(self, t: FloatArray, theta: FloatArray) -> FloatArray:
         return log_complement(self.log_survival(t, theta))
 
     @quietly
     def log_hazard(self, t: FloatArray, theta: FloatArray) -> FloatArray:
         return self.log_density(t, theta) - self.log_survival(t, theta)
+
+    @quietly
+    def standardise(self, t: FloatArray, theta: FloatArray) -> FloatArray:
+        """Time on a scale that is free of the parameters. Limits of survival are symmetric on it."""
+        return np.log(-self.log_survival(t, theta))
+
+    def residual(self, t: FloatArray, theta: FloatArray) -> FloatArray:
+        """The error of a regression that a lifetime of `t` stands for."""
+        return self.standardise(t, theta)
+
+    @quietly
+    def time_at(self, cumulative_hazard: FloatArray, theta: FloatArray) -> FloatArray:
+        """When the cumulative hazard reaches this value; NaN where that is beyond the range of a float."""
+        share = np.exp(-cumulative_hazard)
+        late = np.where(share > 0, self.quantile(share, theta, upper=True), np.nan)
+        return np.where(share > 0.5, self.quantile(-np.expm1(-cumulative_hazard), theta), late)
+
+    def hazard_slope(self, theta: FloatArray) -> FloatArray | float | None:
+        """What 1 more in the location adds to the log hazard; None unless it is the same at all times.
+
+        It is a float where it does not depend on `theta`.
+        """
+        return None
+
+    def other_forms(self, theta: FloatArray) -> dict[str, list[float]]:
+        """The working parameters of this law in the other families that contain it."""
+        return {}
 
     def moment_limit(self, theta: FloatArray) -> float:
         """The order from which moments are infinite."""
@@ -124,6 +174,10 @@ class Family(ABC):
             result = np.where(narrow, by_midpoint, result)
         return np.where(upper == np.inf, beyond, result)
 
+    @property
+    def term_weights(self) -> FloatArray:
+        return np.array([term.weights for term in self.terms], dtype=np.float64)
+
     @quietly
     def report(self, theta: FloatArray) -> FloatArray:
         """The value of each of `terms`, on the last axis."""
@@ -131,7 +185,7 @@ class Family(ABC):
 
     def combine(self, theta: FloatArray) -> FloatArray:
         """Each term's weighted sum. A parameter that is NaN spoils only the terms that use it."""
-        weights = np.array([term.weights for term in self.terms])
+        weights = self.term_weights
         return np.where(weights != 0, weights * theta[..., None, :], 0.0).sum(axis=-1)
 
     def constraints(self, given: Mapping[str, Any]) -> tuple[FloatArray, FloatArray]:

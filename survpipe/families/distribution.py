@@ -10,8 +10,8 @@ from scipy import special
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError
+from survpipe.core.numerics import quietly
 from survpipe.families import Family, get_family
-from survpipe.families.base import quietly
 
 # Tanh-sinh quadrature over probabilities: each node's distance from 0 and from 1, and its weight.
 _GRID = np.arange(-5.5, 5.51, 1 / 32)

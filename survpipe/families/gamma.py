@@ -4,7 +4,8 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families.base import Family, Term, log_of_time, quietly
+from survpipe.core.numerics import quietly
+from survpipe.families.base import Family, Term, exponential_forms
 from survpipe.families.incomplete_gamma import (
     FAR_TAIL,
     exp_remainder,
@@ -14,17 +15,36 @@ from survpipe.families.incomplete_gamma import (
     stirling_error,
     tail_point,
 )
-from survpipe.families.laws import LOG_ROOT_TWO_PI, NORMAL
+from survpipe.families.laws import GUMBEL, LOG_ROOT_TWO_PI, NORMAL
+from survpipe.families.logs import log_of_time
+from survpipe.families.start import Points, Start
 
 # Nearer the lognormal than this, the incomplete gamma function loses digits and an expansion in Q does not.
 _SMALL_Q = 0.01
 
 
 class Gamma(Family):
-    name = "gamma"
+    name = title = "gamma"
     parameters = ("log_mean", "log_shape")
     terms = (Term("shape", (0, 1), log=True), Term("rate", (-1, 1), log=True))
     aliases = (Term("mean", (1, 0), log=True),)
+    aft_terms = (Term("Intercept", (1, -1)), Term("log_shape", (0, 1)))
+    location_shifts = "log_time"
+    has_spread = True
+    special_cases = ("exponential",)
+
+    def start(self, points: Points) -> Start:
+        location, scale = points.logged().location_and_scale(GUMBEL)
+        return Start([location + special.gammaln(1 + scale), -1.7 * np.log(scale)], [scale, 1.0])
+
+    @quietly
+    def residual(self, t: FloatArray, theta: FloatArray) -> FloatArray:
+        return np.log(t) - theta[..., 0]
+
+    def other_forms(self, theta: FloatArray) -> dict[str, list[float]]:
+        return exponential_forms(*theta) or {
+            "generalized_gamma": [theta[0], -theta[1] / 2, np.exp(-theta[1] / 2)]
+        }
 
     @quietly
     def log_density(self, t: FloatArray, theta: FloatArray) -> FloatArray:
@@ -62,25 +82,35 @@ class GeneralizedGamma(Family):
     """Q = 0 is the lognormal, Q = 1 the Weibull, and Q = sigma the gamma."""
 
     name = "generalized_gamma"
+    title = "generalized gamma"
+    note = "The parameters are Prentice’s (1974)."
     parameters = ("mu", "log_sigma", "Q")
     terms = (Term("mu", (1, 0, 0)), Term("sigma", (0, 1, 0), log=True), Term("Q", (0, 0, 1)))
+    aft_terms = (Term("Intercept", (1, 0, 0)), Term("log_scale", (0, 1, 0)), Term("Q", (0, 0, 1)))
+    location_shifts = "log_time"
+    has_scale = has_spread = True
+    special_cases = ("weibull", "lognormal", "gamma")
+
+    def start(self, points: Points) -> Start:
+        location, scale = points.logged().location_and_scale(NORMAL)
+        return Start([location, np.log(scale), 0.0], [scale, 1.0, 1.0])
 
     @quietly
     def log_density(self, t: FloatArray, theta: FloatArray) -> FloatArray:
-        w, q = self._standardise(t, theta), theta[..., 2]
+        w, q = self.residual(t, theta), theta[..., 2]
         standard = -LOG_ROOT_TWO_PI - stirling_error(1 / (q * q)) - w * w * exp_remainder(q * w)
         return np.where(np.isinf(w), -np.inf, standard - theta[..., 1] - log_of_time(t))
 
     def log_survival(self, t: FloatArray, theta: FloatArray) -> FloatArray:
         # Turning the signs of both w and Q mirrors the law.
-        return self._log_below(-self._standardise(t, theta), -theta[..., 2])
+        return self._log_below(-self.residual(t, theta), -theta[..., 2])
 
     def log_cdf(self, t: FloatArray, theta: FloatArray) -> FloatArray:
-        return self._log_below(self._standardise(t, theta), theta[..., 2])
+        return self._log_below(self.residual(t, theta), theta[..., 2])
 
     @quietly
     def log_hazard(self, t: FloatArray, theta: FloatArray) -> FloatArray:
-        w, q, beyond = self._standardise(t, theta), theta[..., 2], self.log_survival(t, theta)
+        w, q, beyond = self.residual(t, theta), theta[..., 2], self.log_survival(t, theta)
         as_gamma = far_log_hazard(1 / (q * q), q * w, upper=q > 0) + np.log(np.abs(q))
         # This near the lognormal the gamma form has no digits left, and one term in Q is enough.
         far = np.where(np.abs(q * w) < 1e-5, NORMAL.log_hazard(w) + q * w / 2, as_gamma)
@@ -117,7 +147,7 @@ class GeneralizedGamma(Family):
         )
 
     @quietly
-    def _standardise(self, t: FloatArray, theta: FloatArray) -> FloatArray:
+    def residual(self, t: FloatArray, theta: FloatArray) -> FloatArray:
         return (log_of_time(t) - theta[..., 0]) * np.exp(-theta[..., 1])
 
     @quietly
@@ -142,10 +172,16 @@ class GeneralizedGamma(Family):
 
 class Poisson(Family):
     name = "poisson"
+    title = "Poisson"
     parameters = ("log_mean",)
     terms = (Term("mean", (1,), log=True),)
     positive = False
     discrete = True
+    paper = "normal"
+
+    def start(self, points: Points) -> Start:
+        mean = np.maximum(points.mean(), 0.1)
+        return Start([np.log(mean)], [1 / np.sqrt(1 + mean)])
 
     @quietly
     def log_density(self, t: FloatArray, theta: FloatArray) -> FloatArray:

@@ -4,15 +4,30 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families.base import Family, Term, cumulative_hazard_at, log_of_time, quietly
+from survpipe.core.numerics import quietly
+from survpipe.families.base import Family, Term, exponential_forms
+from survpipe.families.laws import GUMBEL
+from survpipe.families.logs import cumulative_hazard_at, log_of_time
+from survpipe.families.start import Points, Start
 
 
 class Gompertz(Family):
     """The hazard is rate * exp(shape * t). With a negative shape, a share never fails."""
 
     name = "gompertz"
+    title = "Gompertz"
+    note = "The hazard is rate × exp(shape × t)."
     parameters = ("log_rate", "shape")
     terms = (Term("shape", (0, 1)), Term("rate", (1, 0), log=True))
+    hazard_terms = (Term("shape", (0, 1)),)
+    location_shifts = "log_hazard"
+    special_cases = ("exponential",)
+    paper = "gumbel"
+
+    def start(self, points: Points) -> Start:
+        late = 0.0 if points.entry is None else np.clip(points.entry, 0.0, points.value)
+        rate = points.failed.sum(axis=1) / points.total(points.value - late)
+        return Start([np.log(rate), 0.0], [1.0, 1 / points.mean()])
 
     @quietly
     def log_hazard(self, t: FloatArray, theta: FloatArray) -> FloatArray:
@@ -39,6 +54,20 @@ class Gompertz(Family):
         growth = np.where(shape > 0, np.logaddexp(0.0, log_growth), falling)
         return np.where(shape == 0, np.exp(log_exponential), growth / shape)
 
+    @quietly
+    def time_at(self, cumulative_hazard: FloatArray, theta: FloatArray) -> FloatArray:
+        # The hazard joins the rate, as survival itself may underflow.
+        log_rate = theta[..., 0] - np.log(cumulative_hazard)
+        return self.quantile(
+            np.exp(-1.0), np.stack(np.broadcast_arrays(log_rate, theta[..., 1]), -1), upper=True
+        )
+
+    def hazard_slope(self, theta: FloatArray) -> float:
+        return 1.0
+
+    def other_forms(self, theta: FloatArray) -> dict[str, list[float]]:
+        return exponential_forms(-theta[0], theta[1])
+
     def moment_limit(self, theta: FloatArray) -> float:
         return np.inf if theta[1] >= 0 else 0.0
 
@@ -51,8 +80,15 @@ class Pareto(Family):
     """Survival is (minimum / t) ** shape from the minimum on."""
 
     name = "pareto"
+    title = "Pareto"
     parameters = ("log_minimum", "log_shape")
     terms = (Term("shape", (0, 1), log=True), Term("minimum", (1, 0), log=True))
+    peaks_at_edge = True
+
+    def start(self, points: Points) -> Start:
+        logs, first = points.logged(), np.log(points.earliest())
+        spread = np.maximum(logs.mean() - first, logs.location_and_scale(GUMBEL)[1])
+        return Start([first - spread / 100, -np.log(spread)], [spread, 1.0])
 
     @quietly
     def log_hazard(self, t: FloatArray, theta: FloatArray) -> FloatArray:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families.base import quietly
+from survpipe.core.numerics import quietly
 from survpipe.families.laws import LOG_ROOT_TWO_PI
 
 _UNDERFLOW = 1e-280

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families.base import cumulative_hazard_at, log_complement, quietly
+from survpipe.core.numerics import quietly
+from survpipe.families.logs import cumulative_hazard_at, log_complement
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
@@ -19,6 +20,10 @@ class StandardLaw(ABC):
 
     @abstractmethod
     def log_density(self, z: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def density_slope(self, z: FloatArray) -> FloatArray:
+        """The derivative of `log_density`."""
 
     @abstractmethod
     def log_cdf(self, z: FloatArray) -> FloatArray: ...
@@ -44,6 +49,9 @@ class Normal(StandardLaw):
     def log_density(self, z: FloatArray) -> FloatArray:
         return -0.5 * z * z - LOG_ROOT_TWO_PI
 
+    def density_slope(self, z: FloatArray) -> FloatArray:
+        return -z
+
     def log_cdf(self, z: FloatArray) -> FloatArray:
         return special.log_ndtr(z)
 
@@ -66,6 +74,9 @@ class Logistic(StandardLaw):
     def log_density(self, z: FloatArray) -> FloatArray:
         return special.log_expit(z) + special.log_expit(-z)
 
+    def density_slope(self, z: FloatArray) -> FloatArray:
+        return -np.tanh(z / 2)
+
     def log_cdf(self, z: FloatArray) -> FloatArray:
         return special.log_expit(z)
 
@@ -86,6 +97,9 @@ class SmallestExtremeValue(StandardLaw):
     @quietly
     def log_density(self, z: FloatArray) -> FloatArray:
         return np.where(z == np.inf, -np.inf, z - np.exp(z))
+
+    def density_slope(self, z: FloatArray) -> FloatArray:
+        return -np.expm1(z)
 
     def log_cdf(self, z: FloatArray) -> FloatArray:
         return np.where(z < -40, z, log_complement(self.log_survival(z)))

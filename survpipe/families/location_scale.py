@@ -3,18 +3,33 @@
 import numpy as np
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families.base import Family, Term, log_of_time, quietly
+from survpipe.core.numerics import quietly
+from survpipe.families.base import Family, Term, exponential_forms
 from survpipe.families.laws import GUMBEL, LOGISTIC, NORMAL, StandardLaw
+from survpipe.families.logs import log_of_time
+from survpipe.families.start import Points, Start
+
+_OF_LOG_TIME = "μ and σ are the location and scale of log time."
 
 
 class LocationScale(Family):
     parameters: tuple[str, ...] = ("location", "log_scale")
     terms: tuple[Term, ...] = (Term("location", (1, 0)), Term("log_scale", (0, 1)))
     aliases: tuple[Term, ...] = (Term("scale", (0, 1), log=True),)
+    aft_terms: tuple[Term, ...] = (Term("Intercept", (1, 0)), Term("log_scale", (0, 1)))
+    has_scale = has_spread = True
 
-    def __init__(self, name: str, law: StandardLaw, log_time: bool) -> None:
-        self.name, self.law = name, law
+    def __init__(self, name: str, law: StandardLaw, log_time: bool, title: str = "", note: str = "") -> None:
+        self.name = self.paper = name
+        self.law, self.title = law, title or name
+        self.note = note or (_OF_LOG_TIME if log_time else "")
         self.log_time = self.positive = log_time
+        self.location_shifts = "log_time" if log_time else "time"
+
+    def start(self, points: Points) -> Start:
+        """Here `points` are on the scale of `transform`."""
+        location, scale = points.location_and_scale(self.law)
+        return Start([location, np.log(scale)], [scale, 1.0])
 
     def transform(self, t: FloatArray) -> FloatArray:
         return log_of_time(t) if self.log_time else np.asarray(t)
@@ -69,15 +84,40 @@ class LocationScale(Family):
         return "Give location and scale."
 
 
+class Lognormal(LocationScale):
+    def __init__(self) -> None:
+        super().__init__("lognormal", NORMAL, log_time=True)
+
+    def other_forms(self, theta: FloatArray) -> dict[str, list[float]]:
+        return {"generalized_gamma": [*theta, 0.0]}
+
+
 class Weibull(LocationScale):
     terms = (
         *LocationScale.terms,
         Term("shape", (0, -1), log=True),
         Term("characteristic_life", (1, 0), log=True),
     )
+    hazard_terms = (Term("log_shape", (0, -1)),)
+    special_cases = ("exponential",)
+    power_hazard = True
+    with_threshold = "threshold_weibull"
 
     def __init__(self) -> None:
-        super().__init__("weibull", GUMBEL, log_time=True)
+        note = f"Survival is exp(−(t / characteristic life)^shape). {_OF_LOG_TIME} The shape is 1 / σ."
+        super().__init__("weibull", GUMBEL, True, "Weibull", note)
+
+    @quietly
+    def time_at(self, cumulative_hazard: FloatArray, theta: FloatArray) -> FloatArray:
+        return np.exp(theta[..., 0] + np.exp(theta[..., 1]) * np.log(cumulative_hazard))
+
+    @quietly
+    def hazard_slope(self, theta: FloatArray) -> FloatArray:
+        return -np.exp(-theta[..., 1])
+
+    def other_forms(self, theta: FloatArray) -> dict[str, list[float]]:
+        wider = {"generalized_gamma": [*theta, 1.0], "threshold_weibull": [*theta, 0.0]}
+        return exponential_forms(*theta) or wider
 
     def _usage(self) -> str:
         return "Give shape and characteristic_life; or location and scale, the mu and sigma of log time."
@@ -87,9 +127,24 @@ class Exponential(LocationScale):
     parameters = ("location",)
     terms = (Term("location", (1,)), Term("rate", (-1,), log=True), Term("mean", (1,), log=True))
     aliases = ()
+    aft_terms = (Term("Intercept", (1,)),)
+    has_scale = has_spread = False
+    power_hazard = True
 
     def __init__(self) -> None:
-        super().__init__("exponential", GUMBEL, log_time=True)
+        note = "Survival is exp(−rate × t), and μ is the log of the mean."
+        super().__init__("exponential", GUMBEL, log_time=True, note=note)
+        self.paper = "weibull"
+
+    def start(self, points: Points) -> Start:
+        location, scale = points.location_and_scale(self.law, scale=1.0)
+        return Start([location], [scale])
+
+    def hazard_slope(self, theta: FloatArray) -> float:
+        return -1.0
+
+    def other_forms(self, theta: FloatArray) -> dict[str, list[float]]:
+        return exponential_forms(theta[0])
 
     def log_scale(self, theta: FloatArray) -> FloatArray:
         return np.zeros(theta.shape[:-1])
@@ -102,6 +157,7 @@ class ThresholdWeibull(Family):
     """A Weibull lifetime that starts at `threshold`."""
 
     name = "threshold_weibull"
+    title = "three-parameter Weibull"
     parameters = ("location", "log_scale", "threshold")
     terms = (
         Term("location", (1, 0, 0)),
@@ -112,7 +168,14 @@ class ThresholdWeibull(Family):
     )
     aliases = (Term("scale", (0, 1, 0), log=True),)
     positive = False
-    excess = Weibull()
+    power_hazard = True
+    excess: Family = Weibull()
+
+    def start(self, points: Points) -> Start:
+        earliest = points.earliest()
+        threshold = earliest - (points.mean() - earliest)
+        location, scale = points.logged(threshold[:, None]).location_and_scale(GUMBEL)
+        return Start([location, np.log(scale), threshold], [scale, 1.0, earliest - threshold])
 
     def log_density(self, t: FloatArray, theta: FloatArray) -> FloatArray:
         return self.excess.log_density(t - theta[..., 2], theta)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError
-from survpipe.families.base import quietly
+from survpipe.core.numerics import quietly
 from survpipe.families.distribution import (
     Distribution,
     Lifetime,

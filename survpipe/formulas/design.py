@@ -48,6 +48,11 @@ class Design:
         """The level of each categorical factor with which its other levels are compared."""
         return {name: own.levels[own.reference] for name, own in self._codings.items() if own.levels}
 
+    @property
+    def learns(self) -> bool:
+        """Whether a transform takes constants from the rows."""
+        return any(own.constants for own in self._codings.values())
+
     @cached_property
     def recipe(self) -> Recipe:
         labels, ranges = {}, {}
@@ -69,7 +74,7 @@ class Design:
             for k in columns
         ]
 
-    def typical(self) -> pd.DataFrame:
+    def typical(self) -> dict[str, Any]:
         """One row: the mean of each numeric column, and the commonest value of each categorical one."""
         discrete = {name for f in check_formula(self.formula).factors if f.categorical for name in f.columns}
         row: dict[str, Any] = {}
@@ -80,7 +85,7 @@ class Design:
                 row[name] = values[np.bincount(codes, self.data.count).argmax()]
             else:
                 row[name] = np.clip(self.data.count @ column / total, *self.recipe.ranges[name])
-        return pd.DataFrame(row, index=[0])
+        return row
 
 
 def build_design(data: Observations, formula: str) -> Design:

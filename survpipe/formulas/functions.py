@@ -49,6 +49,7 @@ class Learned:
     """
 
     usage: str
+    learns = True
 
     def learn(self, x: FloatArray, count: FloatArray) -> None:
         raise NotImplementedError
@@ -85,13 +86,11 @@ class Polynomial(Learned):
     usage = "poly(x, 2) or poly(x, 2, raw=True)"
 
     def __init__(self, degree: int = 1, raw: bool = False) -> None:
-        self.degree, self.raw = _whole("degree", degree, 1, 10), raw
+        self.degree, self.learns = _whole("degree", degree, 1, 10), not raw
         self.shifts: list[float] = []
         self.norms: list[float] = []
 
     def learn(self, x: FloatArray, count: FloatArray) -> None:
-        if self.raw:
-            return
         _need_distinct(x, self.degree + 1)
         self.norms = [float(np.sqrt(count.sum()))]
         before, last = np.zeros_like(x), np.full_like(x, 1 / self.norms[0])
@@ -102,7 +101,7 @@ class Polynomial(Learned):
             before, last = last, following / self.norms[-1]
 
     def __call__(self, x: FloatArray) -> Basis:
-        if self.raw:
+        if not self.learns:
             return {str(k): x ** (k + 1) for k in range(self.degree)}
         columns = [np.zeros_like(x), np.full_like(x, 1 / self.norms[0])]
         for k, shift in enumerate(self.shifts):

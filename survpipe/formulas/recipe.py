@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import BoolArray, FloatArray
 from survpipe.core.errors import InputError, did_you_mean, listing, name_lines
+from survpipe.core.result import NewRows
 from survpipe.core.state import stored_as
 from survpipe.formulas.syntax import ParsedFormula, check_formula
 from survpipe.formulas.values import Coding, Column, Encoder, Rows, read_column
@@ -17,7 +18,6 @@ from survpipe.observations.labels import label_text
 _BLOCK_ROWS = 4096
 _IN_NEW_ROWS = "In the covariates to predict at,"
 
-NewRows: TypeAlias = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 Part = tuple[str, int | str | None]
 """A factor's name, and which of its columns: a level's position, a basis label, or None for its only one."""
 
@@ -92,8 +92,10 @@ class Recipe:
         return column
 
 
-def as_frame(rows: NewRows) -> pd.DataFrame:
+def as_frame(rows: NewRows | None) -> pd.DataFrame:
     """A DataFrame from one, from a list of rows, from a mapping of columns, or from a single row."""
+    if rows is None:
+        rows = {}
     if isinstance(rows, pd.Series):
         rows = rows.to_dict()
     if isinstance(rows, Mapping) and not any(map(pd.api.types.is_list_like, rows.values())):

@@ -103,10 +103,10 @@ class Encoder:
         transform = LEARNED[call.func.id](*map(ast.literal_eval, call.args[1:]), **named)
         calls = [node for node in ast.walk(self.factor.expression) if isinstance(node, ast.Call)]
         place = str(calls.index(call))
-        if rows.count is not None:
+        if rows.count is not None and transform.learns:
             transform.learn(x, rows.count)
             self.coding.constants[place] = vars(transform)
-        vars(transform).update(self.coding.constants[place])
+        vars(transform).update(self.coding.constants.get(place, {}))
         values = transform(x)
         return {k: _finite(v, rows) for k, v in values.items()} if isinstance(values, dict) else values
 

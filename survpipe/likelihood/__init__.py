@@ -1,1 +1,1 @@
-"""The solver, and inference from a likelihood."""
+"""Log-likelihoods, and the one solver that maximises them."""

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from survpipe.core.arrays import FloatArray
+from survpipe.core.numerics import quietly
 from survpipe.families import Family
-from survpipe.families.base import quietly
 from survpipe.likelihood.fit import Fit, fit_batch
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.solve import Fixed
@@ -36,7 +36,7 @@ class FewerRows:
 
     def fit(self, family: Family, fixed: Fixed) -> Fit:
         """An estimate from the condensed rows stands only if all the rows give it the same likelihood."""
-        if family.positive and family.name != "pareto" and self.condensed is not None:
+        if family.positive and not family.peaks_at_edge and self.condensed is not None:
             fit = fit_batch(family, self.condensed, fixed=fixed)
             if not fit.converged[0] or _reproduces(family, self.merged, fit.estimate[0], fit.loglik[0]):
                 return fit

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.families.base import quietly
+from survpipe.core.numerics import quietly
 from survpipe.families.distribution import Distribution
 from survpipe.likelihood.rows import row_derivatives
 from survpipe.likelihood.sample import Sample

@@ -1,16 +1,16 @@
 """Maximum likelihood for many problems at once."""
 
+from collections.abc import Mapping
+
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError
 from survpipe.families import Family
-from survpipe.likelihood.objective import Likelihood
+from survpipe.likelihood.lifetimes import Likelihood
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.solve import Fit, Fixed, solve
-from survpipe.likelihood.thresholds import solve_pareto, solve_threshold_weibull
+from survpipe.likelihood.thresholds import solve_at_edge, solve_with_threshold
 
 __all__ = ["Fit", "fit_batch"]
-
-_WITH_THRESHOLD = {"pareto": solve_pareto, "threshold_weibull": solve_threshold_weibull}
 
 
 def fit_batch(
@@ -20,16 +20,16 @@ def fit_batch(
     offset: FloatArray | None = None,
     fixed: Fixed | None = None,
     start: FloatArray | None = None,
-) -> Fit:
+    other_covariates: Mapping[int, FloatArray] | None = None,
+) -> Fit[Likelihood]:
     """Fit `family` to each problem of `sample`. No problem's result depends on the rest of its batch.
 
-    `covariates`, of shape (n, q) or (b, n, q) with no column of ones, and `offset` act on the location.
-    The parameters are the intercept, the q coefficients, then the family's other working parameters.
-    `fixed` holds some of them, by position, at a value or at one value per problem.
+    `Likelihood` describes the covariates and the order of the parameters.
+    `fixed` holds some parameters, by position, at a value or at one value per problem.
     """
-    likelihood = Likelihood(family, sample, covariates, offset)
-    if family.name not in _WITH_THRESHOLD:
+    likelihood = Likelihood(family, sample, covariates, offset, other_covariates)
+    if not family.has_threshold:
         return solve(likelihood, fixed or {}, start)
-    if likelihood.slopes or offset is not None:
+    if likelihood.has_covariates or offset is not None:
         raise InputError(f"The {family.name} family cannot take covariates. Choose another, such as weibull.")
-    return _WITH_THRESHOLD[family.name](likelihood, fixed or {})
+    return (solve_at_edge if family.peaks_at_edge else solve_with_threshold)(likelihood, fixed or {})

@@ -32,8 +32,18 @@ class Derivatives(NamedTuple):
     score: FloatArray
     information: FloatArray
 
+    def only(self) -> "Derivatives":
+        """Those of a single problem, without the batch's axis."""
+        return Derivatives(*(part[0] for part in self))
 
-Objective = Callable[[FloatArray, IntArray], Derivatives]
+    def along(self, basis: FloatArray) -> "Derivatives":
+        """In the coordinates of the columns of `basis`, which has shape (b, p, d)."""
+        return Derivatives(
+            self.loglik, (self.score[:, None] @ basis)[:, 0], basis.mT @ self.information @ basis
+        )
+
+
+Evaluate = Callable[[FloatArray, IntArray], Derivatives]
 """Called with parameters of shape (b, p), and the positions in the batch of those b problems."""
 
 
@@ -60,7 +70,7 @@ class Maximum:
         return invert_information(self.information)
 
 
-def maximise(objective: Objective, start: FloatArray, max_iterations: int = 200) -> Maximum:
+def maximise(objective: Evaluate, start: FloatArray, max_iterations: int = 200) -> Maximum:
     """Newton's method with step halving, from `start` of shape (b, p)."""
     estimate = np.array(start, dtype=np.float64, ndmin=2)
     size = len(estimate)
@@ -138,7 +148,7 @@ def _newton_step(score: FloatArray, information: FloatArray) -> tuple[FloatArray
 
 
 def _climb(
-    objective: Objective, estimate: FloatArray, at: Derivatives, active: IntArray, step: FloatArray
+    objective: Evaluate, estimate: FloatArray, at: Derivatives, active: IntArray, step: FloatArray
 ) -> BoolArray:
     """Move `estimate` and `at` in place, halving each step until it is not downhill. Says which moved."""
     moved = np.zeros(len(active), dtype=bool)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray
+from survpipe.core.numerics import quietly
 from survpipe.families import Family, LocationScale
-from survpipe.families.base import quietly
 from survpipe.likelihood.differences import differentiate, stencil, unpack
 from survpipe.likelihood.location_scale_kernel import LAWS, fill_rows
 from survpipe.likelihood.sample import Sample

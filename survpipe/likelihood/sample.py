@@ -8,12 +8,14 @@ import pandas as pd
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
+from survpipe.core.state import stored_as
 from survpipe.families import Family, LocationScale
 from survpipe.observations.data import REGION, Observations
 
 _PER_ROW = ("lower", "upper", "weight", "entry", "truncated_after", "region")
 
 
+@stored_as("sample")
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Lifetimes in (lower, upper], seen only inside (entry, truncated_after].
@@ -39,7 +41,7 @@ class Sample:
     def truncated(self) -> bool:
         return self.entry is not None or self.truncated_after is not None
 
-    def take(self, problems: IntArray | slice, rows: slice = slice(None)) -> Self:
+    def take(self, problems: IntArray | slice | int, rows: slice = slice(None)) -> Self:
         taken: dict[str, Any] = {name: part(array, problems, rows) for name, array in self._arrays().items()}
         return replace(self, **taken)
 
@@ -86,7 +88,7 @@ class Sample:
         return {name: np.asarray(array) for name in _PER_ROW if (array := getattr(self, name)) is not None}
 
 
-def part(array: np.ndarray, problems: IntArray | slice, rows: slice = slice(None)) -> np.ndarray:
+def part(array: np.ndarray, problems: IntArray | slice | int, rows: slice = slice(None)) -> np.ndarray:
     """Some problems and rows of an array whose last axis is the rows, and which problems may share."""
     array = array[..., rows]
     return array if array.ndim == 1 or len(array) == 1 else array[problems]

@@ -1,29 +1,32 @@
 """From a likelihood to estimates, their covariance, and a diagnosis."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.numerics import quietly
+from survpipe.core.state import stored_as
 from survpipe.families import LocationScale
-from survpipe.families.base import quietly
+from survpipe.likelihood.lifetimes import Likelihood
 from survpipe.likelihood.newton import (
     CONVERGED,
     NO_FINITE_ESTIMATE,
     NOT_CONVERGED,
-    Derivatives,
+    Evaluate,
     Maximum,
-    Objective,
     invert_information,
     maximise,
 )
-from survpipe.likelihood.objective import Likelihood
+from survpipe.likelihood.objective import Objective
 from survpipe.likelihood.sample import part
+from survpipe.likelihood.subspace import Subspace
 
 Fixed = Mapping[int, float | FloatArray]
+SomeObjective = TypeVar("SomeObjective", bound=Objective)
 
 # In standard parameters: a variance beyond any that data can support, and a distance beyond any estimate.
 _FLAT_VARIANCE = 1e9
@@ -51,11 +54,12 @@ class Reason(IntEnum):
     STALLED = 9
 
 
+@stored_as("fit")
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Generic[SomeObjective]):
     """b problems of p parameters. What the data do not determine is NaN."""
 
-    likelihood: Likelihood
+    likelihood: SomeObjective
     estimate: FloatArray
     covariance: FloatArray
     loglik: FloatArray
@@ -80,51 +84,8 @@ class Fit:
         return np.isnan(self.estimate)
 
 
-@dataclass(frozen=True)
-class Subspace:
-    """The standard parameters `base + basis @ v` that respect the fixed ones. v is their free part."""
-
-    likelihood: Likelihood
-    free: BoolArray
-    base: FloatArray
-    basis: FloatArray
-
-    @classmethod
-    def through(cls, likelihood: Likelihood, free: BoolArray, estimate: FloatArray) -> "Subspace":
-        """Hold the parameters that are not `free` at their values in `estimate`."""
-        size, width = likelihood.size, likelihood.width
-        basis = np.tile(np.eye(width)[:, free], (size, 1, 1))
-        if free.all():
-            return cls(likelihood, free, np.zeros((size, width)), basis)
-        if not free[0]:
-            basis[:, 0] = -likelihood.axes[:, 0, free] / likelihood.axes[:, 0, :1]
-        held = likelihood.to_standard(np.where(free, likelihood.origin, estimate))
-        return cls(likelihood, free, held - (basis * held[:, None, free]).sum(axis=2), basis)
-
-    def standard(self, v: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:
-        return (
-            v
-            if self.free.all()
-            else self.base[problems] + (self.basis[problems] * v[..., None, :]).sum(axis=-1)
-        )
-
-    def to_estimate(self, v: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:
-        return self.likelihood.to_estimate(self.standard(v, problems), problems)
-
-    def objective(self, v: FloatArray, problems: IntArray, stride: int = 1) -> Derivatives:
-        at = self.likelihood.standard(self.standard(v, problems), problems, stride)
-        if self.free.all():
-            return at
-        # A parameter held at the edge of its range may have no derivative.
-        basis = self.basis[problems]
-        moves = (basis != 0).any(axis=2)
-        score = np.where(moves, at.score, 0.0)
-        information = np.where(moves[:, :, None] & moves[:, None, :], at.information, 0.0)
-        return Derivatives(at.loglik, (score[:, None] @ basis)[:, 0], basis.mT @ information @ basis)
-
-
 @quietly
-def solve(likelihood: Likelihood, fixed: Fixed, start: FloatArray | None = None) -> Fit:
+def solve(likelihood: Likelihood, fixed: Fixed, start: FloatArray | None = None) -> Fit[Likelihood]:
     """The maximum of a smooth likelihood."""
     free = np.ones(likelihood.width, dtype=bool)
     point = likelihood.origin.copy()
@@ -134,15 +95,16 @@ def solve(likelihood: Likelihood, fixed: Fixed, start: FloatArray | None = None)
         free[position], point[:, position] = False, value
     space = Subspace.through(likelihood, free, point)
     reason = degeneracy(likelihood, free)
-    v = likelihood.to_standard(point)[:, free]
+    v = space.to_free(point)
     v[reason != Reason.NONE] = np.nan
     if start is None and likelihood.rows > 6 * _PILOT_ROWS:
-        v = _pilot(partial(space.objective, stride=likelihood.rows // _PILOT_ROWS), v)
+        thin = likelihood.thinned(likelihood.rows // _PILOT_ROWS)
+        v = _pilot(replace(space, likelihood=thin).objective, v)
     top = maximise(space.objective, v, _ITERATIONS)
 
-    covariance, axes = top.covariance(), likelihood.axes @ space.basis * free[:, None]
+    covariance, axes = top.covariance(), space.axes
     collapsed = _collapsed(likelihood, free, top.estimate)
-    sound = _is_peak(space, top, covariance) & ~collapsed
+    sound = _is_peak(likelihood, space, top, covariance) & ~collapsed
     stalled = (top.status == NOT_CONVERGED) & ~(np.abs(top.estimate) > _FAR).any(axis=1)
     found = np.where(sound, Reason.NONE, np.where(stalled, Reason.STALLED, Reason.DRIFT))
     reason = np.where(reason == Reason.NONE, found, reason)
@@ -172,23 +134,24 @@ def solve(likelihood: Likelihood, fixed: Fixed, start: FloatArray | None = None)
 def _collapsed(likelihood: Likelihood, free: BoolArray, v: FloatArray) -> BoolArray:
     """Where the spread about a regression has shrunk to nothing, as when it passes through every failure."""
     spread = np.arange(likelihood.width) == likelihood.slopes + 1
-    spread &= likelihood.slopes > 0 and likelihood.family.parameters[:2][-1].startswith("log_")
+    spread &= likelihood.has_covariates and likelihood.family.has_spread
     return np.asarray((np.abs(v[:, spread[free]]) > _COLLAPSED).any(axis=1))
 
 
-def _is_peak(space: Subspace, top: Maximum, covariance: FloatArray) -> BoolArray:
+def _is_peak(likelihood: Likelihood, space: Subspace, top: Maximum, covariance: FloatArray) -> BoolArray:
     """Which problems converged on a point, and not on a plateau or a level ridge."""
-    likelihood, peak = space.likelihood, top.converged
+    peak = top.converged
     variance = np.diagonal(covariance, axis1=1, axis2=2)
     doubtful = np.flatnonzero(peak & ~(variance < _DOUBTFUL_VARIANCE).all(axis=1))
     if not doubtful.size:
         return peak
     limit = np.full((len(doubtful), likelihood.width), _FLAT_VARIANCE)
-    if likelihood.design is not None:
-        # Nearly collinear covariates have vast variances of their own.
-        columns = part(likelihood.design, doubtful)[:, 1:]
-        inflation = invert_information(columns @ columns.mT / likelihood.rows)
-        limit[:, 1 : likelihood.slopes + 1] *= np.fmax(np.diagonal(inflation, axis1=1, axis2=2), 1.0)
+    for design, positions in zip(likelihood.designs, likelihood.positions, strict=True):
+        if design is not None:
+            # Nearly collinear covariates have vast variances of their own.
+            columns = part(design, doubtful)[:, 1:]
+            inflation = invert_information(columns @ columns.mT / likelihood.rows)
+            limit[:, positions[1:]] *= np.fmax(np.diagonal(inflation, axis1=1, axis2=2), 1.0)
     # Beside a bent ridge the surface is curved, but that vanishes with the solver's last step onto it.
     after = invert_information(space.objective(top.estimate[doubtful], doubtful).information)
     steady = np.abs(np.diagonal(after, axis1=1, axis2=2) / variance[doubtful] - 1) < 0.1
@@ -213,7 +176,9 @@ def degeneracy(likelihood: Likelihood, free: BoolArray) -> IntArray:
         in_union = kept & (sample.region >= 0)
         survived, failed = survived | in_union, failed | in_union
     if likelihood.family.size > 1 and free[likelihood.slopes + 1] and sample.region is None:
-        if isinstance(likelihood.family, LocationScale) and not (likelihood.slopes or sample.truncated):
+        if isinstance(likelihood.family, LocationScale) and not (
+            likelihood.has_covariates or sample.truncated
+        ):
             reason = np.where(_lacks_trend(likelihood, survived, failed), Reason.NO_TREND, reason)
         if likelihood.offset is None:
             last_alive = np.where(survived, sample.lower, -np.inf).max(axis=1)
@@ -238,7 +203,7 @@ def _lacks_trend(likelihood: Likelihood, survived: BoolArray, failed: BoolArray)
     return current_status & (mean(failed, sample.upper) <= mean(survived, sample.lower))
 
 
-def _pilot(objective: Objective, start: FloatArray) -> FloatArray:
+def _pilot(objective: Evaluate, start: FloatArray) -> FloatArray:
     """A fit to a thin slice of many rows costs little, and saves most passes over all of them."""
     top = maximise(objective, start, max_iterations=20)
     precise = (np.diagonal(top.covariance(), axis1=1, axis2=2) < 0.1).all(axis=1)

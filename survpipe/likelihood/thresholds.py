@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray
-from survpipe.families import get_family
-from survpipe.families.base import quietly
-from survpipe.likelihood.objective import Likelihood
+from survpipe.core.numerics import quietly
+from survpipe.likelihood.lifetimes import Likelihood
 from survpipe.likelihood.solve import Fit, Fixed, Reason, degeneracy, solve
 
 # Distances from the first failure back to the threshold, in units of the data's spread.
@@ -18,17 +17,19 @@ _WIDEST_GAP = 30.0
 
 
 @quietly
-def solve_threshold_weibull(likelihood: Likelihood, fixed: Fixed) -> Fit:
+def solve_with_threshold(likelihood: Likelihood, fixed: Fixed) -> Fit:
     """The highest local maximum. The global one may be infinite, and is then no estimate (Smith 1985)."""
+    excess = likelihood.family.excess
+    assert excess is not None
     shared = {position: value for position, value in fixed.items() if position != 2}
 
     def given(threshold: FloatArray) -> tuple[FloatArray, FloatArray]:
-        fit = solve(Likelihood(get_family("weibull"), likelihood.sample.shifted(threshold[:, None])), shared)
+        fit = solve(Likelihood(excess, likelihood.sample.shifted(threshold[:, None])), shared)
         return fit.loglik, np.column_stack([fit.estimate, threshold])
 
     if 2 in fixed:
         return solve(likelihood, fixed, given(np.broadcast_to(fixed[2], likelihood.size))[1])
-    first, spread = first_failure(likelihood), likelihood.axes[:, 2, 2]
+    first, spread = first_failure(likelihood), likelihood.unit[:, 2]
     loglik, starts = map(np.array, zip(*(given(first - gap * spread) for gap in _GAPS), strict=True))
     inner = loglik[1:-1]
     peak = (inner >= loglik[:-2]) & (inner >= loglik[2:]) & (2 * inner - loglik[:-2] - loglik[2:] > 1e-7)
@@ -42,11 +43,11 @@ def solve_threshold_weibull(likelihood: Likelihood, fixed: Fixed) -> Fit:
 
 
 @quietly
-def solve_pareto(likelihood: Likelihood, fixed: Fixed) -> Fit:
+def solve_at_edge(likelihood: Likelihood, fixed: Fixed) -> Fit:
     """Exact and right-censored rows push the minimum up to the first failure; other rows may hold it back."""
     if 0 in fixed:
         return solve(likelihood, fixed)
-    sample, spread = likelihood.sample, likelihood.axes[:, 0, 0]
+    sample, spread = likelihood.sample, likelihood.unit[:, 0]
     edge = np.log(first_failure(likelihood))
     # Rounding must not carry the minimum past the failure.
     edge -= 4 * np.spacing(np.abs(edge) + np.abs(likelihood.origin[:, 0]))

@@ -11,9 +11,10 @@ from survpipe.core.errors import InputError
 from survpipe.core.result import ResultWarning
 from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Cost
 from survpipe.observations.ties import TOLERANCE
 
-USE_TURNBULL = "Use `turnbull` for a curve, or `parametric` for a fitted distribution."
+CURVE_COST = Cost(2e-3, 1e-7)
 
 
 @dataclass(frozen=True)

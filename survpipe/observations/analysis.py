@@ -1,20 +1,27 @@
 """The one kind of analysis: `method(observations, **options) -> Result`."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, wraps
 from typing import Annotated, Any, TypeVar, get_type_hints
 
 from pydantic import BaseModel, Field, create_model
+from pydantic.fields import FieldInfo
 
 from survpipe.core.errors import InputError
+from survpipe.core.registry import METHODS, get_method
 from survpipe.core.result import Result, plain
+from survpipe.core.signatures import document
 from survpipe.core.validation import Settings, validate
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Options, Record
+from survpipe.observations.replicates import BatchedFit, Pattern
 
 SomeResult = TypeVar("SomeResult", bound=Result)
+Method = Callable[..., Result]
 
-_OVERRIDABLE = ("group", "strata", "cluster")
+LABEL_ROLES = ("group", "strata", "cluster")
 _Columns = Annotated[
     str | list[str] | None,
     Field(description="A column, or several, in place of the dataset's; null turns the role off."),
@@ -23,20 +30,18 @@ _Cause = Annotated[
     str | int | float | None,
     Field(description="The one event value that counts as an event. Other causes are censored."),
 ]
-SHARED_OPTIONS = {**dict.fromkeys(_OVERRIDABLE, _Columns), "cause": _Cause}
+SHARED_OPTIONS = {**dict.fromkeys(LABEL_ROLES, _Columns), "cause": _Cause}
 
 
-def analysis(
-    uses: tuple[str, ...] = (),
-) -> Callable[[Callable[..., SomeResult]], Callable[..., SomeResult]]:
-    """Make an analysis of `function(data, *, option: Type = default, ...)`.
+@dataclass(frozen=True, kw_only=True)
+class analysis(Record):
+    """A record that is also the decorator of its `function(data, *, option: Type = default, ...)`.
 
-    The analysis checks its options against their annotations, accepts `group`, `strata`, `cluster` and
-    `cause` as well, and passes on the data's warnings. `uses` names the label roles that it reads:
-    rows with no label in one of them are dropped, with a warning.
+    The method checks its options against their annotations and the data against the record. It accepts
+    `group`, `strata`, `cluster` and `cause` as well, and passes on the data's warnings.
     """
 
-    def decorate(function: Callable[..., SomeResult]) -> Callable[..., SomeResult]:
+    def __call__(self, function: Callable[..., SomeResult]) -> Callable[..., SomeResult]:
         own = list(inspect.signature(function).parameters)[1:]
 
         @wraps(function)
@@ -46,10 +51,7 @@ def analysis(
                     f"{function.__name__} takes what survpipe.load returns, not a {type(data).__name__}."
                 )
             checked = check_options(method, options)
-            overrides = {role: getattr(checked, role) for role in _OVERRIDABLE if role in options}
-            data = data.with_roles(overrides).with_labels_known(uses)
-            if "cause" not in own and checked.cause is not None:
-                data = data.for_cause(checked.cause)
+            data = rows_for(method, data, checked)
             result = function(data, **{name: getattr(checked, name) for name in own})
             result.method = function.__name__
             result.options = plain(checked.model_dump(include={*own, *options}))
@@ -58,25 +60,83 @@ def analysis(
             result.warnings = list(dict.fromkeys([*data.warnings, *result.warnings]))
             return result
 
+        vars(method)["record"] = self
+        fields = {
+            name: FieldInfo.from_annotated_attribute(*typed) for name, typed in _fields(function).items()
+        }
+        document(method, "data", fields)
         return method
 
-    return decorate
+
+def record_of(method: Method) -> Record:
+    return vars(method)["record"]
 
 
-def check_options(method: Callable[..., Result], options: Mapping[str, Any], place: str = "") -> Any:
+def find_record(name: str | None) -> Record:
+    """What is no registered method, such as a user's function, gets a record that claims nothing."""
+    return record_of(get_method(name)) if name in METHODS else Record()
+
+
+def result_type(name: str) -> type[Result]:
+    return get_type_hints(inspect.unwrap(get_method(name)))["return"] if name in METHODS else Result
+
+
+def check_options(method: Method, options: Options, place: str = "") -> Any:
     """The options of an analysis, checked and with defaults filled in, as attributes."""
     given = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in options.items()}
     return validate(options_model(method), given, place or method.__name__)
 
 
+def rows_for(method: Method, data: Observations, checked: Any) -> Observations:
+    """The data as the method sees them under its `checked` options. Refuses those that it cannot use."""
+    name, record = method.__name__, record_of(method)
+    overrides = {role: getattr(checked, role) for role in LABEL_ROLES if role in checked.model_fields_set}
+    data = data.with_roles(overrides).with_labels_known(record.uses)
+    if checked.cause is not None and not record.separates_causes:
+        data = data.for_cause(checked.cause)
+    record.require_rows(name, data)
+    for role, need in record.needs.items():
+        if not data.has(role):
+            raise InputError(f"{data.account.source}: {name} {need}")
+    if record.check:
+        record.check(data, dict(checked))
+    return data
+
+
+def batched_fit(method: Method, pattern: Pattern, checked: Options) -> BatchedFit | None:
+    """The method's batched form, if it gives what the method would with these options."""
+    record = record_of(method)
+    if (batched := record.batched) is None or any(
+        map(pattern.probe.has, set(record.uses) & set(LABEL_ROLES))
+    ):
+        return None
+    usual = {name: default for name, (_, default) in _fields(inspect.unwrap(method)).items()} | dict(
+        record.lean
+    )
+    others = set(checked) - {*batched.covers, *batched.ignores}
+    if any(plain(checked[name]) != plain(usual[name]) for name in others):
+        return None
+    fit = batched.prepare(pattern, **{name: checked[name] for name in batched.covers})
+    return fit if fit and len(set(fit.terms)) == len(fit.terms) > 0 else None
+
+
+def formulas_among(checked: Options) -> dict[str, str]:
+    """The options that hold a formula."""
+    return {name: text for name, text in checked.items() if name.endswith("formula") and text is not None}
+
+
 @cache
-def options_model(method: Callable[..., Result]) -> type[BaseModel]:
+def options_model(method: Method) -> type[BaseModel]:
     """The keyword arguments of an analysis as a pydantic model."""
-    function = inspect.unwrap(method)
+    return create_model(method.__name__, __base__=Settings, **_fields(inspect.unwrap(method)))
+
+
+@cache
+def _fields(function: Method) -> dict[str, Any]:
+    """Each option's annotation and default."""
     hints = get_type_hints(function, include_extras=True)
-    fields: dict[str, Any] = {
+    fields = {
         name: (hints[name], ... if parameter.default is parameter.empty else parameter.default)
         for name, parameter in list(inspect.signature(function).parameters.items())[1:]
     }
-    fields |= {name: (kind, None) for name, kind in SHARED_OPTIONS.items() if name not in fields}
-    return create_model(function.__name__, __base__=Settings, **fields)
+    return fields | {name: (kind, None) for name, kind in SHARED_OPTIONS.items() if name not in fields}

@@ -17,7 +17,7 @@ from survpipe.observations.labels import crossed_labels, label_text
 KINDS = ("exact", "right", "left", "interval", "region")
 EXACT, RIGHT, LEFT, INTERVAL, REGION = range(len(KINDS))
 
-_KIND_NAMES = {
+KIND_NAMES = {
     "exact": "exact",
     "right": "right-censored",
     "left": "left-censored",
@@ -58,7 +58,7 @@ class Observations:
     @property
     def headline(self) -> str:
         totals = np.bincount(self.kind, self.count, len(KINDS))
-        kinds = [f"{n:,.0f} {_KIND_NAMES[kind]}" for kind, n in zip(KINDS, totals, strict=True) if n]
+        kinds = [f"{n:,.0f} {KIND_NAMES[kind]}" for kind, n in zip(KINDS, totals, strict=True) if n]
         return f"{counted(len(self), 'row')} from {self.account.source}: {', '.join(kinds)}"
 
     @cached_property
@@ -85,6 +85,11 @@ class Observations:
     @cached_property
     def count(self) -> FloatArray:
         return self.frame["count"].to_numpy(np.float64) if self.has("count") else np.ones(len(self))
+
+    @cached_property
+    def events(self) -> int:
+        """The subjects who are known to have failed, however vague the time."""
+        return int(self.count @ (self.kind != RIGHT))
 
     @cached_property
     def entry(self) -> FloatArray | None:
@@ -196,7 +201,7 @@ class Observations:
         instead: str,
     ) -> None:
         """Refuse data that `method` cannot use. `instead` is a sentence that names what can."""
-        unfit = {_KIND_NAMES[kind]: self.kind == code for code, kind in enumerate(KINDS) if kind not in kinds}
+        unfit = {KIND_NAMES[kind]: self.kind == code for code, kind in enumerate(KINDS) if kind not in kinds}
         if not entry and self.entry is not None:
             # Entry at 0 hides nothing, unless times can be negative.
             origin = -np.inf if (self.entry[np.isfinite(self.entry)] < 0).any() else 0.0

@@ -5,18 +5,9 @@ from typing import Any
 
 from survpipe.core.errors import counted
 from survpipe.core.result import Result
+from survpipe.families import get_family
 from survpipe.reports.numbers import exists, fixed, level_text, observed, p_clause, percents, with_limits
 
-_FAMILIES = {
-    "weibull": "Weibull",
-    "threshold_weibull": "three-parameter Weibull",
-    "gumbel": "Gumbel",
-    "gompertz": "Gompertz",
-    "pareto": "Pareto",
-    "poisson": "Poisson",
-    "loglogistic": "log-logistic",
-    "generalized_gamma": "generalized gamma",
-}
 _PARAMETERS = {"location": "location μ", "log_scale": "log scale, log σ", "scale": "scale σ"}
 
 
@@ -31,7 +22,7 @@ def capitalised(text: str) -> str:
 
 
 def family_name(family: str) -> str:
-    return _FAMILIES.get(family, family)
+    return get_family(family).title
 
 
 def with_unit(label: str, unit: str | None) -> str:

@@ -172,7 +172,7 @@ def test_identifiers_are_not_a_covariate():
 
 def test_new_rows_are_checked_against_the_fitted_ones():
     design = build_design(observed(x=[1.0, 2, 6], g=["a", "b", "b"], k=[1, 1, 3]), "x + g + C(k)")
-    assert design.typical().to_dict("records") == [{"x": 3.0, "g": "b", "k": 1}]
+    assert design.typical() == {"x": 3.0, "g": "b", "k": 1}
     assert_close(design.recipe.for_new(as_frame({"x": 9, "g": "b", "k": 3.0}))[0], [[9, 1, 1]])
     assert design.recipe.outside(as_frame({"x": [6, 6.1, 0], "g": "a", "k": 1}))["x"].tolist() == [
         False,

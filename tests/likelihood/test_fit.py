@@ -4,14 +4,16 @@ from scipy import optimize, stats
 
 from survpipe import distribution
 from survpipe.families import FAMILIES, LocationScale, get_family
+from survpipe.inference.inference import Inference
+from survpipe.inference.profile import profile_interval
+from survpipe.inference.wald import Limits
 from survpipe.likelihood.diagnosis import fit_warnings
 from survpipe.likelihood.fit import fit_batch
-from survpipe.likelihood.objective import Likelihood
-from survpipe.likelihood.profile import profile_interval
+from survpipe.likelihood.lifetimes import Likelihood
 from survpipe.likelihood.rows import row_derivatives
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.solve import Reason
-from survpipe.likelihood.terms import fit_terms
+from survpipe.models.parametric.terms import fit_terms
 from tests.support import assert_close
 
 INF = np.inf
@@ -159,7 +161,9 @@ def test_a_level_with_no_events_loses_only_its_own_term():
     rest = fit_batch(WEIBULL, Sample(sample.lower[~level], sample.upper[~level]), age[~level, None])
     assert_close(fit.estimate[0], np.insert(rest.estimate[0], 2, np.nan))
     assert_close(np.diag(fit.covariance[0]), np.insert(np.diag(rest.covariance[0]), 2, np.nan))
-    assert_close(profile_interval(fit, np.eye(4)[[1]], 0.95), profile_interval(rest, np.eye(3)[[1]], 0.95))
+    assert_close(
+        profile_interval(fit, np.eye(4)[[1]], Limits()), profile_interval(rest, np.eye(3)[[1]], Limits())
+    )
     [warning] = fit_warnings(fit, ["Intercept", "age", "level", "log_scale"])
     assert (warning.code, warning.about) == ("no_finite_estimate", "level")
 
@@ -177,7 +181,7 @@ def test_profile_limits_lie_where_the_deviance_is_the_chi_square_point(name):
     if family.discrete:
         sample = Sample(np.ceil(sample.lower), np.ceil(sample.upper))
     fit = fit_batch(family, sample)
-    for limits in profile_interval(fit, np.eye(family.size), 0.9):
+    for limits in profile_interval(fit, np.eye(family.size), Limits(0.9)):
         for position in range(family.size):
             held = fit_batch(family, sample, fixed={position: limits[:, position]})
             assert_close(2 * (fit.loglik - held.loglik), [stats.chi2.ppf(0.9, 1)] * 3)
@@ -189,13 +193,14 @@ def test_profile_limits_lie_where_the_deviance_is_the_chi_square_point(name):
 def test_tiny_samples_either_fit_or_are_degenerate(name):
     fit = fit_batch(get_family(name), censored(np.random.default_rng(8), (500, 3)))
     assert set(fit.reason) <= {Reason.NONE, Reason.NO_EVENTS, Reason.ONE_TIME}
-    terms = fit_terms(fit, 0.95, interval="profile")
+    terms = fit_terms(fit, Inference.of(fit, Limits(interval="profile")))
     assert ((terms.lower < terms.estimate) & (terms.estimate < terms.upper))[fit.converged, :2].all()
 
 
 def test_pareto_has_its_closed_form_and_exact_limits_for_the_minimum():
     times = distribution("pareto", shape=2, minimum=3).draw((2000, 40), 9)
-    terms = fit_terms(fit_batch(get_family("pareto"), Sample(times, times)), 0.9)
+    fit = fit_batch(get_family("pareto"), Sample(times, times))
+    terms = fit_terms(fit, Inference.of(fit, Limits(0.9)))
     first = times.min(axis=1)
     assert_close(terms.estimate, np.c_[1 / np.log(times / first[:, None]).mean(axis=1), first], 1e-9)
     assert ((terms.lower[:, 1] < 3) & (terms.upper[:, 1] > 3)).mean() == pytest.approx(0.9, abs=0.03)

@@ -8,7 +8,7 @@ from survpipe.reports.blocks import Chart, Note, Section
 from survpipe.reports.inputs import StoredAnalysis
 from survpipe.reports.pages import dataset as dataset_page
 from survpipe.reports.pages.study import render_study
-from survpipe.reports.sections import SECTIONS
+from survpipe.reports.sections.nonparametric import hazards
 from survpipe.reports.settings import ReportSettings
 from tests.reports.examples import Contents, lung, page_of, stored, study_result
 
@@ -31,7 +31,7 @@ def only_failure(page):
 
 
 def test_a_section_that_raises_keeps_its_tables_and_the_other_sections(monkeypatch):
-    monkeypatch.setitem(SECTIONS, "life_table", broken)
+    monkeypatch.setattr(hazards, "life_table_section", broken)
     page = trial_page()
     assert only_failure(page)["analysis"] == "other"
     assert "test" in {finding["analysis"] for finding in page.digest["findings"]}
@@ -44,7 +44,7 @@ def test_a_figure_that_raises_keeps_the_rest_of_its_section(monkeypatch):
         Note("Kept."),
         Chart("good", "Drawn.", {"": lambda _: None}),
     ]
-    monkeypatch.setitem(SECTIONS, "life_table", lambda _: Section("Title", results=blocks))
+    monkeypatch.setattr(hazards, "life_table_section", lambda _: Section("Title", results=blocks))
     page = trial_page()
     assert only_failure(page)["error"].startswith("The figure `bad`")
     text = Contents(page.html).text
@@ -55,7 +55,7 @@ def test_a_figure_that_raises_keeps_the_rest_of_its_section(monkeypatch):
 @pytest.mark.parametrize("step", ["account_section", "primary_table"])
 def test_a_fault_outside_the_analyses_is_listed_under_the_data(monkeypatch, step):
     monkeypatch.setattr(dataset_page, step, broken)
-    monkeypatch.setitem(SECTIONS, "life_table", lambda _: Section("Title"))
+    monkeypatch.setattr(hazards, "life_table_section", lambda _: Section("Title"))
     assert only_failure(trial_page())["analysis"] is None
 
 

@@ -10,11 +10,11 @@ import pytest
 import survpipe
 from survpipe.core.registry import METHODS
 from survpipe.core.result import Result, ResultWarning
+from survpipe.observations.analysis import find_record
 from survpipe.reports.inputs import StoredAnalysis
 from survpipe.reports.pages.dataset import render_dataset
 from survpipe.reports.pages.index import render_index
 from survpipe.reports.pages.study import render_study
-from survpipe.reports.sections import SECTIONS
 from survpipe.reports.settings import ReportSettings
 from tests.reports.examples import (
     AWKWARD,
@@ -34,7 +34,7 @@ from tests.support import dataset
 
 
 def test_every_method_has_a_section_and_an_example():
-    assert set(METHODS) == METHODS_SHOWN == set(SECTIONS) - {"study"}
+    assert set(METHODS) == METHODS_SHOWN == {name for name in METHODS if find_record(name).section}
 
 
 @pytest.mark.parametrize("name", PAGES)

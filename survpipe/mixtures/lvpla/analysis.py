@@ -7,28 +7,37 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.errors import listing
-from survpipe.core.options import Interval, Level, Times
+from survpipe.core.options import Interval, Level, Sides, Times
 from survpipe.core.result import ResultWarning
-from survpipe.likelihood.wald import Estimates
-from survpipe.mixtures.estimates import MixtureEstimates, estimate_lvpla, estimate_pla, refit, terms_of
+from survpipe.inference.wald import Estimates, Limits
 from survpipe.mixtures.lvpla import assignment_tables
 from survpipe.mixtures.lvpla.enumeration import log_assignments
+from survpipe.mixtures.lvpla.estimates import estimate_lvpla
 from survpipe.mixtures.lvpla.latent_intervals import LatentIntervals
 from survpipe.mixtures.lvpla.search import EFFORT, Outcome, Plan, Search
-from survpipe.mixtures.pla.analysis import curves_of, failure_warning
+from survpipe.mixtures.pla.analysis import failure_warning
+from survpipe.mixtures.pla.estimates import estimate_pla
+from survpipe.mixtures.pla.likelihood import FullFit
 from survpipe.mixtures.shared import tables
-from survpipe.mixtures.shared.profiles import profile_table
+from survpipe.mixtures.shared.batched import batched_mixture
+from survpipe.mixtures.shared.hypotheses import NullValues, read_hypothesis
+from survpipe.mixtures.shared.model import MixtureModel
+from survpipe.mixtures.shared.problem import Problem
 from survpipe.mixtures.shared.reading import (
+    NEEDS,
     Details,
     Families,
     Mixture,
     Proportions,
-    known_proportions,
+    check_populations,
     read_mixture,
 )
-from survpipe.mixtures.shared.tables import Curves, MixtureResult
+from survpipe.mixtures.shared.result import MixtureResult
 from survpipe.observations.analysis import analysis
-from survpipe.observations.data import KINDS, Observations
+from survpipe.observations.data import Observations
+from survpipe.observations.record import Accepts, Batched, Cost, Default
+from survpipe.observations.replicates import BatchedFit, Pattern
+from survpipe.observations.traits import is_mixture, usual_family
 
 # In LVPLA's standard errors. Beyond it, LVPLA's 95% interval leaves out PLA's estimate.
 _MATERIAL_DIFFERENCE = 1.96
@@ -61,7 +70,33 @@ _Runs = Annotated[
 _Seed = Annotated[int, Field(ge=0, description="The seed of `scenarios`.")]
 
 
-@analysis()
+_COST = Cost(7e-3, 1.2e-5)
+
+
+def _batched(
+    pattern: Pattern, family: Any, proportions: Any, level: float, sides: str, interval: str
+) -> BatchedFit | None:
+    names, limits = pattern.probe.labels("population")[1], Limits(level, sides, interval)
+
+    def estimate(problem: Problem) -> Estimates | None:
+        assigned, _ = estimate_lvpla(problem, names, limits, proportions)
+        return assigned.term_estimates() if assigned and assigned.outcome.certified else None
+
+    return batched_mixture(pattern, family, limits, estimate)
+
+
+@analysis(
+    accepts=[Accepts(late_entry=False)],
+    instead="Use `pla`, which allows for truncation.",
+    needs=NEEDS,
+    check=check_populations,
+    estimand="mixture",
+    lean={"details": False, "runners_up": 0},
+    batched=Batched(_batched, ignores=("runners_up",), cost=_COST),
+    cost=_COST,
+    by_default=lambda data: Default(5, "lvpla", {"family": usual_family(data)}) if is_mixture(data) else None,
+    section="mixtures.fits:lvpla_section",
+)
 def lvpla(
     data: Observations,
     *,
@@ -70,7 +105,9 @@ def lvpla(
     proportions: Proportions = None,
     latent_intervals: _LatentIntervals = False,
     level: Level = 0.95,
+    sides: Sides = "two",
     interval: Interval = "wald",
+    null_values: NullValues = None,
     times: Times = (),
     runners_up: _RunnersUp = 5,
     details: Details = True,
@@ -81,16 +118,16 @@ def lvpla(
     seed: _Seed = 0,
 ) -> MixtureResult:
     """Assign the censored rows to populations, and fit those, so that the likelihood is greatest."""
-    data.require("lvpla", KINDS, entry=False, instead="Use `pla`, which allows for truncation.")
-    mixture = read_mixture("lvpla", data, family)
+    mixture = read_mixture(data, family)
     problem = mixture.problem
-    shares = (
-        proportions
-        if proportions is None or proportions == "estimated"
-        else known_proportions(proportions, mixture.names)
-    )
     plan = Plan(search, effort, runners_up, latent_intervals, barriers, scenarios, runs, seed)
-    estimates = estimate_lvpla(problem, level, interval, shares, plan)
+    hypothesis = read_hypothesis(mixture, null_values) if null_values else None
+    limits = Limits(level, sides, interval)
+    assigned, full = estimate_lvpla(problem, mixture.names, limits, proportions, plan)
+    model = (
+        assigned.model if assigned else MixtureModel.without_estimate(mixture.names, problem.families, limits)
+    )
+    terms = (assigned or model).term_estimates()
     summary = {
         "objective": np.nan,
         "upper_bound": np.nan,
@@ -100,28 +137,29 @@ def lvpla(
     }
     result = MixtureResult(
         summary={**summary, **mixture.summary(), "interval": interval, "level": level},
-        tables={"parameters": tables.parameter_table(mixture, estimates.values)},
+        tables={"parameters": tables.parameter_table(mixture, terms)},
+        _model=model,
     )
-    if (outcome := estimates.outcome) is None:
+    if assigned is None:
         nothing = np.zeros((problem.k, len(problem.weight)))
         result.tables["assignment"] = assignment_tables.assignment_table(mixture, nothing)
-        result.warnings = mixture.undetermined_warnings() or [_failure_warning(estimates)]
+        result.warnings = mixture.undetermined_warnings() or [_failure_warning(full)]
         return result
-    best = outcome.ranking.best
+    outcome = assigned.outcome
     result.summary |= _search_summary(outcome)
     result.tables |= _search_tables(mixture, outcome, runners_up)
     if not outcome.certified:
         result.warnings.append(_uncertified_warning(outcome, search))
-    sizes = problem.labelled_sizes + best.assignment.sum(axis=1)
-    result.curves = Curves(mixture.names, problem.families, best.fits.theta, np.log(sizes / sizes.sum()))
+    if hypothesis:
+        result.tables["tests"] = hypothesis.table(model, assigned.fit)
     if times:
-        result.tables["landmarks"] = result.curves.table(np.array(times, dtype=np.float64))
+        result.tables["landmarks"] = tables.curve_table(model, np.array(times, dtype=np.float64))
     if details:
-        beside = _compare_with_pla(result, mixture, estimates.values, level)
-        result.tables["barriers"] = assignment_tables.barrier_table(mixture, best.assignment)
-        result.tables["covariance"] = _covariance_table(mixture, outcome)
-        result.tables |= tables.figure_tables(mixture, result.curves, **beside)
-        result.tables["profile"] = _profile_table(mixture, outcome)
+        beside = _compare_with_pla(result, mixture, terms, Limits(level, sides))
+        result.tables["barriers"] = assignment_tables.barrier_table(mixture, outcome.ranking.best.assignment)
+        result.tables["covariance"] = tables.covariance_table(mixture, model, apart=True)
+        result.tables |= tables.figure_tables(mixture, model, **beside)
+        result.tables["profile"] = tables.profile_table(mixture, assigned.fit)
     return result
 
 
@@ -156,9 +194,9 @@ def _search_tables(mixture: Mixture, outcome: Outcome, runners_up: int) -> dict[
     return made
 
 
-def _failure_warning(estimates: MixtureEstimates) -> ResultWarning:
-    if estimates.full is not None:
-        return failure_warning(estimates.full, ", so the proportions cannot be `estimated`")
+def _failure_warning(full: FullFit | None) -> ResultWarning:
+    if full is not None and not full.converged:
+        return failure_warning(full, ", so the proportions cannot be `estimated`")
     message = "No assignment that LVPLA tried could be fitted. Choose families with fewer parameters."
     return ResultWarning("not_converged", message)
 
@@ -181,30 +219,31 @@ def _uncertified_warning(outcome: Outcome, search: str) -> ResultWarning:
 
 
 def _compare_with_pla(
-    result: MixtureResult, mixture: Mixture, own: Estimates, level: float
-) -> dict[str, Curves]:
+    result: MixtureResult, mixture: Mixture, own: Estimates, limits: Limits
+) -> dict[str, MixtureModel]:
     """Add PLA's estimates to `result`, with a warning for each population on which the methods disagree."""
-    families, other = mixture.problem.families, estimate_pla(mixture.problem, level)
-    terms, difference = terms_of(families), (own.estimate - other.values.estimate) / own.std_error
+    model, full = estimate_pla(mixture.problem, mixture.names, limits)
+    other = model.term_estimates()
+    terms, difference = model.parameters.terms, (own.estimate - other.estimate) / own.std_error
     result.tables["comparison"] = tables.frame(
         **tables.term_columns(mixture, terms),
         lvpla=own.estimate,
-        pla=other.values.estimate,
-        pla_std_error=other.values.std_error,
-        pla_lower=other.values.lower,
-        pla_upper=other.values.upper,
+        pla=other.estimate,
+        pla_std_error=other.std_error,
+        pla_lower=other.lower,
+        pla_upper=other.upper,
         difference=difference,
     )
-    assert other.full is not None
-    result.summary["pla_loglik"] = other.full.fit.loglik[0]
-    if not other.full.converged:
-        message = failure_warning(other.full, ", so nothing checks LVPLA's estimates").message
+    assert full is not None
+    result.summary["pla_loglik"] = full.fit.loglik[0]
+    if not full.converged:
+        message = failure_warning(full, ", so nothing checks LVPLA's estimates").message
         result.warnings.append(ResultWarning("methods_disagree", message))
         return {}
-    judged = {*tables.defining_terms(families), *((i, "proportion") for i in range(len(families)))}
+    judged = set(model.parameters.defining_terms)
     for i, name in enumerate(mixture.names):
         apart = [
-            f"{term[1]} ({own.estimate[n]:.4g} against {other.values.estimate[n]:.4g})"
+            f"{term[1]} ({own.estimate[n]:.4g} against {other.estimate[n]:.4g})"
             for n, term in enumerate(terms)
             if term[0] == i and term in judged and abs(difference[n]) > _MATERIAL_DIFFERENCE
         ]
@@ -214,26 +253,4 @@ def _compare_with_pla(
                 f"{listing(apart)}. Random censoring and unequal proportions bias LVPLA; prefer PLA."
             )
             result.warnings.append(ResultWarning("methods_disagree", message, name))
-    return {"pla_survival": curves_of(mixture, other.full)}
-
-
-def _covariance_table(mixture: Mixture, outcome: Outcome) -> pd.DataFrame:
-    """Given the assignment the populations are fitted apart, so only pairs within one are listed."""
-    families, fits = mixture.problem.families, outcome.ranking.best.fits
-    terms = tables.defining_terms(families)
-    covariance, first = np.full((len(terms), len(terms)), np.nan), 0
-    for family, theta, own in zip(families, fits.theta, fits.covariance, strict=True):
-        slopes, block = tables.term_slopes(family, theta), slice(first, first + family.size)
-        covariance[block, block] = slopes @ own[: family.size, : family.size] @ slopes.T
-        first += family.size
-    return tables.covariance_table(mixture, terms, covariance)
-
-
-def _profile_table(mixture: Mixture, outcome: Outcome) -> pd.DataFrame:
-    families, fits, terms = mixture.problem.families, [], []
-    for family in dict.fromkeys(families):
-        populations = np.flatnonzero([other is family for other in families])
-        wanted = [(n, position) for n in range(len(populations)) for position in range(family.size)]
-        fits.append((refit(outcome, populations), wanted))
-        terms += [(int(populations[n]), family.parameters[position]) for n, position in wanted]
-    return profile_table(mixture, fits, terms)
+    return {"pla_survival": model}

@@ -63,6 +63,9 @@ class LatentIntervals(Problem):
     def fit(self, populations: IntArray, weights: FloatArray, start: FloatArray | None = None) -> Fits:
         return self.divide(populations, weights)[0]
 
+    def completed(self, assignment: FloatArray) -> Problem:
+        return self.by_interval.completed(self.divide(np.arange(self.k), assignment)[1])
+
     def divide(self, populations: IntArray, weights: FloatArray) -> tuple[Fits, FloatArray]:
         """The fits, and the number of rows that each puts in every interval."""
         if not self.exhaustive:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families.base import quietly
+from survpipe.core.numerics import quietly
 from survpipe.mixtures.lvpla.transport import best_assignment
 from survpipe.mixtures.shared.problem import Fits, Problem
 

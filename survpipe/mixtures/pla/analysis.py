@@ -1,41 +1,68 @@
 """PLA: the ordinary likelihood of a mixture whose censored rows have no label."""
 
-import numpy as np
-import pandas as pd
+from typing import Any
 
-from survpipe.core.options import Interval, Level, Times
+import numpy as np
+
+from survpipe.core.options import Interval, Level, Sides, Times
 from survpipe.core.result import ResultWarning
+from survpipe.inference.wald import Limits
 from survpipe.likelihood.newton import NOT_CONVERGED
-from survpipe.mixtures.estimates import estimate_pla, proportion_slopes
+from survpipe.mixtures.pla.estimates import estimate_pla
 from survpipe.mixtures.pla.likelihood import FullFit
 from survpipe.mixtures.shared import tables
-from survpipe.mixtures.shared.profiles import profile_table
-from survpipe.mixtures.shared.reading import Details, Families, Mixture, read_mixture
-from survpipe.mixtures.shared.tables import Curves, MixtureResult
+from survpipe.mixtures.shared.batched import batched_mixture
+from survpipe.mixtures.shared.hypotheses import NullValues, read_hypothesis
+from survpipe.mixtures.shared.reading import NEEDS, Details, Families, check_populations, read_mixture
+from survpipe.mixtures.shared.result import MixtureResult
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Batched, Cost, Default
+from survpipe.observations.replicates import BatchedFit, Pattern
+from survpipe.observations.traits import is_mixture, usual_family
+
+_COST = Cost(5e-3, 3e-6)
 
 
-@analysis()
+def _batched(pattern: Pattern, family: Any, level: float, sides: str, interval: str) -> BatchedFit | None:
+    names, limits = pattern.probe.labels("population")[1], Limits(level, sides, interval)
+    return batched_mixture(
+        pattern, family, limits, lambda problem: estimate_pla(problem, names, limits)[0].term_estimates()
+    )
+
+
+@analysis(
+    needs=NEEDS,
+    check=check_populations,
+    estimand="mixture",
+    lean={"details": False},
+    batched=Batched(_batched, ignores=("details",), cost=_COST),
+    cost=_COST,
+    by_default=lambda data: Default(4, "pla", {"family": usual_family(data)}) if is_mixture(data) else None,
+    section="mixtures.fits:pla_section",
+)
 def pla(
     data: Observations,
     *,
     family: Families = "weibull",
     level: Level = 0.95,
+    sides: Sides = "two",
     interval: Interval = "wald",
+    null_values: NullValues = None,
     times: Times = (),
     details: Details = True,
 ) -> MixtureResult:
     """Fit each population and its proportion, summing over the unknown labels of the censored rows."""
-    mixture = read_mixture("pla", data, family)
+    mixture = read_mixture(data, family)
     problem = mixture.problem
-    estimates = estimate_pla(problem, level, interval, mixture.windows)
+    hypothesis = read_hypothesis(mixture, null_values) if null_values else None
+    model, full = estimate_pla(problem, mixture.names, Limits(level, sides, interval), mixture.windows)
     result = MixtureResult(
         summary={"loglik": np.nan, "aic": np.nan, **mixture.summary(), "interval": interval, "level": level},
-        tables={"parameters": tables.parameter_table(mixture, estimates.values)},
+        tables={"parameters": tables.parameter_table(mixture, model.term_estimates())},
         warnings=mixture.undetermined_warnings(),
+        _model=model,
     )
-    full = estimates.full
     if full is None or not full.converged:
         result.tables["membership"] = tables.membership_table(mixture, np.zeros((0, len(problem.weight))))
         result.warnings += [] if full is None else [failure_warning(full)]
@@ -47,21 +74,15 @@ def pla(
     result.tables["membership"] = tables.membership_table(
         mixture, likelihood.membership(full.fit.estimate[0])
     )
-    result.curves = curves_of(mixture, full)
+    if hypothesis:
+        result.tables["tests"] = hypothesis.table(model, full.fit)
     if times:
-        result.tables["landmarks"] = result.curves.table(np.array(times, dtype=np.float64))
+        result.tables["landmarks"] = tables.curve_table(model, np.array(times, dtype=np.float64))
     if details:
-        result.tables["covariance"] = _covariance_table(mixture, full)
-        result.tables |= tables.figure_tables(mixture, result.curves)
-        terms = [(i, name) for i, own in enumerate(problem.families) for name in own.parameters]
-        result.tables["profile"] = profile_table(
-            mixture, [(full.fit, [(0, n) for n in range(len(terms))])], terms
-        )
+        result.tables["covariance"] = tables.covariance_table(mixture, model)
+        result.tables |= tables.figure_tables(mixture, model)
+        result.tables["profile"] = tables.profile_table(mixture, full.fit)
     return result
-
-
-def curves_of(mixture: Mixture, full: FullFit) -> Curves:
-    return Curves(mixture.names, mixture.problem.families, full.theta, full.log_proportions)
 
 
 def failure_warning(full: FullFit, consequence: str = "") -> ResultWarning:
@@ -70,13 +91,3 @@ def failure_warning(full: FullFit, consequence: str = "") -> ResultWarning:
         return ResultWarning("not_converged", f"The PLA fit did not converge{consequence}. {advice}")
     cause = "The PLA likelihood keeps rising, or stays level, as its parameters run off without limit"
     return ResultWarning("no_finite_estimate", f"{cause}{consequence}. {advice}")
-
-
-def _covariance_table(mixture: Mixture, full: FullFit) -> pd.DataFrame:
-    families, likelihood = mixture.problem.families, full.likelihood
-    slopes = np.zeros((likelihood.odds.start, likelihood.width))
-    for family, theta, block in zip(families, full.theta, likelihood.blocks, strict=True):
-        slopes[block, block] = tables.term_slopes(family, theta)
-    slopes = np.concatenate([slopes, proportion_slopes(full)])
-    terms = [*tables.defining_terms(families), *((i, "proportion") for i in range(len(families)))]
-    return tables.covariance_table(mixture, terms, slopes @ full.fit.covariance[0] @ slopes.T)

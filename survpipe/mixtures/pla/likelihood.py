@@ -6,13 +6,15 @@ from itertools import combinations
 import numpy as np
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.families.base import quietly
+from survpipe.core.numerics import quietly
+from survpipe.core.state import store_by_fields
 from survpipe.likelihood.differences import unpack
 from survpipe.likelihood.newton import NOT_CONVERGED, Derivatives, Maximum, maximise
-from survpipe.likelihood.objective import Likelihood
+from survpipe.likelihood.objective import Objective
 from survpipe.likelihood.rows import row_parts
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.solve import Fit, Reason
+from survpipe.mixtures.shared.parameters import Parameters
 from survpipe.mixtures.shared.problem import WIDTH, Problem, weight_of
 
 _CELLS_AT_ONCE = 200_000
@@ -22,22 +24,20 @@ _SPANS, _MANY_REGIONS = 4, 2000
 _ORIGIN = np.zeros((1, 1))
 
 
-class MixtureLikelihood(Likelihood):
-    """Parameters are each population's own in turn, then the log odds of each but the last against the last.
+class MixtureLikelihood(Objective):
+    """`theta` and `scale` hold a rough estimate of each population's parameters, and a large change in them.
 
     `windows` are the truncation windows of the rows that have one. A row's likelihood is divided by the
     mixture's probability of its window, which makes the window an unlabelled row of negative weight.
     """
 
-    def __init__(self, problem: Problem, windows: Sample | None, theta: FloatArray, unit: FloatArray) -> None:
-        self.problem = problem
-        sizes = [family.size for family in problem.families]
-        self.blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-        self.odds = slice(sum(sizes), None)
-        self.size, self.slopes, self.width = 1, 0, sum(sizes) + problem.k - 1
-        self.origin = self.pack(theta, np.ones(problem.k))[None]
-        self.unit = np.r_[self.pack(unit, np.ones(problem.k))[: sum(sizes)], np.ones(problem.k - 1)]
-        self.axes = np.diag(self.unit)[None]
+    def __init__(
+        self, problem: Problem, windows: Sample | None, theta: FloatArray, scale: FloatArray
+    ) -> None:
+        self.problem, self.windows, self.theta, self.scale = problem, windows, theta, scale
+        self.parameters = Parameters(problem.families)
+        self.origin = self.parameters.pack(theta, np.ones(problem.k))[None]
+        self.axes = np.diag(self.parameters.unit(scale))[None]
         shared = problem.regions if windows is None else _with_windows(problem.regions, windows)
         self._weight = weight_of(shared)
         self._samples = [
@@ -46,45 +46,31 @@ class MixtureLikelihood(Likelihood):
         ]
         self.rows = sum(len(rows.lower) + len(shared.lower) for rows in problem.labelled)
 
-    def pack(self, theta: FloatArray, sizes: FloatArray) -> FloatArray:
-        """From parameters (..., k, WIDTH) and the populations' sizes (..., k)."""
-        own = [theta[..., i, : family.size] for i, family in enumerate(self.problem.families)]
-        return np.concatenate([*own, np.log(sizes[..., :-1] / sizes[..., -1:])], axis=-1)
-
-    def thetas(self, estimate: FloatArray) -> FloatArray:
-        theta = np.zeros((self.problem.k, WIDTH))
-        for row, block in zip(theta, self.blocks, strict=True):
-            row[: block.stop - block.start] = estimate[block]
-        return theta
-
-    def log_proportions(self, estimate: FloatArray) -> FloatArray:
-        odds = np.concatenate([estimate[..., self.odds], np.zeros((*estimate.shape[:-1], 1))], axis=-1)
-        return odds - np.logaddexp.reduce(odds, axis=-1, keepdims=True)
-
     @quietly
     def membership(self, estimate: FloatArray) -> FloatArray:
         """The probability that a row of each region belongs to each population, with shape (k, g)."""
         chances = np.array([self._parts(i, 1, estimate[None])[0, 0] for i in range(self.problem.k)])
-        joint = chances[:, : len(self.problem.weight)] + self.log_proportions(estimate)[:, None]
+        joint = chances[:, : len(self.problem.weight)] + self.parameters.log_proportions(estimate)[:, None]
         return np.exp(joint - np.logaddexp.reduce(joint, axis=0))
 
     @quietly
-    def standard(self, u: FloatArray, problems: IntArray, stride: int = 1) -> Derivatives:
-        estimate, together = self.origin + u * self.unit, max(1, _CELLS_AT_ONCE // self.rows)
+    def standard(self, u: FloatArray, problems: IntArray) -> Derivatives:
+        unit = self.unit[0]
+        estimate, together = self.origin + u * unit, max(1, _CELLS_AT_ONCE // self.rows)
         batches = [self._derivatives(estimate[n : n + together]) for n in range(0, len(u), together)]
         loglik, score, hessian = (
             batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
         )
-        return Derivatives(loglik, score * self.unit, -hessian * self.unit[:, None] * self.unit)
+        return Derivatives(loglik, score * unit, -hessian * unit[:, None] * unit)
 
     def _parts(self, population: int, which: int, estimate: FloatArray) -> FloatArray:
-        theta, sample = estimate[:, self.blocks[population]], self._samples[population][which]
+        theta, sample = estimate[:, self.parameters.blocks[population]], self._samples[population][which]
         return row_parts(self.problem.families[population], sample, theta[:, :1], _ORIGIN, theta[:, None, 1:])
 
     def _derivatives(self, estimate: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The information is the complete data's less what the missing labels hold (Louis 1982)."""
         problem, weight, size = self.problem, self._weight, len(estimate)
-        log_p = self.log_proportions(estimate)
+        log_p = self.parameters.log_proportions(estimate)
         shared = [self._parts(i, 1, estimate) for i in range(problem.k)]
         joint = np.array([parts[0] for parts in shared]) + log_p.T[:, :, None]
         mixed = np.logaddexp.reduce(joint, axis=0)
@@ -93,10 +79,10 @@ class MixtureLikelihood(Likelihood):
         # The last population's log odds are a parameter too until the end, which keeps the sums symmetric.
         score, hessian = np.zeros((size, self.width + 1)), np.zeros((size, self.width + 1, self.width + 1))
         row_scores = np.empty((size, self.width + 1, len(weight)))
-        for i, (block, parts) in enumerate(zip(self.blocks, shared, strict=True)):
+        for i, (block, parts) in enumerate(zip(self.parameters.blocks, shared, strict=True)):
             own, odds, width = (
                 self._parts(i, 0, estimate).sum(axis=2),
-                self.odds.start + i,
+                self.parameters.odds.start + i,
                 block.stop - block.start,
             )
             parts = np.where(member[i] > 0, parts, 0.0)
@@ -110,9 +96,16 @@ class MixtureLikelihood(Likelihood):
             score[:, odds] = hessian[:, odds, odds] + problem.labelled_sizes[i]
         hessian -= (row_scores * weight) @ row_scores.mT
         p, total = np.exp(log_p), problem.labelled_sizes.sum() + weight.sum()
-        score[:, self.odds] -= total * p
-        hessian[:, self.odds, self.odds] -= total * p[:, :, None] * (np.eye(problem.k) - p[:, None])
+        score[:, self.parameters.odds] -= total * p
+        hessian[:, self.parameters.odds, self.parameters.odds] -= (
+            total * p[:, :, None] * (np.eye(problem.k) - p[:, None])
+        )
         return loglik, score[:, :-1], hessian[:, :-1, :-1]
+
+
+store_by_fields(
+    MixtureLikelihood, "mixture_likelihood", ["problem", "windows", "theta", "scale"], MixtureLikelihood
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,26 +122,21 @@ class FullFit:
         return bool(self.fit.converged[0])
 
     @property
-    def theta(self) -> FloatArray:
-        return self.likelihood.thetas(self.fit.estimate[0])
-
-    @property
     def log_proportions(self) -> FloatArray:
-        return self.likelihood.log_proportions(self.fit.estimate[0])
+        return self.likelihood.parameters.log_proportions(self.fit.estimate[0])
 
 
 @quietly
 def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit:
     """No population may be `undetermined`."""
     rough = problem.rough_start
-    unit = np.sqrt(np.diagonal(rough.covariance, axis1=1, axis2=2) * problem.labelled_sizes[:, None])
-    likelihood = MixtureLikelihood(problem, windows, rough.theta, unit)
+    likelihood = MixtureLikelihood(problem, windows, rough.theta, rough.scale(problem.labelled_sizes))
     top = _climb(likelihood, _starting_shares(problem))
     starts, peaks = len(top.loglik), top.loglik[top.converged]
     # Where the starts part ways there are often more maxima than they reach.
     while _distinct(peaks) > 1 and top.converged[_highest(top)]:
         height, at = top.loglik[_highest(top)], top.estimate[_highest(top)]
-        membership = likelihood.membership(likelihood.origin[0] + at * likelihood.unit)
+        membership = likelihood.membership(likelihood.to_estimate(at)[0])
         further = _climb(likelihood, _shares_around(membership, problem.weight))
         starts, peaks = starts + len(further.loglik), np.r_[peaks, further.loglik[further.converged]]
         if not further.loglik[_highest(further)] > height + _SAME_MAXIMUM:
@@ -158,7 +146,7 @@ def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit
     sound = top.converged[best]
     failure = np.where(top.status[best] == NOT_CONVERGED, Reason.STALLED, Reason.DRIFT)
     stopped_at = likelihood.origin + top.estimate[best] * likelihood.unit
-    covariance = top.covariance()[best] * likelihood.unit[:, None] * likelihood.unit
+    covariance = top.covariance()[best] * likelihood.unit.T * likelihood.unit
     fit = Fit(
         likelihood,
         estimate=np.where(sound, stopped_at, np.nan),
@@ -178,7 +166,7 @@ def _climb(likelihood: MixtureLikelihood, shares: FloatArray) -> Maximum:
     populations = np.tile(np.arange(problem.k), len(shares))
     theta = problem.fit(populations, shares.reshape(len(populations), -1)).theta.reshape(-1, problem.k, WIDTH)
     theta = np.where(np.isnan(theta), problem.rough_start.theta, theta)
-    starts = likelihood.pack(theta, problem.labelled_sizes + shares.sum(axis=2))
+    starts = likelihood.parameters.pack(theta, problem.labelled_sizes + shares.sum(axis=2))
     return maximise(likelihood.standard, (starts - likelihood.origin) / likelihood.unit)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.numerics import quietly
+from survpipe.core.state import stored_as
 from survpipe.families import Family, LocationScale
-from survpipe.families.base import quietly
 from survpipe.likelihood.fit import fit_batch
 from survpipe.likelihood.sample import Sample
 from survpipe.mixtures.lvpla.transport import IMPOSSIBLE
@@ -34,7 +35,12 @@ class Fits(NamedTuple):
     def take(self, which: Any) -> "Fits":
         return Fits(self.theta[which], self.covariance[which], self.loglik[which])
 
+    def scale(self, sizes: FloatArray) -> FloatArray:
+        """A large change in each parameter: its standard error if there were one row, and not `sizes`."""
+        return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2) * sizes[:, None])
 
+
+@stored_as("mixture_problem")
 @dataclass(frozen=True, eq=False)
 class Problem:
     """k populations and the g distinct regions of the unlabelled rows, in order of time.
@@ -140,6 +146,12 @@ class Problem:
         sample = self._table.take(populations)
         weight_of(sample)[:, sample.shape[1] - len(self.weight) :] = weights
         return sample
+
+    def completed(self, assignment: FloatArray) -> "Problem":
+        """The problem in which every row is labelled with the population that it was assigned to."""
+        batch, regions = self.sample(np.arange(self.k), assignment), rows_of(self.regions, np.arange(0))
+        labelled = tuple(rows_of(batch.take(i), weight_of(batch)[i] > 0) for i in range(self.k))
+        return Problem(self.families, labelled, regions, np.arange(0), np.zeros(self.k))
 
     @cached_property
     def rough_fits(self) -> Fits:

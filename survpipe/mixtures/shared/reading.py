@@ -16,25 +16,29 @@ from survpipe.likelihood.sample import Sample, sample_of
 from survpipe.mixtures.shared.problem import Problem, distinct_exact_values
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
+from survpipe.observations.record import Options
 
 Value = TypeVar("Value")
 
+NEEDS = {
+    "population": "needs the column role `population`, which labels the rows that are not censored. "
+    "For a single population, use `parametric`."
+}
 _PROPORTIONS_ROUNDED = 2e-3
-_WITH_AN_EDGE = {"pareto", "threshold_weibull"}
 
 
-def _keys_as_labels(value: Any) -> Any:
+def keys_as_labels(value: Any) -> Any:
     return {label_text(key): item for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
 Families = Annotated[
     FamilyName | dict[str, FamilyName],
-    BeforeValidator(_keys_as_labels),
+    BeforeValidator(keys_as_labels),
     Field(description="The family of every population, or a mapping from each population to its own."),
 ]
 Proportions = Annotated[
     Literal["estimated"] | dict[str, Probability] | list[Probability] | None,
-    BeforeValidator(_keys_as_labels),
+    BeforeValidator(keys_as_labels),
     Field(
         description="Adds each row's log proportion to the objective: known values, by population or in "
         "sorted order, or `estimated` by PLA. Left out, the objective is as published."
@@ -79,35 +83,39 @@ class Mixture:
         return warnings
 
 
-def read_mixture(method: str, data: Observations, family: str | Mapping[str, str]) -> Mixture:
-    source = data.account.source
-    if not data.has("population"):
-        raise InputError(
-            f"{source}: {method} needs the column role `population`, which labels the rows that are not "
-            "censored. For a single population, use `parametric`."
-        )
-    if data.has("cluster"):
-        raise InputError(
-            f"{source}: {method} has no robust errors. To treat rows as independent, set `cluster: null`."
-        )
-    codes, names = data.labels("population")
+def check_populations(data: Observations, options: Options) -> None:
+    """The `check` of both methods' records."""
+    names = data.labels("population")[1]
     if len(names) < 2:
         raise InputError(
-            f"{source}: {method} needs two or more populations, and found {listing(names) or 'none'}. "
-            "For a single population, use `parametric`."
+            f"a mixture needs two or more populations, and found {listing(names) or 'none'} in "
+            f"{data.account.source}. For a single population, use `parametric`."
         )
-    if (nameless := data.exact & (codes < 0)).any():
-        raise InputError(
-            f"{source}: a row with an exact time must show its population "
-            f"({name_lines(data.line[nameless].tolist())}). Fill it in, or exclude the row."
-        )
+    if data.has("cluster"):
+        raise InputError("A mixture has no robust errors. To treat rows as independent, set `cluster: null`.")
+    families_of(options["family"], names)
+    if isinstance(options.get("proportions"), dict | list):
+        known_proportions(options["proportions"], names)
+
+
+def families_of(family: str | Mapping[str, str], names: Sequence[str]) -> list[Family]:
     chosen = [family] * len(names) if isinstance(family, str) else in_order("family", family, names)
-    if edged := sorted(_WITH_AN_EDGE.intersection(chosen)):
+    if edged := sorted(name for name in chosen if get_family(name).has_threshold):
         raise InputError(
-            f"{method} cannot use the {edged[0]} family, whose lifetimes start at one of its parameters. "
+            f"A mixture cannot use the {edged[0]} family, whose lifetimes start at one of its parameters. "
             "Choose another, such as weibull or loglogistic."
         )
-    families = [get_family(name) for name in chosen]
+    return [get_family(name) for name in chosen]
+
+
+def read_mixture(data: Observations, family: str | Mapping[str, str]) -> Mixture:
+    codes, names = data.labels("population")
+    if (nameless := data.exact & (codes < 0)).any():
+        raise InputError(
+            f"{data.account.source}: a row with an exact time must show its population "
+            f"({name_lines(data.line[nameless].tolist())}). Fill it in, or exclude the row."
+        )
+    families = families_of(family, names)
     sample, windows = _inside_windows(_checked_sample(data, families, codes))
     return Mixture(data, names, Problem.of(families, sample, codes), np.flatnonzero(codes < 0), windows)
 
@@ -141,7 +149,7 @@ def _checked_sample(data: Observations, families: list[Family], codes: IntArray)
         return sample_of(data, families[0])
     for i, family in enumerate(families):
         sample_of(data.take((codes == i) | (codes < 0)), family)
-    return sample_of(data, get_family("normal"))
+    return sample_of(data)
 
 
 def _inside_windows(sample: Sample) -> tuple[Sample, Sample | None]:

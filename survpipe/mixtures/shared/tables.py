@@ -1,20 +1,17 @@
-"""The tables that both methods give, and the fitted mixture that predicts."""
+"""The tables that both methods give."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.errors import InputError
-from survpipe.core.result import Result
-from survpipe.families import Family
-from survpipe.families.base import quietly
-from survpipe.likelihood.terms import term_weights
-from survpipe.likelihood.wald import Estimates
-from survpipe.mixtures.estimates import terms_of
+from survpipe.inference.profile import profile_heights
+from survpipe.inference.wald import Estimates
+from survpipe.likelihood.solve import Fit
+from survpipe.mixtures.shared.model import MixtureModel
+from survpipe.mixtures.shared.parameters import PROPORTION, Parameters
 from survpipe.mixtures.shared.problem import pieces_of, weight_of
 from survpipe.mixtures.shared.reading import Mixture
 from survpipe.nonparametric.curves.estimators import survival_curve
@@ -24,52 +21,11 @@ from survpipe.observations.data import REGION, RIGHT
 
 _CURVE_POINTS = 101
 _LABELLED_SHOWN = 2000
+_REACH = 3.0
+# With many rows the profile is near a parabola, and each point is dear.
+_MANY_ROWS = 5000
+_POINTS, _POINTS_OF_MANY = 25, 9
 _TEXT = pd.StringDtype(na_value=np.nan)
-
-
-@dataclass(frozen=True, eq=False)
-class Curves:
-    """The fitted populations and their shares."""
-
-    names: list[str]
-    families: Sequence[Family]
-    theta: FloatArray
-    log_proportions: FloatArray
-
-    @quietly
-    def at(self, times: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each population's survival and its probability among survivors (k, t); the mixture's survival."""
-        own = np.array(
-            [f.log_survival(times, at[: f.size]) for f, at in zip(self.families, self.theta, strict=True)]
-        )
-        joint = own + self.log_proportions[:, None]
-        mixed = np.logaddexp.reduce(joint, axis=0)
-        return np.exp(own), np.exp(joint - mixed), np.exp(mixed)
-
-    def table(self, times: FloatArray) -> pd.DataFrame:
-        survival, probability, _ = self.at(times)
-        return frame(
-            population=labels(self.names, np.repeat(np.arange(len(self.names)), len(times))),
-            time=np.tile(times, len(self.names)),
-            survival=survival.ravel(),
-            probability=probability.ravel(),
-        )
-
-
-@dataclass(repr=False, eq=False, kw_only=True)
-class MixtureResult(Result):
-    """The result of `pla` or `lvpla`."""
-
-    curves: Curves | None = field(default=None)
-
-    def predict(self, times: float | Sequence[float]) -> pd.DataFrame:
-        """At `times`: each population's survival, its probability given survival, and the mixture's."""
-        if self.curves is None:
-            raise InputError("This mixture has no estimate, so it cannot predict. See its warnings.")
-        at = np.atleast_1d(np.asarray(times, dtype=np.float64))
-        return self.curves.table(at).assign(
-            mixture_survival=np.tile(self.curves.at(at)[2], len(self.curves.names))
-        )
 
 
 def frame(**columns: Any) -> pd.DataFrame:
@@ -90,7 +46,7 @@ def term_columns(
 
 
 def parameter_table(mixture: Mixture, values: Estimates) -> pd.DataFrame:
-    return frame(**term_columns(mixture, terms_of(mixture.problem.families)), **values._asdict())
+    return frame(**term_columns(mixture, Parameters(mixture.problem.families).terms), **values._asdict())
 
 
 def row_table(mixture: Mixture, rows: IntArray, populations: IntArray, **columns: np.ndarray) -> pd.DataFrame:
@@ -109,30 +65,46 @@ def membership_table(mixture: Mixture, membership: FloatArray) -> pd.DataFrame:
     return row_table(mixture, rows, populations, probability=by_row.ravel())
 
 
-def term_slopes(family: Family, theta: FloatArray) -> FloatArray:
-    """The derivatives, in the working parameters, of the terms that determine the distribution."""
-    growth = np.where([term.log for term in family.terms], family.report(theta[: family.size]), 1.0)
-    return (growth[:, None] * term_weights(family))[: family.size]
+def curve_table(model: MixtureModel, times: FloatArray) -> pd.DataFrame:
+    survival, probability, _ = model.at(times)
+    return frame(
+        population=labels(model.names, np.repeat(np.arange(len(model.names)), len(times))),
+        time=np.tile(times, len(model.names)),
+        survival=survival.ravel(),
+        probability=probability.ravel(),
+    )
 
 
-def covariance_table(mixture: Mixture, terms: list[tuple[int, str]], covariance: FloatArray) -> pd.DataFrame:
-    """The pairs whose covariance is NaN are left out."""
-    first, second = np.nonzero(~np.isnan(covariance))
+def covariance_table(mixture: Mixture, model: MixtureModel, apart: bool = False) -> pd.DataFrame:
+    """Of populations that were fitted `apart`, only pairs of one's own terms are listed."""
+    terms = [term for term in model.parameters.defining_terms if not (apart and term[1] == PROPORTION)]
+    population, position = np.array([(term[0], model.parameters.terms.index(term)) for term in terms]).T
+    first, second = np.nonzero((population[:, None] == population) | (not apart))
     others = {f"other_{name}": column for name, column in term_columns(mixture, terms, second).items()}
-    return frame(**term_columns(mixture, terms, first), **others, covariance=covariance[first, second])
+    covariance = model.covariance().to_numpy()[position[first], position[second]]
+    return frame(**term_columns(mixture, terms, first), **others, covariance=covariance)
 
 
-def defining_terms(families: Sequence[Family]) -> list[tuple[int, str]]:
-    return [(i, term.name) for i, family in enumerate(families) for term in family.terms[: family.size]]
+def profile_table(mixture: Mixture, fit: Fit) -> pd.DataFrame:
+    """Each population's working parameters: the profile likelihood beside its normal approximation."""
+    terms = [(i, name) for i, family in enumerate(mixture.problem.families) for name in family.parameters]
+    steps = np.linspace(-_REACH, _REACH, _POINTS_OF_MANY if len(mixture.data) > _MANY_ROWS else _POINTS)
+    value, height = profile_heights(fit, np.arange(len(terms)), steps)
+    return frame(
+        **term_columns(mixture, terms, np.repeat(np.arange(len(terms)), len(steps))),
+        value=value.ravel(),
+        relative_likelihood=height.ravel(),
+        normal_approximation=np.tile(np.exp(-(steps**2) / 2), len(terms)),
+    )
 
 
-def figure_tables(mixture: Mixture, curves: Curves, **beside: Curves) -> dict[str, pd.DataFrame]:
+def figure_tables(mixture: Mixture, model: MixtureModel, **beside: MixtureModel) -> dict[str, pd.DataFrame]:
     """`beside` names other fits whose mixture curve is to be given too."""
     times = _time_grid(mixture)
     others = {name: other.at(times)[2] for name, other in beside.items()}
     return {
-        "fitted": curves.table(times),
-        "mixture": frame(time=times, survival=curves.at(times)[2], **others),
+        "fitted": curve_table(model, times),
+        "mixture": frame(time=times, survival=model.at(times)[2], **others),
         "nonparametric": _nonparametric(mixture),
         "labelled": _labelled(mixture),
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,16 +10,23 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError, counted, listing
-from survpipe.core.options import Finite, Formula, Interval, Level, Times
+from survpipe.core.errors import InputError
+from survpipe.core.estimates import Points, main_terms, summary_tests
+from survpipe.core.options import Formula, Interval, Level, NullCoefficients, Predict, Sides, Times
 from survpipe.core.result import ResultWarning
+from survpipe.fits.rows import Split, extrapolation_warnings
 from survpipe.formulas.design import Design, build_design
-from survpipe.likelihood.wald import normal_point
+from survpipe.formulas.recipe import as_frame
+from survpipe.inference.hypotheses import null_coefficients
+from survpipe.inference.sandwich import Units
+from survpipe.inference.tables import chi_square_table
+from survpipe.inference.wald import Limits, normal_point
+from survpipe.models.cox.baseline import baseline
+from survpipe.models.cox.batch import batched_cox
 from survpipe.models.cox.concordance import concordance
-from survpipe.models.cox.curves import baseline
 from survpipe.models.cox.diagnosis import fit_warnings
-from survpipe.models.cox.fit import Fit, fit_cox
-from survpipe.models.cox.inference import coefficient_columns, global_tests, tests_table, wald_test_of
+from survpipe.models.cox.fit import CoxFit, fit_cox
+from survpipe.models.cox.model import CoxModel
 from survpipe.models.cox.proportional_hazards import (
     Transform,
     evenly_spread,
@@ -26,13 +34,16 @@ from survpipe.models.cox.proportional_hazards import (
     transformed_times,
     trend_tests,
 )
-from survpipe.models.cox.residuals import Units, linear_predictor, martingale_and_deviance, robust_covariance
-from survpipe.models.cox.result import CoxResult
+from survpipe.models.cox.residuals import linear_predictor, martingale_and_deviance
+from survpipe.models.cox.result import CoxResult, profile_names
 from survpipe.models.cox.risk_sets import Rows, lay_out, sort_rows
 from survpipe.models.cox.subgroups import Subgroups
+from survpipe.models.cox.tables import global_tests, hazard_ratios, wald_tests
 from survpipe.nonparametric.limits import ConfType
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
+from survpipe.observations.record import RIGHT_CENSORED, Batched, Default
+from survpipe.observations.traits import group_formula
 
 Ties = Annotated[Literal["efron", "breslow"], Field(description="The rule for events at the same time.")]
 Robust = Annotated[
@@ -40,10 +51,6 @@ Robust = Annotated[
 ]
 Diagnostics = Annotated[
     bool, Field(description="Concordance, the proportional-hazards test, and the tables of residuals.")
-]
-Predict = Annotated[
-    Sequence[dict[str, bool | int | Finite | str]],
-    Field(description="Covariate values to give a survival curve for, such as `[{age: 60, sex: female}]`."),
 ]
 SubgroupColumns = Annotated[
     Sequence[str], Field(description="Columns within whose levels the first term's effect is estimated.")
@@ -53,7 +60,23 @@ SubgroupColumns = Annotated[
 _CONTINUOUS = 3
 
 
-@analysis(uses=("strata", "cluster"))
+def _by_default(data: Observations) -> Default | None:
+    formula = group_formula(data)
+    return None if formula is None else Default(4, "hazard_ratio", {"formula": formula})
+
+
+@analysis(
+    accepts=[RIGHT_CENSORED],
+    instead="Use `aft` or `parametric_ph`, which can.",
+    uses=("strata", "cluster"),
+    check=lambda data, options: [data.source_column(name) for name in options["subgroups"]],
+    estimand="hazard_ratios",
+    estimates=[main_terms, Points("predictions", option="times"), summary_tests],
+    lean={"diagnostics": False},
+    batched=Batched(batched_cox, ignores=("ph_transform", "conf_type")),
+    by_default=_by_default,
+    section="models.regression",
+)
 def cox(
     data: Observations,
     *,
@@ -61,7 +84,9 @@ def cox(
     ties: Ties = "efron",
     robust: Robust = None,
     level: Level = 0.95,
+    sides: Sides = "two",
     interval: Interval = "wald",
+    null_values: NullCoefficients = None,
     diagnostics: Diagnostics = True,
     ph_transform: Transform = "km",
     predict: Predict = (),
@@ -70,9 +95,12 @@ def cox(
     subgroups: SubgroupColumns = (),
 ) -> CoxResult:
     """Cox's proportional hazards model, for exact and right-censored times with or without late entry."""
-    data.require("cox", ("exact", "right"), instead="Use `aft` or `parametric_ph`, which can.")
     robust = data.has("cluster") if robust is None else robust
-    _check_combination(robust, interval, bool(times) and not predict)
+    limits = Limits(level, sides, interval)
+    if robust:
+        limits.require_wald("robust: false")
+    if times and not predict:
+        raise InputError("cox: `times` are those of the predicted curves. Give the covariates in `predict`.")
     design = build_design(data, formula)
     data = design.data
     stratum, strata = data.labels("strata") if data.has("strata") else (None, None)
@@ -82,7 +110,7 @@ def cox(
     subgroup_warnings: list[ResultWarning] = []
     refits = {}
     if subgroups:
-        refits["subgroups"] = Subgroups(design, rows, cluster, ties, robust, level, interval).table(
+        refits["subgroups"] = Subgroups(design, rows, cluster, ties, robust, limits).table(
             subgroups, subgroup_warnings
         )
     rows, order, edges = sort_rows(rows)
@@ -92,64 +120,59 @@ def cox(
     del rows
 
     fit = fit_cox(sets, ties)
-    units = Units.of(fit, cluster)
-    covariance = robust_covariance(fit, units) if robust else fit.covariance
-    tests = global_tests(fit, covariance, units if robust else None)
-    baseline_table, baseline_summary = baseline(fit, design.columns, strata)
-    coefficients = {"term": pd.array(design.columns, dtype="str")}
-    coefficients |= coefficient_columns(fit, covariance, level, interval)
+    units = fit.units(cluster)
+    robust_units = units if robust else None
+    inference = fit.inference(limits, robust_units)
+    null, free = np.zeros(len(design.columns)), np.flatnonzero(~fit.aliased)
+    null[free] = null_coefficients([design.columns[column] for column in free], null_values)
+    tests, null_loglik = global_tests(fit, inference, null, robust_units)
+    coefficients = hazard_ratios(fit, inference, design.columns)
     if robust:
-        coefficients["model_std_error"] = fit.std_error(fit.covariance)
-    term_tests = [(term, wald_test_of(fit, covariance, columns)) for term, columns in design.terms.items()]
+        coefficients["model_std_error"] = fit.std_error
+    term_tests = zip(design.terms, wald_tests(fit, inference, null, design.terms.values()), strict=True)
+    baseline_table, baseline_summary = baseline(fit, design.columns, strata)
+    split = Split("stratum", data.roles.get("strata", "strata"), strata or ())
     result = CoxResult(
         summary={
-            **_summary(fit, units if robust else None, interval),
+            **_summary(fit, null_loglik, robust_units, interval),
             **baseline_summary,
             "references": design.references,
         },
         tables={
-            "coefficients": pd.DataFrame(coefficients),
+            "coefficients": coefficients,
             "tests": tests,
-            "terms": tests_table("term", term_tests),
+            "terms": chi_square_table(["term"], term_tests),
             "baseline": baseline_table,
             **refits,
         },
-        warnings=[*data.warnings, *fit_warnings(fit, design), *subgroup_warnings],
-        _fit=fit,
-        _design=design,
-        _covariance=covariance,
-        _strata=strata,
-        _level=level,
-        _conf_type=conf_type,
+        warnings=[
+            *data.warnings,
+            *fit_warnings(fit, design),
+            *subgroup_warnings,
+            # The baseline hazard counts as one parameter.
+            *units.warnings(fit.determined.sum() + 1, "Give that column as `strata`, with `cluster: null`."),
+        ],
+        _model=partial(CoxModel.of, fit, inference, design, split, conf_type),
+        _fitted=(fit, design),
     )
-    if cluster is not None:
-        result.warnings += _cluster_warnings(fit, units)
     if diagnostics:
         _add_diagnostics(result, fit, design, units, ph_transform, normal_point(level))
     if predict:
-        result.tables["predictions"] = result.predict(predict, times or None)
-        result.warnings += _extrapolation_warnings(design, predict)
+        result.tables["predictions"], profiles = result.predict(predict, times or None), as_frame(predict)
+        result.warnings += extrapolation_warnings(
+            design.recipe, profiles, profile_names(profiles, design.recipe)
+        )
     return result
 
 
-def _check_combination(robust: bool, interval: str, idle_times: bool) -> None:
-    if robust and interval == "profile":
-        raise InputError(
-            "cox: `interval: profile` assumes independent rows, so it cannot go with robust errors. "
-            "Use `interval: wald`, or `robust: false`."
-        )
-    if idle_times:
-        raise InputError("cox: `times` are those of the predicted curves. Give the covariates in `predict`.")
-
-
-def _summary(fit: Fit, units: Units | None, interval: str) -> dict[str, Any]:
+def _summary(fit: CoxFit, null_loglik: float, units: Units | None, interval: str) -> dict[str, Any]:
     layout, df = fit.sets.layout, int((~fit.aliased).sum())
     clustered = units is not None and units.cluster is not None
     return {
         "n": int(layout.count.sum()),
         "events": int(layout.events.sum()),
         "loglik": fit.loglik,
-        "null_loglik": fit.null.loglik,
+        "null_loglik": null_loglik,
         "df": df,
         "aic": 2 * (df - fit.loglik),
         "ties": fit.likelihood.ties,
@@ -163,7 +186,7 @@ def _summary(fit: Fit, units: Units | None, interval: str) -> dict[str, Any]:
 
 
 def _add_diagnostics(
-    result: CoxResult, fit: Fit, design: Design, units: Units, transform: str, z: float
+    result: CoxResult, fit: CoxFit, design: Design, units: Units, transform: str, z: float
 ) -> None:
     sets, tables = fit.sets, result.tables
     martingale, deviance = martingale_and_deviance(fit)
@@ -186,7 +209,7 @@ def _add_diagnostics(
         result.summary |= {"ph_transform": transform, **overall}
 
 
-def _against_covariates(fit: Fit, design: Design, martingale: FloatArray) -> pd.DataFrame:
+def _against_covariates(fit: CoxFit, design: Design, martingale: FloatArray) -> pd.DataFrame:
     """The martingale residuals of rows spread evenly over time, beside each continuous column."""
     sets = fit.sets
     shown = evenly_spread(len(martingale))
@@ -201,26 +224,3 @@ def _against_covariates(fit: Fit, design: Design, martingale: FloatArray) -> pd.
             "residual": np.tile(martingale[shown], len(columns)),
         }
     )
-
-
-def _cluster_warnings(fit: Fit, units: Units) -> list[ResultWarning]:
-    if units.size > fit.determined.sum() + 1:
-        return []
-    message = (
-        f"There {'is' if units.size == 1 else 'are'} only {counted(units.size, 'cluster')} for "
-        f"{counted(fit.determined.sum(), 'coefficient')}, so robust errors are too small or do not exist. "
-        "Give that column as `strata`, with `cluster: null`."
-    )
-    return [ResultWarning("few_clusters", message)]
-
-
-def _extrapolation_warnings(design: Design, rows: Sequence[dict[str, Any]]) -> list[ResultWarning]:
-    return [
-        ResultWarning(
-            "extrapolated",
-            f"In row {listing((np.flatnonzero(beyond) + 1).tolist())} of `predict`, {name} lies outside "
-            "the range of the data. Those curves rest on the form of the model alone.",
-        )
-        for name, beyond in design.recipe.outside(pd.DataFrame(rows)).items()
-        if beyond.any()
-    ]

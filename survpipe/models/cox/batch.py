@@ -1,19 +1,22 @@
-"""Many small Cox fits at once, on arrays, for simulation studies."""
+"""Many small Cox fits at once, for studies and resampling."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.formulas.replicates import fixed_columns, stacked_design
+from survpipe.inference.hypotheses import score_test
+from survpipe.inference.wald import Limits, wald
 from survpipe.likelihood.newton import (
     CONVERGED,
     NO_FINITE_ESTIMATE,
     Derivatives,
-    invert_information,
     maximise,
 )
 from survpipe.models.cox.likelihood import NOISE, PartialLikelihood
 from survpipe.models.cox.risk_sets import Rows, arrange_batch
+from survpipe.observations.replicates import BatchedFit, Fitted, Pattern, Replicates, all_at_once
 
 _ROWS_AT_ONCE = 100_000
 
@@ -28,6 +31,23 @@ class CoxBatch(NamedTuple):
     null_loglik: FloatArray
     score_statistic: FloatArray
     status: IntArray
+
+
+def batched_cox(
+    pattern: Pattern, formula: str, ties: str, robust: bool | None, level: float, sides: str
+) -> BatchedFit | None:
+    columns, limits = fixed_columns(formula, pattern), Limits(level, sides)
+    if columns is None or robust:
+        return None
+
+    def fit(replicates: Replicates) -> Fitted:
+        covariates, offset, varied = stacked_design(replicates, formula, columns)
+        time, event = replicates.lower, replicates.lower == replicates.upper
+        fitted = fit_cox_batch(covariates, time, event, entry=replicates.entry, offset=offset, ties=ties)
+        found = wald(fitted.estimate, fitted.std_error, limits)
+        return found.numbers(tested=True), varied & found.complete(limits)
+
+    return all_at_once([(pattern.everyone, name) for name in columns], fit)
 
 
 def fit_cox_batch(
@@ -61,10 +81,12 @@ def _fit(rows: Rows, problems: int, ties: str) -> CoxBatch:
     sets = arrange_batch(rows, problems)
     likelihood = PartialLikelihood(sets, ties)
     zero = np.zeros(sets.scale.shape)
-    null = likelihood(zero, np.arange(problems))
+    null = likelihood.standard(zero, np.arange(problems))
 
     def objective(beta: FloatArray, which: IntArray) -> Derivatives:
-        return likelihood(beta, which) if beta.any() else Derivatives(*(part[which] for part in null))
+        return (
+            likelihood.standard(beta, which) if beta.any() else Derivatives(*(part[which] for part in null))
+        )
 
     maximum = maximise(objective, zero)
     covariance = maximum.covariance()
@@ -72,13 +94,12 @@ def _fit(rows: Rows, problems: int, ties: str) -> CoxBatch:
     status = np.where(maximum.converged & ~informed, NO_FINITE_ESTIMATE, maximum.status)
     scale = np.where((status == CONVERGED)[:, None], sets.scale, np.nan)
     covariance = covariance / (scale[:, :, None] * scale[:, None, :])
-    products = null.score[:, :, None] * invert_information(null.information) * null.score[:, None, :]
     return CoxBatch(
         estimate=maximum.estimate / scale,
         std_error=np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)),
         covariance=covariance,
         loglik=maximum.loglik,
         null_loglik=null.loglik,
-        score_statistic=products.sum(axis=2).sum(axis=1),
+        score_statistic=score_test(null.score, null.information, likelihood.width).statistic,
         status=status,
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray, Written
 from survpipe.core.kernels import kernel, subroutine
-from survpipe.models.cox.residuals import Units
+from survpipe.inference.sandwich import Units
 from survpipe.models.cox.risk_sets import Layout
 
 

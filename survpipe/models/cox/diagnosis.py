@@ -7,14 +7,15 @@ import numpy as np
 from survpipe.core.errors import listing
 from survpipe.core.result import ResultWarning
 from survpipe.formulas.design import Design
-from survpipe.models.cox.fit import Fit
+from survpipe.models.cox.fit import CoxFit
 
 
-def fit_warnings(fit: Fit, design: Design) -> list[ResultWarning]:
+def fit_warnings(fit: CoxFit, design: Design) -> list[ResultWarning]:
     if not len(fit.sets.layout.events):
+        names = f" for {listing(design.columns)}" if design.columns else ""
         message = (
-            f"There are no events, so nothing can be estimated{' for ' * bool(design.columns)}"
-            f"{listing(design.columns)}. Check `event_values`; `parametric` can bound life without failures."
+            f"There are no events, so nothing can be estimated{names}. Check `event_values`; `parametric` "
+            "can bound life without failures."
         )
         return [ResultWarning("no_finite_estimate", message)]
     warnings = [*_aliased(fit, design), *_diverging(fit, design)]
@@ -28,13 +29,11 @@ def fit_warnings(fit: Fit, design: Design) -> list[ResultWarning]:
     return warnings
 
 
-def _aliased(fit: Fit, design: Design) -> Iterator[ResultWarning]:
+def _aliased(fit: CoxFit, design: Design) -> Iterator[ResultWarning]:
     information, stratified = fit.null.information, len(fit.sets.centre) > 1
     spread = np.sqrt(np.abs(np.diagonal(information)))
-    for column in np.flatnonzero(fit.aliased):
-        earlier = np.flatnonzero(~fit.aliased[:column])
-        weights = np.linalg.solve(information[np.ix_(earlier, earlier)], information[earlier, column])
-        partners = earlier[np.abs(weights) * spread[earlier] > 1e-6 * spread[column]]
+    for column in np.flatnonzero(fit.aliased).tolist():
+        partners = np.flatnonzero(np.abs(fit.alias(column)) * spread > 1e-6 * spread[column])
         if not fit.sets.layout.x[:, column].any():
             cause = "is constant within each stratum" if stratified else "is the same in every row at risk"
         elif len(partners):
@@ -47,7 +46,7 @@ def _aliased(fit: Fit, design: Design) -> Iterator[ResultWarning]:
         yield ResultWarning("collinear", message, name)
 
 
-def _diverging(fit: Fit, design: Design) -> Iterator[ResultWarning]:
+def _diverging(fit: CoxFit, design: Design) -> Iterator[ResultWarning]:
     linked = np.abs(fit.flat @ fit.flat.T) > 1e-6
     diverging = fit.diverging
     for term, columns in design.terms.items():

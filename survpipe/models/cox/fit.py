@@ -6,7 +6,11 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.formulas.columns import dependent_columns
+from survpipe.inference.inference import Inference
+from survpipe.inference.sandwich import Units
+from survpipe.inference.wald import Limits
 from survpipe.likelihood.newton import NO_FINITE_ESTIMATE, Derivatives, Maximum, invert_information, maximise
+from survpipe.likelihood.solve import Fit, Reason
 from survpipe.models.cox.likelihood import NOISE, PartialLikelihood
 from survpipe.models.cox.risk_sets import RiskSets
 from survpipe.models.cox.separation import fine_separation
@@ -15,11 +19,12 @@ from survpipe.models.cox.separation import fine_separation
 _LOST = 0.99
 _LEAST_INFORMATION = 1e-8
 _LEAST_PER_LOGLIK = 1e-10
-_LEAST_LOADING = 1e-5
+LEAST_LOADING = 1e-5
+"""What moves less than this along a flat direction does not run off with it."""
 
 
 @dataclass(frozen=True)
-class Fit:
+class CoxFit:
     """Everything but `estimate` is for the scaled columns of `sets`."""
 
     sets: RiskSets
@@ -30,9 +35,7 @@ class Fit:
     loglik: float
     iterations: int
     covariance: FloatArray
-    """The inverse of the information over the span of `basis`."""
-    basis: FloatArray
-    """Its columns are the directions in which the likelihood is curved."""
+    """The inverse of the information over the directions in which the likelihood is curved."""
     flat: FloatArray
     """Its orthonormal columns are the directions in which the likelihood has levelled off."""
     aliased: BoolArray
@@ -47,7 +50,7 @@ class Fit:
 
     @property
     def diverging(self) -> BoolArray:
-        return self.depends_on_flat(np.eye(len(self.beta)))
+        return np.linalg.norm(self.flat, axis=1) > LEAST_LOADING
 
     @property
     def determined(self) -> BoolArray:
@@ -57,16 +60,49 @@ class Fit:
     def estimate(self) -> FloatArray:
         return np.where(self.determined, self.beta / self.scale, np.nan)
 
-    def std_error(self, covariance: FloatArray) -> FloatArray:
-        """In the user's units, from the model's covariance or a robust one."""
-        return np.sqrt(np.where(self.determined, np.diagonal(covariance), np.nan)) / self.scale
+    @property
+    def std_error(self) -> FloatArray:
+        """The model's own, in the user's units."""
+        return np.sqrt(np.where(self.determined, np.diagonal(self.covariance), np.nan)) / self.scale
 
-    def depends_on_flat(self, gradients: FloatArray) -> BoolArray:
-        """Whether each quantity, given its gradient in the last axis, runs off with the coefficients."""
-        return np.linalg.norm(gradients @ self.flat, axis=-1) > _LEAST_LOADING
+    @property
+    def coefficients(self) -> FloatArray:
+        """The coefficients in the user's units, as linear combinations of `beta`."""
+        return np.diag(1 / self.scale)
+
+    def alias(self, column: int) -> FloatArray:
+        """The weights with which the earlier columns add up to an aliased one, within risk sets."""
+        earlier, weights = np.flatnonzero(~self.aliased[:column]), np.zeros(len(self.beta))
+        information = self.null.information
+        weights[earlier] = np.linalg.solve(
+            information[np.ix_(earlier, earlier)], information[earlier, column]
+        )
+        return weights
+
+    def units(self, cluster: IntArray | None) -> Units:
+        """From each row's cluster, in the user's order."""
+        return Units(self.sets.layout.count, None if cluster is None else cluster[self.sets.order])
+
+    def inference(self, limits: Limits, robust: Units | None = None) -> Inference:
+        failed, diverging = self.unsettled.any(), self.diverging
+        point = np.where(self.aliased | self.unsettled, np.nan, self.beta)[None]
+        reason = Reason.STALLED if failed else Reason.SEPARATION if diverging.any() else Reason.NONE
+        fit = Fit(
+            self.likelihood,
+            estimate=np.where(diverging, np.nan, point),
+            covariance=self.covariance[None],
+            loglik=np.array([np.nan if failed else self.loglik]),
+            reason=np.array([reason]),
+            iterations=np.array([self.iterations]),
+            stopped_at=self.beta[None],
+            free=~self.aliased,
+        )
+        flat = self.flat * diverging[:, None] if diverging.any() else None
+        inference = Inference(limits, point, fit.covariance, self.likelihood.unit, flat, fit)
+        return inference if robust is None else inference.robust(fit, robust)
 
 
-def fit_cox(sets: RiskSets, ties: str) -> Fit:
+def fit_cox(sets: RiskSets, ties: str) -> CoxFit:
     likelihood = PartialLikelihood(sets, ties)
     zero = np.zeros(sets.scale.shape[1])
     null = likelihood.at(zero)
@@ -92,8 +128,8 @@ def fit_cox(sets: RiskSets, ties: str) -> Fit:
     covariance = curved @ invert_information(curved.T @ information @ curved) @ curved.T
     finished = maximum.converged[0] or (flat.size and maximum.status[0] == NO_FINITE_ESTIMATE)
     failed = not finished or np.isnan(covariance).any()
-    unsettled = failed & ~aliased & (np.linalg.norm(free @ flat, axis=1) <= _LEAST_LOADING)
-    return Fit(
+    unsettled = failed & ~aliased & (np.linalg.norm(free @ flat, axis=1) <= LEAST_LOADING)
+    return CoxFit(
         sets,
         likelihood,
         null,
@@ -101,7 +137,6 @@ def fit_cox(sets: RiskSets, ties: str) -> Fit:
         loglik=float(maximum.loglik[0]),
         iterations=int(maximum.iterations[0]),
         covariance=free @ covariance @ free.T,
-        basis=free @ curved,
         flat=free @ flat,
         aliased=aliased,
         unsettled=unsettled,

@@ -1,10 +1,14 @@
-"""The partial likelihood as an objective for the Newton solver."""
+"""The partial likelihood as an objective."""
+
+from operator import attrgetter
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.arrays import FloatArray, FloatMatrix, IntArray, Written
+from survpipe.core.kernels import kernel
 from survpipe.likelihood.newton import Derivatives
-from survpipe.models.cox.risk_sets import RiskSets
+from survpipe.likelihood.objective import Objective
+from survpipe.models.cox.risk_sets import Layout, RiskSets
 from survpipe.models.cox.sweeps import Moments, Sweep, accumulate, evaluate, new_moments, new_sweep
 
 # Information below this share of the sums that it is the difference of is rounding error.
@@ -13,12 +17,14 @@ NOISE = 1e-11
 _LAST_STEP = 1e-8
 
 
-class PartialLikelihood:
+class PartialLikelihood(Objective):
     """A function of the coefficients of the scaled columns."""
 
     def __init__(self, sets: RiskSets, ties: str) -> None:
         self.layout = sets.layout
         self.ties = ties
+        self.origin = np.zeros(sets.scale.shape)
+        self.axes = np.broadcast_to(np.eye(self.width), (self.size, self.width, self.width))
         self.magnitude = np.zeros(sets.scale.shape)
         """The size of the sums behind the diagonal of each problem's latest information."""
         self._sweep = new_sweep(sets.layout)
@@ -26,16 +32,16 @@ class PartialLikelihood:
         self._strata = len(sets.centre)
         self._no_moments = new_moments(sets.layout, np.arange(0), efron=False)
 
-    def __call__(
+    def standard(
         self,
-        beta: FloatArray,
+        u: FloatArray,
         problems: IntArray,
         weight: FloatArray | None = None,
         moments: Moments | None = None,
     ) -> Derivatives:
         loglik, score, information, self.magnitude[problems] = evaluate(
             self.layout,
-            np.ascontiguousarray(beta),
+            np.ascontiguousarray(u),
             problems,
             self._strata // len(self.magnitude),
             self.ties == "efron",
@@ -43,14 +49,14 @@ class PartialLikelihood:
             self._sweep,
             moments or self._no_moments,
         )
-        self._swept = beta[0].copy() if weight is None else None
+        self._swept = u[-1].copy() if weight is None else None
         return Derivatives(loglik, score, information)
 
     def at(
         self, beta: FloatArray, weight: FloatArray | None = None, moments: Moments | None = None
     ) -> Derivatives:
         """For a single problem, without the batch's axis. `weight` multiplies each event time's part."""
-        return Derivatives(*(part[0] for part in self(beta[None], np.arange(1), weight, moments)))
+        return self.standard(beta[None], np.arange(1), weight, moments).only()
 
     def sweep(self, beta: FloatArray) -> Sweep:
         """Hazards and expected events at `beta`. The next evaluation overwrites them."""
@@ -73,3 +79,38 @@ class PartialLikelihood:
         sweep = self.sweep(beta)._replace(running=np.empty(len(steps)))
         accumulate(self.layout, 0, self._strata, sweep, steps, spared, sums)
         return sums
+
+    def row_scores(self, estimate: FloatArray) -> FloatArray:
+        """For a single problem, in the order of the sorted rows."""
+        layout, beta = self.layout, estimate[0]
+        # Each column of residuals takes the place of that column's means, which saves a matrix.
+        residuals = np.zeros(layout.x.shape)
+        means, tied, tilts, share = attrgetter("mean", "tied", "tilt", "share")(
+            self.moments(beta, room=residuals)
+        )
+        sweep = self.sweep(beta)
+        spared = np.zeros(len(means))
+        for column in range(len(beta)):
+            mean, tilt = means[:, column].copy(), tilts[:, column]
+            steps = mean * sweep.hazard
+            steps[tied] += share * tilt
+            spared[tied] = mean[tied] * sweep.spared[tied] + tilt
+            _fill_column(
+                residuals, column, layout, sweep.expected, mean, self.over_time_at_risk(beta, steps, spared)
+            )
+        return residuals[None]
+
+
+@kernel
+def _fill_column(
+    residuals: Written[FloatMatrix],
+    column: int,
+    layout: Layout,
+    expected: FloatArray,
+    mean: FloatArray,
+    expected_mean: FloatArray,
+) -> None:
+    for i in range(len(residuals)):
+        x = layout.x[i, column]
+        observed = x - mean[layout.stop[i] - 1] if layout.event[i] else 0.0
+        residuals[i, column] = observed + (expected_mean[i] - x * expected[i]) / layout.count[i]

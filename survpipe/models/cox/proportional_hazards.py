@@ -9,10 +9,10 @@ from pydantic import Field
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.formulas.design import Design
-from survpipe.likelihood.hypotheses import score_test
+from survpipe.inference.hypotheses import score_test
+from survpipe.inference.tables import chi_square_table
 from survpipe.likelihood.newton import invert_information
-from survpipe.models.cox.fit import Fit
-from survpipe.models.cox.inference import tests_table
+from survpipe.models.cox.fit import CoxFit
 from survpipe.models.cox.residuals import scaled_schoenfeld, schoenfeld, weighted_schoenfeld_sum
 from survpipe.nonparametric.curves.estimators import product_limit
 from survpipe.nonparametric.lifetimes import Lifetimes
@@ -50,7 +50,7 @@ def transformed_times(data: Observations, times: FloatArray, transform: str) -> 
     return 1 - np.append(1, product_limit(risk.at_risk, risk.events)[0])[position]
 
 
-def trend_tests(fit: Fit, design: Design, clock: FloatArray) -> pd.DataFrame:
+def trend_tests(fit: CoxFit, design: Design, clock: FloatArray) -> pd.DataFrame:
     """Score tests of adding each term times `clock`, and then all of them, to the fitted model."""
     trend = _standardised(clock, fit.sets.layout.events)
     _, score, crossed = fit.likelihood.at(fit.beta, trend)
@@ -61,10 +61,10 @@ def trend_tests(fit: Fit, design: Design, clock: FloatArray) -> pd.DataFrame:
     for name, columns in [*design.terms.items(), ("GLOBAL", list(range(len(score))))]:
         chosen = [column for column in columns if testable[column]]
         tests.append((name, score_test(score[chosen], information[np.ix_(chosen, chosen)], len(chosen))))
-    return tests_table("term", tests)
+    return chi_square_table(["term"], tests)
 
 
-def schoenfeld_tables(fit: Fit, design: Design, clock: FloatArray, z: float) -> dict[str, pd.DataFrame]:
+def schoenfeld_tables(fit: CoxFit, design: Design, clock: FloatArray, z: float) -> dict[str, pd.DataFrame]:
     """Scaled residuals of evenly spread events, and a natural spline through those of all events."""
     layout = fit.sets.layout
     failed = np.flatnonzero(layout.event)
@@ -88,7 +88,7 @@ def schoenfeld_tables(fit: Fit, design: Design, clock: FloatArray, z: float) -> 
     at_grid = basis[:, grid].T
     estimate = scaled_schoenfeld(fit, at_grid @ inverse @ sums)
     leverage = ((at_grid @ inverse) * at_grid).sum(axis=1)
-    margin = z * np.sqrt(leverage * layout.events.sum())[:, None] * fit.std_error(fit.covariance)
+    margin = z * np.sqrt(leverage * layout.events.sum())[:, None] * fit.std_error
     curves = _by_term(
         fit,
         design,
@@ -122,7 +122,7 @@ def _natural_spline(values: FloatArray, distinct: FloatArray) -> FloatArray:
     return np.array([ones, values, *(cubic - cubics[-1] for cubic in cubics[:-1])])
 
 
-def _by_term(fit: Fit, design: Design, **columns: np.ndarray) -> pd.DataFrame:
+def _by_term(fit: CoxFit, design: Design, **columns: np.ndarray) -> pd.DataFrame:
     """A long table from arrays that broadcast to one column per coefficient."""
     names, *values = np.broadcast_arrays(np.array(design.columns, dtype=object), *columns.values())
     long = [part[:, fit.determined].T.ravel() for part in (names, *values)]

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.core.result import ResultWarning
 from survpipe.formulas.design import Design
-from survpipe.models.cox.fit import Fit, fit_cox
-from survpipe.models.cox.inference import coefficient_columns, wald_test_of
-from survpipe.models.cox.residuals import Units, robust_covariance
+from survpipe.inference.inference import Inference
+from survpipe.inference.wald import Limits
+from survpipe.models.cox.fit import CoxFit, fit_cox
 from survpipe.models.cox.risk_sets import Rows, arrange
+from survpipe.models.cox.tables import hazard_ratios, wald_tests
 from survpipe.observations.labels import as_labels
 
 _MOST_LEVELS = 50
@@ -28,8 +29,7 @@ class Subgroups:
     cluster: IntArray | None
     ties: str
     robust: bool
-    level: float
-    interval: str
+    limits: Limits
 
     def table(self, names: Sequence[str], warnings: list[ResultWarning]) -> pd.DataFrame:
         if not self.design.terms:
@@ -57,7 +57,7 @@ class Subgroups:
         return pd.concat(levels).assign(interaction_p_value=self._interaction(labels.codes))
 
     def _within(self, name: str, level: str, chosen: IntArray, warnings: list[ResultWarning]) -> pd.DataFrame:
-        fit, covariance = self._refit(self.rows.take(chosen), chosen)
+        fit, inference = self._refit(self.rows.take(chosen), chosen)
         for column in self._effect:
             if not fit.determined[column]:
                 code, cause = _trouble(fit, column)
@@ -72,7 +72,7 @@ class Subgroups:
             "term": self.design.columns,
             "n": int(fit.sets.layout.count.sum()),
             "events": int(fit.sets.layout.events.sum()),
-            **coefficient_columns(fit, covariance, self.level, self.interval),
+            **hazard_ratios(fit, inference, self.design.columns),
         }
         return pd.DataFrame(table).iloc[self._effect]
 
@@ -83,19 +83,17 @@ class Subgroups:
         levels = codes[known, None] == np.arange(1, codes.max() + 1)
         products = [levels * rows.x[:, [column]] for column in self._effect]
         x = np.hstack([rows.x, levels, *products])
-        fit, covariance = self._refit(rows._replace(x=x), known)
-        return wald_test_of(fit, covariance, range(rows.x.shape[1] + levels.shape[1], x.shape[1])).p_value
+        fit, inference = self._refit(rows._replace(x=x), known)
+        tested = range(rows.x.shape[1] + levels.shape[1], x.shape[1])
+        return wald_tests(fit, inference, np.zeros(x.shape[1]), [tested])[0].p_value
 
-    def _refit(self, rows: Rows, chosen: IntArray) -> tuple[Fit, FloatArray]:
+    def _refit(self, rows: Rows, chosen: IntArray) -> tuple[CoxFit, Inference]:
         fit = fit_cox(arrange(rows), self.ties)
-        if not self.robust:
-            return fit, fit.covariance
-        return fit, robust_covariance(
-            fit, Units.of(fit, None if self.cluster is None else self.cluster[chosen])
-        )
+        units = fit.units(None if self.cluster is None else self.cluster[chosen])
+        return fit, fit.inference(self.limits, units if self.robust else None)
 
 
-def _trouble(fit: Fit, column: int) -> tuple[str, str]:
+def _trouble(fit: CoxFit, column: int) -> tuple[str, str]:
     if not len(fit.sets.layout.events):
         return "no_finite_estimate", "there are no events"
     if fit.aliased[column]:

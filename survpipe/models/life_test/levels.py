@@ -9,13 +9,15 @@ import pandas as pd
 from survpipe.core.arrays import BoolArray, IntArray
 from survpipe.core.errors import counted
 from survpipe.core.result import ResultWarning
+from survpipe.fits.rows import describe_rows
 from survpipe.formulas.design import build_design
+from survpipe.formulas.recipe import as_frame
+from survpipe.inference.hypotheses import chi_square, likelihood_ratio_test
+from survpipe.inference.tables import chi_square_table
 from survpipe.likelihood.fit import fit_batch
-from survpipe.likelihood.hypotheses import chi_square, likelihood_ratio_test
 from survpipe.likelihood.sample import sample_of
-from survpipe.models.regression.hypotheses import chi_square_table
-from survpipe.models.regression.model import Limits, Regression
-from survpipe.models.regression.predictions import describe_rows, quantiles_at
+from survpipe.models.regression.fit import Regression, fit_regression
+from survpipe.models.regression.predictions import quantiles_at
 from survpipe.observations.data import RIGHT
 
 MOST_LEVELS = 50
@@ -46,7 +48,8 @@ class Levels:
         # A level may lie within one cluster, so its own fit has the model's errors.
         data = data.with_roles({"cluster": None})
         fits = [
-            Regression(build_design(data.take(codes == k), "1"), model.family) for k in range(len(stresses))
+            fit_regression(build_design(data.take(codes == k), "1"), model.family, model.inference.limits)
+            for k in range(len(stresses))
         ]
         return cls(stresses, describe_rows(stresses), codes, fits)
 
@@ -54,9 +57,9 @@ class Levels:
     def fitted(self) -> BoolArray:
         return np.array([fit.usable for fit in self.fits])
 
-    def table(self, model: Regression, limits: Limits) -> pd.DataFrame:
+    def table(self, model: Regression) -> pd.DataFrame:
         data = model.data
-        own = pd.concat([quantiles_at(fit, fit.design.typical(), [0.5], limits) for fit in self.fits])
+        own = pd.concat([quantiles_at(fit, as_frame(None), [0.5]) for fit in self.fits])
         points = np.array([fit.point for fit in self.fits])
         return pd.DataFrame(
             {
@@ -68,7 +71,7 @@ class Levels:
                 "scale": np.exp(points[:, 1]) if model.family.size > 1 else 1.0,
                 "loglik": [fit.loglik for fit in self.fits],
                 **{name: own[name].to_numpy() for name in ("time", "lower", "upper")},
-                "law_median": quantiles_at(model, self.stresses, [0.5], Limits())["time"],
+                "law_median": quantiles_at(model, self.stresses, [0.5])["time"],
             }
         ).rename(columns={"time": "median"})
 
@@ -88,7 +91,7 @@ class Levels:
             tests["overall"] = chi_square(
                 sum(test.statistic for test in parts), sum(test.df for test in parts)
             )
-        return chi_square_table(tests.items())
+        return chi_square_table(["test"], tests.items())
 
     def _common_shape(self, model: Regression, chosen: BoolArray) -> float:
         """The log-likelihood of some levels with a location each and one scale."""

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from survpipe.families.distribution import Distribution
+from survpipe.fits.rows import describe_rows
+from survpipe.formulas.recipe import as_frame
 from survpipe.models.life_test.laws import Stress
 from survpipe.models.life_test.levels import Levels
 from survpipe.models.parametric.figures import plotting_positions, probability_points
-from survpipe.models.regression.model import Limits, Regression
-from survpipe.models.regression.predictions import describe_rows, quantiles_at
+from survpipe.models.regression.fit import Regression
+from survpipe.models.regression.predictions import quantiles_at
 from survpipe.observations.data import RIGHT
 
 _GRID = 40
@@ -20,21 +22,21 @@ _MOST_HELD = 6
 _MOST_LIFETIMES = 5000
 
 
-def life_stress(model: Regression, stresses: Mapping[str, Stress], level: float) -> pd.DataFrame:
+def life_stress(model: Regression, stresses: Mapping[str, Stress]) -> pd.DataFrame:
     """Quantiles along each stress, with the other held at its use value and at each of a few tested ones."""
     parts = []
     for position, (column, stress) in enumerate(stresses.items()):
-        ends = (*model.design.recipe.ranges[column], stress.use)
+        ends = (*model.recipe.ranges[column], stress.use)
         grid = np.union1d(np.linspace(min(ends), max(ends), _GRID), ends)
         for held in _held_values(model, {name: other for name, other in stresses.items() if name != column}):
             rows = pd.DataFrame({column: grid, **held})
-            table = quantiles_at(model, rows, _DRAWN_SHARES, Limits(level)).drop(columns="std_error")
+            table = quantiles_at(model, rows, _DRAWN_SHARES).drop(columns="std_error")
             row = table.pop("row").to_numpy() - 1
             where = {
                 "stress": column,
                 "held": describe_rows(pd.DataFrame([held]))[0] if held else "",
                 "value": grid[row],
-                "axis": model.design.recipe.for_new(rows)[0][row, position],
+                "axis": model.recipe.for_new(rows)[0][row, position],
             }
             parts.append(pd.DataFrame(where).join(table))
     return pd.concat(parts, ignore_index=True)
@@ -43,9 +45,8 @@ def life_stress(model: Regression, stresses: Mapping[str, Stress], level: float)
 def _held_values(model: Regression, others: Mapping[str, Stress]) -> list[dict[str, float]]:
     for column, stress in others.items():
         tested = np.unique(model.data.source[column].to_numpy(np.float64)).tolist()
-        return [
-            {column: value} for value in dict.fromkeys([stress.use, *(tested * (len(tested) <= _MOST_HELD))])
-        ]
+        shown = tested if len(tested) <= _MOST_HELD else []
+        return [{column: value} for value in dict.fromkeys([stress.use, *shown])]
     return [{}]
 
 
@@ -72,11 +73,11 @@ def level_points(model: Regression, levels: Levels) -> pd.DataFrame:
     return _stack(levels.labels, points)[["level", "time", "probability"]]
 
 
-def probability_lines(model: Regression, levels: Levels, use: pd.DataFrame, level: float) -> pd.DataFrame:
+def probability_lines(model: Regression, levels: Levels, use: pd.DataFrame) -> pd.DataFrame:
     def line(fit: Regression, rows: pd.DataFrame, name: str) -> pd.DataFrame:
-        return quantiles_at(fit, rows, _LINE_SHARES, Limits(level)).assign(fit=name)
+        return quantiles_at(fit, rows, _LINE_SHARES).assign(fit=name)
 
-    own = [line(fit, fit.design.typical(), "own") for fit in levels.fits]
+    own = [line(fit.with_wald("two"), as_frame(None), "own") for fit in levels.fits]
     by_law = [line(model, levels.stresses.iloc[[k]], "law") for k in range(len(own))]
     table = _stack([*levels.labels * 2, *describe_rows(use)], [*own, *by_law, line(model, use, "use")])
     table = table[["level", "fit", "probability", "time", "lower", "upper"]]

@@ -1,28 +1,29 @@
 """One family of distributions, fitted to each group by maximum likelihood."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, StrictBool
 
-from survpipe.core.errors import InputError, listing
-from survpipe.core.options import QUANTILES, Finite, Interval, Level, Positive, Probabilities, Times
-from survpipe.core.result import Result
-from survpipe.core.validation import Settings, validate
+from survpipe.core.errors import InputError
+from survpipe.core.estimates import QUANTILE_TABLE, Points, main_terms
+from survpipe.core.options import QUANTILES, Finite, Interval, Level, Positive, Probabilities, Sides, Times
 from survpipe.families import Family, FamilyName, get_family
-from survpipe.families.distribution import Distribution
-from survpipe.likelihood.terms import require_smooth
-from survpipe.likelihood.wald import Sides
-from survpipe.models.parametric.fit import GroupFit, criteria, fit_group
+from survpipe.fits.rows import Split
+from survpipe.inference.wald import Limits
+from survpipe.models.parametric.batched import batched_parametric
+from survpipe.models.parametric.fit import criteria, fit_group, shared_covariance
 from survpipe.models.parametric.hypotheses import stated_constraints, tests_across_groups, tests_of_values
+from survpipe.models.parametric.model import DistributionModel
 from survpipe.models.parametric.plan import plan_of
-from survpipe.models.parametric.tables import Limits, add_details, add_estimates
+from survpipe.models.parametric.result import ParametricResult
+from survpipe.models.parametric.tables import add_details, add_estimates, law_of
+from survpipe.models.parametric.terms import require_smooth
 from survpipe.nonparametric.tables import Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
-from survpipe.observations.labels import label_text
+from survpipe.observations.record import Batched, Default
+from survpipe.observations.traits import is_mixture, pooled_if_many, usual_family
 
 # Profile curves take hundreds of passes over the rows, and for more rows than this they are parabolas.
 _MOST_ROWS_PROFILED = 20_000
@@ -60,47 +61,20 @@ _Details = Annotated[
 ]
 
 
-class _Query(Settings):
-    times: Times | None = None
-    probabilities: Probabilities = QUANTILES
+def _by_default(data: Observations) -> Default | None:
+    family = usual_family(data)
+    return None if is_mixture(data) else Default(6, family, {"family": family, **pooled_if_many(data)})
 
 
-@dataclass(repr=False, eq=False, kw_only=True)
-class ParametricResult(Result):
-    fits: list[GroupFit] = field(default_factory=list)
-    limits: Limits
-
-    def predict(self, times: Any = None, probabilities: Any = None) -> pd.DataFrame:
-        """The `survival` table for `times`, or else the `quantiles` table for `probabilities`."""
-        if times is not None and probabilities is not None:
-            raise InputError("parametric: predict takes `times` or `probabilities`, not both.")
-        given = {"times": times, "probabilities": probabilities}
-        query = validate(
-            _Query, {k: np.ravel(v).tolist() for k, v in given.items() if v is not None}, "predict"
-        )
-        tables = Tables()
-        for fitted in self.fits:
-            if query.times is None:
-                tables.add("", self.limits.quantiles(fitted, query.probabilities), group=fitted.group)
-            else:
-                tables.add("", self.limits.survival(fitted, query.times), group=fitted.group)
-        return tables.frames()[""]
-
-    def distribution(self, group: object = None) -> Distribution:
-        """The fitted law of one group, with its hazard, moments, mean residual life and random draws."""
-        groups = {fitted.group: fitted for fitted in self.fits}
-        fitted = groups.get(None if group is None else label_text(group))
-        if fitted is None:
-            advice = (
-                "These data have no groups." if None in groups else f"Choose from: {listing(list(groups))}."
-            )
-            raise InputError(f"parametric: there is no fit for the group {group!r}. {advice}")
-        if not fitted.converged:
-            raise InputError(fitted.warnings()[0].message)
-        return fitted.law
-
-
-@analysis(uses=("group", "cluster"))
+@analysis(
+    uses=("group", "cluster"),
+    estimand="distribution",
+    estimates=[main_terms, QUANTILE_TABLE, Points("survival")],
+    lean={"details": False},
+    batched=Batched(batched_parametric, ignores=("details",)),
+    by_default=_by_default,
+    section="models.parametric",
+)
 def parametric(
     data: Observations,
     *,
@@ -120,32 +94,42 @@ def parametric(
 ) -> ParametricResult:
     """A distribution fitted under any censoring and truncation (Meeker and Escobar 1998)."""
     chosen, fixed = _family_and_assumptions(family, shape, scale, threshold)
-    _check_inference(data, chosen, interval, information, censoring_time)
+    limits = Limits(level, sides, interval)
+    _check_inference(data, chosen, limits, information, censoring_time)
     if null_values:
         require_smooth(chosen)
         stated_constraints(chosen, null_values, fixed)
     fits = [
         fit_group(
-            chosen, group, rows, fixed, plan_of(rows, censoring_time) if information == "expected" else None
+            chosen,
+            group,
+            rows,
+            fixed,
+            limits,
+            plan_of(rows, censoring_time) if information == "expected" else None,
         )
         for group, rows in data.by_group()
     ]
-    result, tables = ParametricResult(fits=fits, limits=Limits(level, sides, interval)), Tables()
+    groups = Split(
+        "group", data.roles.get("group", "group"), [each.group for each in fits if each.group is not None]
+    )
+    model = DistributionModel(chosen, groups, [law_of(each) for each in fits], shared_covariance(fits))
+    result, estimates, figures = ParametricResult(_model=model), Tables(), Tables()
     small = len(data) <= _MOST_ROWS_PROFILED and len(fits) <= _MOST_GROUPS_PROFILED
-    for fitted in fits:
-        result.warnings += add_estimates(tables, fitted, result.limits, probabilities, times)
-        if null_values:
-            tables.add("tests", tests_of_values(fitted, null_values), group=fitted.group)
+    for fitted, law in zip(fits, model.laws, strict=True):
+        result.warnings += add_estimates(estimates, fitted, law, probabilities, times)
         if details:
-            add_details(tables, fitted, result.limits, small)
-    if len(fits) > 1 and chosen.name != "pareto":
-        for columns in tests_across_groups(fits, data):
-            tables.add("group_tests", columns)
-    result.tables = tables.frames()
+            add_details(figures, fitted, small)
+    result.tables = estimates.frames()
+    if null_values:
+        result.tables["tests"] = tests_of_values(fits, null_values)
+    result.tables |= figures.frames()
+    if len(fits) > 1 and not chosen.peaks_at_edge:
+        result.tables["group_tests"] = tests_across_groups(fits, data, model.shared_covariance)
     result.summary = {
         **criteria(fits),
         "n": int(data.count.sum()),
-        "events": sum(fitted.events for fitted in fits),
+        "events": data.events,
         "family": chosen.name,
         "converged": all(fitted.converged for fitted in fits),
         "interval": interval,
@@ -160,9 +144,11 @@ def _family_and_assumptions(
     name: str, shape: float | None, scale: float | None, threshold: bool | float
 ) -> tuple[Family, dict[int, float]]:
     """The family, and the working parameters that are held fixed."""
-    if threshold is not False and name not in ("weibull", "threshold_weibull"):
-        raise InputError(f"parametric.threshold: only the weibull family takes a threshold, not {name}.")
-    family = get_family(name if threshold is False else "threshold_weibull")
+    family = get_family(name)
+    if threshold is not False and not family.excess:
+        if not family.with_threshold:
+            raise InputError(f"parametric.threshold: only the weibull family takes a threshold, not {name}.")
+        family = get_family(family.with_threshold)
     stated = {"shape": shape, "scale": scale, "threshold": None if isinstance(threshold, bool) else threshold}
     matrix, values = family.constraints({key: value for key, value in stated.items() if value is not None})
     # Each of these is one working parameter, or its negative.
@@ -172,7 +158,7 @@ def _family_and_assumptions(
 
 
 def _check_inference(
-    data: Observations, family: Family, interval: str, information: str, censoring_time: object
+    data: Observations, family: Family, limits: Limits, information: str, censoring_time: object
 ) -> None:
     if censoring_time is not None and information != "expected":
         raise InputError(
@@ -188,13 +174,12 @@ def _check_inference(
             f"parametric: under the {family.name} family even entry at 0 truncates, and truncated rows have "
             "no expected information. Use the observed information, which is the default."
         )
-    if interval == "profile" and data.has("cluster"):
+    if data.has("cluster"):
+        limits.require_wald()
+    if limits.interval == "profile":
+        require_smooth(family)
+    if family.peaks_at_edge and (information == "expected" or data.has("cluster")):
         raise InputError(
-            "parametric: `interval: profile` treats rows as independent, but these have clusters. "
-            "Use the robust Wald limits, which are the default, or set `cluster` to null."
-        )
-    if family.name == "pareto" and (information == "expected" or data.has("cluster")):
-        raise InputError(
-            "parametric: the pareto minimum has no score, so the family has neither expected information nor "
-            "robust errors. Leave `information` out, and set `cluster` to null."
+            f"parametric: the {family.name} minimum has no score, so the family has neither expected "
+            "information nor robust errors. Leave `information` out, and set `cluster` to null."
         )

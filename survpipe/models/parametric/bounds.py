@@ -4,8 +4,9 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families.base import log_of_time, quietly
+from survpipe.core.numerics import quietly
 from survpipe.families.distribution import Distribution
+from survpipe.families.logs import log_of_time
 from survpipe.likelihood.solve import Reason
 from survpipe.models.parametric.fit import GroupFit
 from survpipe.observations.data import RIGHT
@@ -18,7 +19,7 @@ def shortest_life(fitted: GroupFit, level: float) -> Distribution | None:
     if fit.free[1:].any() or data.has("cluster") or data.truncated_after is not None:
         return None
     theta = np.array([np.nan, *(fitted.fixed[position] for position in range(1, family.size))])
-    if family.name in ("weibull", "exponential") and (data.kind <= RIGHT).all():
+    if family.power_hazard and not family.has_threshold and (data.kind <= RIGHT).all():
         theta[0] = _by_chi_square(fitted, np.exp(theta[1:].sum()), level)
     elif fit.reason[0] == Reason.NO_EVENTS:
         theta[0] = _by_chance_of_no_failure(fitted, theta, level)
@@ -31,7 +32,7 @@ def _by_chi_square(fitted: GroupFit, scale: float, level: float) -> float:
     exit_, entry = log_of_time(data.lower), log_of_time(np.zeros(1) if data.entry is None else data.entry)
     latest = exit_.max()
     exposure = data.count @ (np.exp((exit_ - latest) / scale) - np.exp((entry - latest) / scale))
-    return latest + scale * np.log(exposure / special.gammaincinv(fitted.events + 1, level))
+    return latest + scale * np.log(exposure / special.gammaincinv(data.events + 1, level))
 
 
 def _by_chance_of_no_failure(fitted: GroupFit, theta: FloatArray, level: float) -> float:
@@ -48,11 +49,11 @@ def _by_chance_of_no_failure(fitted: GroupFit, theta: FloatArray, level: float) 
 
     # Start from the location that puts the median at the last time.
     last, median = data.lower.max(), family.quantile(np.array(0.5), np.append(0.0, theta[1:]))
-    if family.positive or family.discrete or family.name == "threshold_weibull":
-        start = (-1 if family.name == "gompertz" else 1) * np.log(last - fitted.fixed.get(2, 0.0))
-        width = 1.0
-    else:
+    if family.location_shifts == "time":
         start, width = last - median, np.exp(theta[1])
+    else:
+        sign = -1 if family.location_shifts == "log_hazard" else 1
+        start, width = sign * np.log(last - fitted.fixed.get(2, 0.0)), 1.0
     bracket = elementwise.bracket_root(excess, start - width, start + width)
     root = elementwise.find_root(excess, bracket.bracket)
     return float(root.x) if root.success else np.nan

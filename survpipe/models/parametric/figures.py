@@ -6,12 +6,11 @@ import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
+from survpipe.core.numerics import finite_or_nan, quietly
 from survpipe.families import Family
-from survpipe.families.base import quietly
 from survpipe.families.distribution import Distribution
-from survpipe.likelihood.predictions import fit_survival
-from survpipe.likelihood.profile import profile_curve
-from survpipe.likelihood.terms import term_weights
+from survpipe.inference.laws import Laws
+from survpipe.inference.profile import profile_curve
 from survpipe.models.parametric.fit import GroupFit
 from survpipe.nonparametric.curves.estimators import survival_curve
 from survpipe.nonparametric.lifetimes import Lifetimes
@@ -32,7 +31,7 @@ def time_span(data: Observations, family: Family) -> tuple[float, float]:
     return float(first), float(max(ends.max(where=usable, initial=-np.inf) for ends, usable in known))
 
 
-def fitted_curve(fitted: GroupFit, level: float, sides: str) -> dict[str, Any]:
+def fitted_curve(fitted: GroupFit) -> dict[str, Any]:
     first, last = time_span(fitted.data, fitted.family)
     margin = (last - first or abs(last)) / 20
     if fitted.family.discrete:
@@ -43,10 +42,10 @@ def fitted_curve(fitted: GroupFit, level: float, sides: str) -> dict[str, Any]:
         times = np.union1d(np.linspace(*ends, _GRID), np.geomspace(*ends, _GRID))
     else:
         times = np.linspace(first - margin, last + margin, 2 * _GRID)
-    survival, std_error, lower, upper = (part[0] for part in fit_survival(fitted.fit, times, level, sides))
-    columns = {"time": times, "survival": survival, "std_error": std_error, "lower": lower, "upper": upper}
+    survival = Laws(fitted.inference.with_wald(), fitted.family).survival(times)
+    columns = {"time": times, **survival.columns("survival")}
     rates = {"density": fitted.law.density(times), "hazard": fitted.law.hazard(times)}
-    return columns | {name: np.where(np.isfinite(rate), rate, np.nan) for name, rate in rates.items()}
+    return columns | {name: finite_or_nan(rate) for name, rate in rates.items()}
 
 
 def plotting_positions(data: Observations) -> Positions:
@@ -87,9 +86,9 @@ def profile_curves(fitted: GroupFit) -> dict[str, Any]:
     """The deviance along each term that people quote."""
     family = fitted.family
     restated = ("location", "log_scale") if len(family.terms) > family.size else ()
-    free = np.abs(term_weights(family)) @ fitted.fit.free > 0
+    free = np.abs(family.term_weights) @ fitted.fit.free > 0
     quoted = [i for i, term in enumerate(family.terms) if free[i] and term.name not in restated]
-    values, deviance = profile_curve(fitted.fit, term_weights(family)[quoted])
+    values, deviance = profile_curve(fitted.fit, family.term_weights[quoted])
     values = np.where([[family.terms[position].log] for position in quoted], np.exp(values[0]), values[0])
     term, point = np.nonzero(np.isfinite(values))
     names = np.array([family.terms[position].name for position in quoted])

@@ -1,5 +1,6 @@
 """One family fitted to one group's rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,17 +10,20 @@ from survpipe.core.errors import InputError, name_lines
 from survpipe.core.result import ResultWarning
 from survpipe.families import Family, LocationScale
 from survpipe.families.distribution import Distribution
+from survpipe.inference.inference import Inference
+from survpipe.inference.sandwich import Units, influence
+from survpipe.inference.wald import Limits
 from survpipe.likelihood.condense import FewerRows
 from survpipe.likelihood.diagnosis import fit_warnings
 from survpipe.likelihood.expected import Plan, expected_information
 from survpipe.likelihood.fit import Fit, fit_batch
 from survpipe.likelihood.newton import Derivatives, invert_information
 from survpipe.likelihood.sample import sample_of
-from survpipe.likelihood.wald import robust_covariance
 from survpipe.nonparametric.lifetimes import in_group
-from survpipe.observations.data import RIGHT, Observations
+from survpipe.observations.data import Observations
 
 _FEW_ROWS = 2000
+_MOST_GROUPS_WITH_CLUSTERS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +31,8 @@ class GroupFit:
     group: str | None
     data: Observations
     fit: Fit
-    """A batch of one. Its covariance is robust where there are clusters, or else follows `plan` if any."""
+    """A batch of one. Its covariance follows `plan`, if there is one."""
+    inference: Inference
     fixed: dict[int, float]
     plan: Plan | None = None
 
@@ -47,13 +52,9 @@ class GroupFit:
     def loglik(self) -> float:
         return float(self.fit.loglik[0])
 
-    @property
-    def events(self) -> int:
-        return int(self.data.count[self.data.kind != RIGHT].sum())
-
     def derivatives(self, theta: FloatArray) -> Derivatives:
         """At `theta`, in the free parameters, with the expected information where there is a plan."""
-        loglik, score, information = (part[0] for part in self.fit.likelihood.derivatives(theta[None]))
+        loglik, score, information = self.fit.likelihood.derivatives(theta[None]).only()
         if self.plan is not None and np.isfinite(theta).all():
             information = expected_information(Distribution(self.family, theta), self.plan)
         free = self.fit.free
@@ -64,17 +65,17 @@ class GroupFit:
         if not self.converged:
             return warnings
         where = in_group(self.group)
-        if self.family.name == "threshold_weibull" and self.fit.free[2] and self.law.parameters["shape"] <= 2:
+        if self.family.excess and self.fit.free[-1] and self.law.parameters["shape"] <= 2:
             message = (
                 f"The shape{where} is {self.law.parameters['shape']:.3g}. At 2 or below, the limits of a fit "
                 "with a threshold lose their stated level. The estimate is a local maximum: the likelihood "
                 "is unbounded at an exact first failure. Set `threshold` to a known value, or leave it out."
             )
             warnings.append(ResultWarning("nonregular", message, self.group))
-        if self.data.has("cluster") and len(self.data.labels("cluster")[1]) < 2:
+        if self.inference.clusters == 1:
             message = f"There is one cluster{where}, so there are no robust errors. Set `cluster` to null."
             warnings.append(ResultWarning("no_finite_estimate", message, self.group))
-        elif np.isnan(self.fit.covariance).any():
+        elif np.isnan(self.inference.covariance).any():
             message = (
                 f"The likelihood{where} peaks at a corner, such as a minimum equal to an inspection time, "
                 "so some estimates have no standard error. Choose another family if you need limits."
@@ -99,27 +100,43 @@ def fit_group(
     group: str | None,
     data: Observations,
     fixed: dict[int, float],
+    limits: Limits,
     plan: Plan | None = None,
     fewer: FewerRows | None = None,
 ) -> GroupFit:
-    if family.name == "threshold_weibull" and (early := data.upper <= fixed.get(2, -np.inf)).any():
+    if family.excess and (early := data.upper <= fixed.get(2, -np.inf)).any():
         raise InputError(
             f"{data.account.source}: nothing can fail by the threshold, {fixed[2]:g}, but something has "
             f"({name_lines(data.line[early].tolist(), limit=3)}). Lower `threshold`, or set it to true."
         )
     fit = fit_rows(family, data, fixed, fewer)
-    fitted = GroupFit(group, data, fit, fixed, plan)
-    if not fitted.converged or (plan is None and not data.has("cluster")):
-        return fitted
-    covariance, free = fit.covariance[0].copy(), np.ix_(fit.free, fit.free)
-    if plan is not None:
-        covariance[free] = invert_information(fitted.derivatives(fit.estimate[0]).information)
+    if plan is not None and fit.converged[0]:
+        covariance, free = fit.covariance.copy(), np.ix_(fit.free, fit.free)
+        information = expected_information(Distribution(family, fit.estimate[0]), plan)
+        covariance[0][free] = invert_information(information[free])
+        fit = replace(fit, covariance=covariance)
+    inference = Inference.of(fit, limits)
     if data.has("cluster"):
-        clusters, names = data.labels("cluster")
-        scores = fit.likelihood.row_scores(fit.estimate)[0][:, fit.free]
-        robust = robust_covariance(covariance[free], scores, data.count, clusters)
-        covariance[free] = robust if len(names) > 1 else np.nan
-    return replace(fitted, fit=replace(fit, covariance=covariance[None]))
+        inference = inference.robust(fit, _units(data))
+    return GroupFit(group, data, fit, inference, fixed, plan)
+
+
+def shared_covariance(fits: Sequence[GroupFit]) -> FloatArray | None:
+    """Of all the groups' parameters in turn, where they may share clusters. None if there are too many."""
+    if not 1 < len(fits) <= _MOST_GROUPS_WITH_CLUSTERS or not fits[0].data.has("cluster"):
+        return None
+    clusters = len(fits[0].data.frame["cluster"].array.categories)
+    influences = np.zeros((clusters, len(fits), fits[0].family.size))
+    for position, each in enumerate(fits):
+        if each.converged:
+            scores = each.fit.likelihood.row_scores(each.fit.estimate)[0]
+            influences[:, position] = influence(each.fit.covariance[0], scores, _units(each.data), clusters)
+    return influences.reshape(clusters, -1).T @ influences.reshape(clusters, -1)
+
+
+def _units(data: Observations) -> Units:
+    """The codes are those of the whole dataset, so that they match between groups."""
+    return Units(data.count, data.frame["cluster"].array.codes.astype(np.int64))
 
 
 def criteria(fits: list[GroupFit]) -> dict[str, float]:

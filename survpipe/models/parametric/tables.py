@@ -1,19 +1,16 @@
 """The tables of one group's parametric fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import listing
+from survpipe.core.numerics import finite_or_nan
 from survpipe.core.result import ResultWarning
 from survpipe.families import LocationScale
 from survpipe.families.distribution import Distribution
-from survpipe.likelihood.predictions import fit_mean, fit_quantiles, fit_survival
-from survpipe.likelihood.terms import fit_terms
-from survpipe.likelihood.wald import Estimates, finite_or_nan
+from survpipe.inference.laws import Laws
 from survpipe.models.parametric.bounds import shortest_life
 from survpipe.models.parametric.figures import (
     fitted_curve,
@@ -23,53 +20,33 @@ from survpipe.models.parametric.figures import (
     time_span,
 )
 from survpipe.models.parametric.fit import GroupFit, criteria
+from survpipe.models.parametric.model import GroupLaw
+from survpipe.models.parametric.terms import fit_terms
 from survpipe.nonparametric.lifetimes import in_group
 from survpipe.nonparametric.tables import Tables
 
 
-@dataclass(frozen=True)
-class Limits:
-    """How limits are found."""
+def law_of(fitted: GroupFit) -> GroupLaw:
+    limits = fitted.inference.limits
+    bound = None if fitted.converged or limits.sides == "upper" else shortest_life(fitted, limits.level)
+    last = time_span(fitted.data, fitted.family)[1]
+    return GroupLaw(fitted.family, fitted.inference, last, None if bound is None else bound.theta)
 
-    level: float
-    sides: str = "two"
-    interval: str = "wald"
 
-    def terms(self, fitted: GroupFit) -> dict[str, Any]:
-        names = np.array([term.name for term in fitted.family.terms])
-        return {"term": names, **_columns("estimate", fit_terms(fitted.fit, **vars(self)))}
-
-    def quantiles(self, fitted: GroupFit, probabilities: Sequence[float]) -> dict[str, Any]:
-        p = np.array(probabilities, dtype=np.float64)
-        columns = {
-            "probability": p,
-            **_columns("time", fit_quantiles(fitted.fit, probabilities, **vars(self))),
-        }
-        if (bound := self._stand_in(fitted)) is not None:
-            columns["lower"] = finite_or_nan(bound.quantile(p))
-        return columns | {"extrapolated": columns["time"] > time_span(fitted.data, fitted.family)[1]}
-
-    def survival(self, fitted: GroupFit, times: Sequence[float]) -> dict[str, Any]:
-        t = np.array(times, dtype=np.float64)
-        columns = {"time": t, **_columns("survival", fit_survival(fitted.fit, t, **vars(self)))}
-        if (bound := self._stand_in(fitted)) is not None:
-            columns["lower"] = bound.survival(t)
-        return columns | {"extrapolated": t > time_span(fitted.data, fitted.family)[1]}
-
-    def _stand_in(self, fitted: GroupFit) -> Distribution | None:
-        """With no failures, the bound on life is the only limit there is."""
-        return None if fitted.converged or self.sides == "upper" else shortest_life(fitted, self.level)
+def term_columns(fitted: GroupFit) -> dict[str, Any]:
+    names = np.array([term.name for term in fitted.family.terms])
+    return {"term": names, **fit_terms(fitted.fit, fitted.inference).columns()}
 
 
 def add_estimates(
-    tables: Tables, fitted: GroupFit, limits: Limits, probabilities: Sequence[float], times: Sequence[float]
+    tables: Tables, fitted: GroupFit, law: GroupLaw, probabilities: Sequence[float], times: Sequence[float]
 ) -> list[ResultWarning]:
-    parts = {"parameters": limits.terms(fitted), "quantiles": limits.quantiles(fitted, probabilities)}
+    limits, warnings = fitted.inference.limits, fitted.warnings()
+    parts = {"parameters": term_columns(fitted), "quantiles": law.quantiles(np.array(probabilities, float))}
     if len(times):
-        parts["survival"] = limits.survival(fitted, times)
-    warnings = fitted.warnings() + (
-        _open_limits(parts, fitted, limits.sides) if limits.interval == "profile" else []
-    )
+        parts["survival"] = law.survival(np.array(times, float))
+    if limits.interval == "profile":
+        warnings += _open_limits(parts, fitted, limits.sides)
     if (bound := shortest_life(fitted, limits.level)) is not None and (fitted.fixed or not fitted.converged):
         parts["bounds"] = _bounds(bound, probabilities, times)
         if not fitted.converged:
@@ -79,7 +56,7 @@ def add_estimates(
                 "and stands as the lower limit of each quantile and survival."
             )
             warnings = [ResultWarning("no_finite_estimate", message, fitted.group)]
-    overview = {"n": int(fitted.data.count.sum()), "events": fitted.events, **criteria([fitted])}
+    overview = {"n": int(fitted.data.count.sum()), "events": fitted.data.events, **criteria([fitted])}
     parts["groups"] = {name: [value] for name, value in {**overview, "converged": fitted.converged}.items()}
     for name, columns in parts.items():
         tables.add(name, columns, group=fitted.group)
@@ -116,18 +93,14 @@ def _bounds(bound: Distribution, probabilities: Sequence[float], times: Sequence
     }
 
 
-def add_details(tables: Tables, fitted: GroupFit, limits: Limits, small: bool) -> None:
+def add_details(tables: Tables, fitted: GroupFit, small: bool) -> None:
     group, law = fitted.group, fitted.law if fitted.converged else None
-    tables.add("mean", _columns("mean", fit_mean(fitted.fit, **vars(limits))), group=group)
+    tables.add("mean", Laws(fitted.inference, fitted.family).mean().columns("mean"), group=group)
     tables.add("points", probability_points(fitted.data, plotting_positions(fitted.data), law), group=group)
     if law is None:
         return
-    tables.add("fitted", fitted_curve(fitted, limits.level, limits.sides), group=group)
-    smooth = fitted.family.name != "pareto" and not fitted.data.has("cluster")
-    if smooth and (limits.interval == "profile" or (small and isinstance(fitted.family, LocationScale))):
+    tables.add("fitted", fitted_curve(fitted), group=group)
+    smooth = not fitted.family.peaks_at_edge and not fitted.data.has("cluster")
+    profiled = fitted.inference.limits.interval == "profile"
+    if smooth and (profiled or (small and isinstance(fitted.family, LocationScale))):
         tables.add("profile", profile_curves(fitted), group=group)
-
-
-def _columns(name: str, estimates: Estimates) -> dict[str, FloatArray]:
-    names = (name, *Estimates._fields[1:])
-    return {key: finite_or_nan(values[0]) for key, values in zip(names, estimates, strict=True)}

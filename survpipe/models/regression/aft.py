@@ -2,21 +2,31 @@
 
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError
-from survpipe.core.options import QUANTILES, Finite, Formula, Level, Probabilities, Times
+from survpipe.core.options import (
+    QUANTILES,
+    Formula,
+    Level,
+    NullCoefficients,
+    Predict,
+    Probabilities,
+    Sides,
+    Times,
+)
 from survpipe.families import get_family
 from survpipe.formulas.design import build_design
-from survpipe.likelihood.wald import Sides
-from survpipe.models.regression.coefficients import Reporting
-from survpipe.models.regression.model import Limits, Regression
-from survpipe.models.regression.options import Diagnostics, LogLocationScale, Predict
-from survpipe.models.regression.result import RegressionResult, Request, report_regression
+from survpipe.inference.wald import Limits
+from survpipe.models.regression.batched import batched_aft
+from survpipe.models.regression.fit import Regression, fit_regression
+from survpipe.models.regression.options import AT_STATED_COVARIATES, Diagnostics, LogLocationScale
+from survpipe.models.regression.result import RegressionResult
+from survpipe.models.regression.tables import report_regression
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Batched, Default
+from survpipe.observations.traits import group_formula, is_right_censored, usual_family
 
 AftFamily = Annotated[
     Literal[LogLocationScale, "normal", "logistic", "gumbel", "gamma", "generalized_gamma"],
@@ -29,13 +39,23 @@ AftInterval = Annotated[
         "`small-sample` corrects Wald's limits for the degrees of freedom."
     ),
 ]
-NullValues = Annotated[
-    dict[str, Finite] | None,
-    Field(description="Coefficients under the hypothesis of `tests` and `term_tests`. Those left out are 0."),
-]
 
 
-@analysis(uses=("cluster",))
+def _by_default(data: Observations) -> Default | None:
+    if is_right_censored(data) or (formula := group_formula(data)) is None:
+        return None
+    return Default(4, "group_effect", {"family": usual_family(data), "formula": formula})
+
+
+@analysis(
+    uses=("cluster",),
+    estimand="location_effects",
+    estimates=AT_STATED_COVARIATES,
+    lean={"diagnostics": False},
+    batched=Batched(batched_aft, ignores=("probabilities", "times", "diagnostics")),
+    by_default=_by_default,
+    section="models.regression",
+)
 def aft(
     data: Observations,
     *,
@@ -47,44 +67,25 @@ def aft(
     predict: Predict = (),
     probabilities: Probabilities = QUANTILES,
     times: Times = (),
-    null_values: NullValues = None,
+    null_values: NullCoefficients = None,
     diagnostics: Diagnostics = None,
 ) -> RegressionResult:
     """Covariates stretch time: log T = x'b + scale * W (Kalbfleisch and Prentice 1980)."""
-    model = Regression(build_design(data, formula), get_family(family))
+    model = fit_regression(
+        build_design(data, formula), get_family(family), Limits(level, sides, interval), predict
+    )
     if interval == "small-sample":
         _check_correctable(model)
-    request = Request(
-        limits=Limits(level, sides, interval),
-        predict=predict,
-        probabilities=probabilities,
-        times=times,
-        diagnostics=diagnostics,
-        null_values=null_values,
-    )
-    return report_regression(model, on_log_time(model), request)
+    return report_regression(model, probabilities, times, null_values, diagnostics)
 
 
 def _check_correctable(model: Regression) -> None:
-    if model.family.parameters != ("location", "log_scale"):
+    if not (model.family.has_scale and model.family.size == 2):
         raise InputError(
             f"`interval: small-sample` corrects a location and a scale, which {model.family.name} lacks. "
             "Use `interval: profile`."
         )
-    if model.events < len(model.point):
+    if model.data.events < len(model.point):
         raise InputError(
             "`interval: small-sample` needs more events than coefficients. Use `interval: profile`."
         )
-
-
-def on_log_time(model: Regression) -> Reporting:
-    family = model.family
-
-    def terms(parameters: FloatArray) -> FloatArray:
-        baseline = model.baseline(parameters)
-        # The gamma's location is its log mean, but -log(rate) is what other programs print.
-        intercept = baseline[..., :1] - (baseline[..., 1:] if family.name == "gamma" else 0.0)
-        return np.concatenate([intercept, model.coefficients(parameters), baseline[..., 1:]], axis=-1)
-
-    others = [name.replace("sigma", "scale") for name in family.parameters[1:]]
-    return Reporting(terms, others, "time_ratio" if family.positive else None)

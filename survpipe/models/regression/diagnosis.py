@@ -8,7 +8,7 @@ from survpipe.core.errors import listing
 from survpipe.core.result import ResultWarning
 from survpipe.likelihood.diagnosis import fit_warnings
 from survpipe.likelihood.solve import Reason
-from survpipe.models.regression.model import Regression
+from survpipe.models.regression.fit import Regression
 from survpipe.observations.data import LEFT, RIGHT
 
 
@@ -24,7 +24,8 @@ def diagnose(model: Regression, unestimated: Sequence[str]) -> list[ResultWarnin
             found += [
                 ResultWarning("no_finite_estimate", _level_advice(model, f), f) for f in _one_sided(model)
             ]
-    return found + _cluster_warnings(model)
+    advice = "Put the cluster in the formula instead, and set `cluster: null`."
+    return found + model.units.warnings(len(model.point), advice)
 
 
 def _separation(model: Regression, diverging: Sequence[str]) -> list[ResultWarning]:
@@ -69,13 +70,3 @@ def _level_advice(model: Regression, factor: str) -> str:
         if levels
     ]
     return f"{' '.join(facts)} Merge such a level with another, or leave its rows out."
-
-
-def _cluster_warnings(model: Regression) -> list[ResultWarning]:
-    if not model.clusters or model.clusters > len(model.point):
-        return []
-    message = (
-        f"There are only {model.clusters} clusters for {len(model.point)} parameters, so the robust "
-        "errors are too small. Put the cluster in the formula instead, and set `cluster: null`."
-    )
-    return [ResultWarning("few_clusters", message)]

@@ -1,19 +1,13 @@
-"""Options that the regressions share."""
+"""Options and estimates that the regressions share."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from survpipe.core.options import Finite
+from survpipe.core.estimates import QUANTILE_TABLE, Points, Reader, main_terms
 
 LogLocationScale = Literal["weibull", "exponential", "lognormal", "loglogistic"]
-Predict = Annotated[
-    Sequence[dict[str, bool | int | Finite | str]],
-    Field(
-        description="Covariate values to predict at, such as `[{age: 60, arm: b}]`. Default: typical ones."
-    ),
-]
 Diagnostics = Annotated[
     bool | None,
     Field(
@@ -21,3 +15,10 @@ Diagnostics = Annotated[
         "up to 50,000 rows, with tests per term up to 20 terms."
     ),
 ]
+
+AT_STATED_COVARIATES: list[Reader] = [
+    main_terms,
+    replace(QUANTILE_TABLE, option="predict"),
+    Points("survival", option="predict"),
+]
+"""A regression's estimates. Typical covariates differ between data sets, so they give none."""

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families import LocationScale
-from survpipe.families.base import log_complement, quietly
-from survpipe.models.regression.model import Regression
+from survpipe.core.numerics import quietly
+from survpipe.families.logs import log_complement
+from survpipe.models.regression.fit import Regression
 from survpipe.observations.data import KINDS, REGION, RIGHT, Observations
 from survpipe.observations.kinds import kinds_of
 
@@ -32,8 +32,8 @@ class Residuals:
         deviance = np.sqrt(np.maximum(-2 * (martingale + special.xlogy(self.event, cox_snell)), 0.0))
         median = model.family.quantile(np.array(0.5), self.theta)
         if not model.fit.converged[0]:
-            location = model.linearise(lambda at: model.theta(at, model.covariates, None)[..., 0])[0]
-            median[np.isnan(location)] = np.nan
+            location = model.inference.values(lambda at: model.theta(at, model.covariates, None)[..., 0])
+            median[np.isnan(location[0])] = np.nan
         columns = {
             "fitted": median,
             "standardized": np.where(np.isnan(median), np.nan, self._standardized(cox_snell)),
@@ -91,12 +91,7 @@ class Residuals:
             times[vague] = family.quantile(
                 np.exp(family.log_cdf(self.entry[vague], theta)) + np.exp(inside), theta
             )
-        if isinstance(family, LocationScale):
-            return family.standardise(times, self.theta)
-        if family.name == "gompertz":
-            return np.log(-family.log_survival(times, self.theta))
-        scale = np.exp(self.theta[:, 1]) if family.name == "generalized_gamma" else 1.0
-        return (np.log(times) - self.theta[:, 0]) / scale
+        return family.residual(times, self.theta)
 
 
 def _mean_within(lower: FloatArray, upper: FloatArray) -> FloatArray:

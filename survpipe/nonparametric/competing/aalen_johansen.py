@@ -11,13 +11,14 @@ from pydantic import Field
 
 from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.estimates import TEST, Found, Points, summary_tests, table_rows
 from survpipe.core.options import Finite, Level, Times
 from survpipe.core.result import Result, ResultWarning
-from survpipe.likelihood.wald import normal_point
+from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.competing.gray import gray_test
 from survpipe.nonparametric.curves.estimators import Curve, product_limit
 from survpipe.nonparametric.curves.influence import Influence, Term, per_survivor, single_cluster
-from survpipe.nonparametric.lifetimes import Lifetimes, cluster_ignored, just_before, origin_of
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, cluster_ignored, just_before, origin_of
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.risk_sets import RiskSets, emptied_risk_sets, tabulate
 from survpipe.nonparametric.tables import (
@@ -32,6 +33,8 @@ from survpipe.nonparametric.tables import (
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
+from survpipe.observations.record import RIGHT_CENSORED, Default
+from survpipe.observations.traits import label_count
 
 MAX_TESTED_GROUPS = 50
 MAX_CAUSES_TIMES_ROWS = 50_000_000
@@ -45,7 +48,23 @@ Rho = Annotated[
 ]
 
 
-@analysis(uses=("group", "cluster"))
+def _tests_of_causes(result: Result, everyone: str) -> Found:
+    if (tests := result.tables.get("tests")) is not None:
+        yield from table_rows(tests, [TEST] * len(tests), everyone)
+
+
+@analysis(
+    accepts=[RIGHT_CENSORED],
+    instead="Use `turnbull` for all causes together.",
+    uses=("group", "cluster"),
+    separates_causes=True,
+    estimand="incidence",
+    estimates=[Points("landmarks", "incidence"), _tests_of_causes, summary_tests],
+    landmarks="times",
+    cost=CURVE_COST,
+    by_default=lambda data: Default(2, "incidence") if label_count(data, "cause") > 1 else None,
+    section="nonparametric.aalen_johansen",
+)
 def aalen_johansen(
     data: Observations,
     *,
@@ -57,7 +76,6 @@ def aalen_johansen(
     rho: Rho = 0.0,
 ) -> CurveResult:
     """The probability of having failed from each cause (Aalen and Johansen 1978), with Gray's test."""
-    data.require("aalen_johansen", ("exact", "right"), instead="Use `turnbull` for all causes together.")
     codes, causes = _causes(data, cause)
     everyone = replace(Lifetimes.of(data), cause=codes)
     result, tables, z = CurveResult(), Tables(), normal_point(level)

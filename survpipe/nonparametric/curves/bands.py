@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.result import ResultWarning
-from survpipe.likelihood.wald import normal_point
+from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import Curve
 from survpipe.nonparametric.lifetimes import in_group
 from survpipe.nonparametric.limits import probability_limits

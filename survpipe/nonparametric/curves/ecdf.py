@@ -6,24 +6,35 @@ import numpy as np
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import counted
+from survpipe.core.estimates import Points
 from survpipe.core.options import Level, Times
 from survpipe.core.result import ResultWarning
-from survpipe.likelihood.wald import normal_point
+from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import Curve, survival_curve
-from survpipe.nonparametric.lifetimes import Lifetimes, cluster_ignored
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, cluster_ignored
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.tables import Columns, CurveResult, Tables, probability_columns
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Accepts
+
+_EVENTS_ONLY = ("survival_events_only", "events_only_std_error", "events_only_lower", "events_only_upper")
 
 
-@analysis(uses=("group",))
+@analysis(
+    accepts=[Accepts(("exact", "right"), late_entry=False)],
+    instead="Use `kaplan_meier` for truncated or left-censored data, and `turnbull` for intervals.",
+    uses=("group",),
+    estimand="curve",
+    estimates=[Points("landmarks"), Points("landmarks", _EVENTS_ONLY[0], columns=_EVENTS_ONLY)],
+    landmarks="times",
+    cost=CURVE_COST,
+    section="nonparametric.ecdf",
+)
 def ecdf(
     data: Observations, *, conf_type: ConfType = "log-log", times: Times = (), level: Level = 0.95
 ) -> CurveResult:
     """The share of recorded times up to each time, censored or not, beside the Kaplan-Meier curve."""
-    instead = "Use `kaplan_meier` for truncated or left-censored data, and `turnbull` for intervals."
-    data.require("ecdf", ("exact", "right"), entry=False, instead=instead)
     result, tables, z = CurveResult(), Tables(), normal_point(level)
     for group, sample in Lifetimes.of(data).by_group(data):
         sample = Lifetimes(sample.time, sample.event, count=sample.count)

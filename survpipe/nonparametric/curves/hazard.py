@@ -7,17 +7,19 @@ from pydantic import Field
 from scipy.special import gammaincinv
 
 from survpipe.core.arrays import FloatArray
+from survpipe.core.estimates import Points
 from survpipe.core.options import Level, Positive, Times
 from survpipe.core.result import Result
-from survpipe.likelihood.wald import normal_point
+from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import product_limit
 from survpipe.nonparametric.curves.life_table import Breaks, interval_ends
-from survpipe.nonparametric.lifetimes import Lifetimes, cluster_ignored, just_after, origin_of
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, cluster_ignored, just_after, origin_of
 from survpipe.nonparametric.limits import positive_limits
 from survpipe.nonparametric.risk_sets import RiskSets, emptied_risk_sets, tabulate
 from survpipe.nonparametric.tables import Columns, Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
+from survpipe.observations.record import RIGHT_CENSORED
 
 _GRID_POINTS = 101
 
@@ -26,7 +28,16 @@ Bandwidth = Annotated[
 ]
 
 
-@analysis(uses=("group",))
+@analysis(
+    accepts=[RIGHT_CENSORED],
+    instead="Use `life_table` for grouped counts, or `parametric` for any kind of censoring.",
+    uses=("group",),
+    estimand="curve",
+    estimates=[Points("smoothed", "hazard", option="times")],
+    landmarks="times",
+    cost=CURVE_COST,
+    section="nonparametric.hazards:hazard_section",
+)
 def hazard(
     data: Observations,
     *,
@@ -36,8 +47,6 @@ def hazard(
     level: Level = 0.95,
 ) -> Result:
     """Events per time at risk in each interval, and a kernel estimate (Ramlau-Hansen 1983)."""
-    instead = "Use `life_table` for grouped counts, or `parametric` for any kind of censoring."
-    data.require("hazard", ("exact", "right"), instead=instead)
     ends, origin = interval_ends(data, breaks, "right"), origin_of(data)
     tables, warnings = Tables(), cluster_ignored(data, "The hazard estimate", "nelson_aalen")
     for group, sample in Lifetimes.of(data).by_group(data):

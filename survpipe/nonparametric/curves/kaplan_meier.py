@@ -11,14 +11,15 @@ from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.options import QUANTILES, Finite, Level, Probabilities, Times
 from survpipe.core.result import ResultWarning
-from survpipe.likelihood.wald import normal_point
+from survpipe.inference.wald import normal_point
+from survpipe.nonparametric.batched import batched_kaplan_meier
 from survpipe.nonparametric.curves.bands import band_limits, no_band
 from survpipe.nonparametric.curves.estimators import Curve, survival_curve
 from survpipe.nonparametric.curves.influence import single_cluster
 from survpipe.nonparametric.curves.quantiles import PLATEAU_TOLERANCE, curve_quantiles, median_follow_up
 from survpipe.nonparametric.curves.restricted_mean import Estimate, residual_life, survival_at
 from survpipe.nonparametric.curves.reversed_time import forward_curve, needs_reversal, reversed_sample
-from survpipe.nonparametric.lifetimes import USE_TURNBULL, Lifetimes, in_group, just_before, origin_of
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, in_group, just_before, origin_of
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.risk_sets import emptied_risk_sets
 from survpipe.nonparametric.tables import (
@@ -34,6 +35,8 @@ from survpipe.nonparametric.tables import (
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
+from survpipe.observations.record import RIGHT_CENSORED, Accepts, Batched, Cost, Default
+from survpipe.observations.traits import is_right_censored
 
 Horizon = Annotated[
     Finite | None,
@@ -50,7 +53,17 @@ Reference = Annotated[
 Curves = dict[str | None, Curve]
 
 
-@analysis(uses=("group", "cluster"))
+@analysis(
+    accepts=[RIGHT_CENSORED, Accepts(("exact", "left"), late_entry=False, right_truncation=True)],
+    instead="It takes left censoring and right truncation only without right censoring and late entry. "
+    "Use `turnbull` for a curve, or `parametric` for a fitted distribution.",
+    uses=("group", "cluster"),
+    estimand="curve",
+    batched=Batched(batched_kaplan_meier, cost=Cost(3e-4, 1e-7)),
+    cost=CURVE_COST,
+    by_default=lambda data: Default(1, "curve") if is_right_censored(data) else None,
+    section="nonparametric.kaplan_meier",
+)
 def kaplan_meier(
     data: Observations,
     *,
@@ -74,8 +87,6 @@ def kaplan_meier(
         )
     if backwards:
         _check_reversible(data, horizon=horizon, start_time=start_time, band=band, reference=reference)
-    else:
-        data.require("kaplan_meier", ("exact", "right"), instead=USE_TURNBULL)
     result, tables = CurveResult(), Tables()
     origin = origin_of(data) if start_time is None else start_time
     curves = _fit_curves(data, backwards, start_time, result.warnings)
@@ -107,7 +118,6 @@ def kaplan_meier(
 
 def _check_reversible(data: Observations, **options: Any) -> None:
     what = "kaplan_meier, on left-censored or right-truncated data,"
-    data.require(what, ("exact", "left"), entry=False, truncated_after=True, instead=USE_TURNBULL)
     for name, value in options.items():
         if value is not None:
             raise InputError(f"{data.account.source}: {what} has no `{name}`. Leave it out.")

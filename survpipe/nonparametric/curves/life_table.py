@@ -9,15 +9,17 @@ from pydantic import AfterValidator, Field
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
+from survpipe.core.estimates import Points
 from survpipe.core.options import Level
 from survpipe.core.result import Result, ResultWarning
-from survpipe.likelihood.wald import normal_point
+from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import product_limit
-from survpipe.nonparametric.lifetimes import cluster_ignored, just_after, just_before, origin_of
+from survpipe.nonparametric.lifetimes import CURVE_COST, cluster_ignored, just_after, just_before, origin_of
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.tables import Columns, Tables, probability_columns, round_times
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import INTERVAL, LEFT, RIGHT, Observations
+from survpipe.observations.record import Accepts
 
 MAX_BREAKS = 1000
 MAX_COVARIANCES = 10_000_000
@@ -48,7 +50,16 @@ Closed = Annotated[
 ]
 
 
-@analysis(uses=("group",))
+@analysis(
+    accepts=[Accepts(("exact", "right", "left", "interval"), late_entry=False)],
+    instead="Use `kaplan_meier` or `hazard` for late entry, and `turnbull` for other data.",
+    uses=("group",),
+    estimand="curve",
+    estimates=[Points("intervals", point="end", option="breaks")],
+    landmarks="breaks",
+    cost=CURVE_COST,
+    section="nonparametric.hazards:life_table_section",
+)
 def life_table(
     data: Observations,
     *,
@@ -59,8 +70,6 @@ def life_table(
     level: Level = 0.95,
 ) -> Result:
     """Survival, hazard and density by interval, with Greenwood's variances and covariances."""
-    instead = "Use `kaplan_meier` or `hazard` for late entry, and `turnbull` for other data."
-    data.require("life_table", ("exact", "right", "left", "interval"), entry=False, instead=instead)
     grouped = np.isin(data.kind, (LEFT, INTERVAL)).any()
     ends = _ends_of_rows(data) if grouped and breaks is None else interval_ends(data, breaks, closed)
     tables, z = Tables(), normal_point(level)

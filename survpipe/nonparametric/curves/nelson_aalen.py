@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
+from survpipe.core.estimates import Points
 from survpipe.core.options import Level, Times
-from survpipe.likelihood.wald import normal_point
+from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import Curve, cumulative_hazard_curve
 from survpipe.nonparametric.curves.influence import single_cluster
-from survpipe.nonparametric.lifetimes import Lifetimes, origin_of
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, origin_of
 from survpipe.nonparametric.limits import positive_limits
 from survpipe.nonparametric.risk_sets import emptied_risk_sets
 from survpipe.nonparametric.tables import (
@@ -24,6 +25,7 @@ from survpipe.nonparametric.tables import (
 )
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
+from survpipe.observations.record import RIGHT_CENSORED
 
 HazardConfType = Annotated[
     Literal["log-log", "log", "plain"],
@@ -31,7 +33,20 @@ HazardConfType = Annotated[
 ]
 
 
-@analysis(uses=("group", "cluster"))
+@analysis(
+    accepts=[RIGHT_CENSORED],
+    instead="Use `kaplan_meier` for data that are only left-censored or right-truncated, and `turnbull` for "
+    "any other kind.",
+    uses=("group", "cluster"),
+    estimand="curve",
+    estimates=[
+        Points("landmarks", "cumulative_hazard"),
+        Points("landmarks", columns=("survival", "", "survival_lower", "survival_upper")),
+    ],
+    landmarks="times",
+    cost=CURVE_COST,
+    section="nonparametric.nelson_aalen",
+)
 def nelson_aalen(
     data: Observations,
     *,
@@ -41,11 +56,6 @@ def nelson_aalen(
     start_time: StartTime = None,
 ) -> CurveResult:
     """The cumulative hazard, which rises by events / at risk at each time (Nelson 1972; Aalen 1978)."""
-    instead = (
-        "Use `kaplan_meier` for data that are only left-censored or right-truncated, and `turnbull` for "
-        "any other kind."
-    )
-    data.require("nelson_aalen", ("exact", "right"), instead=instead)
     result, tables, z = CurveResult(), Tables(), normal_point(level)
     origin = origin_of(data) if start_time is None else start_time
     grid = round_times(origin, data.lower.max())

@@ -16,11 +16,19 @@ from survpipe.nonparametric.npmle.estimate import MAX_ITERATIONS, Npmle, fit_npm
 from survpipe.nonparametric.tables import Columns, CurveResult, Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Accepts, Default
 
 MaxIterations = Annotated[int, Field(ge=1, le=10**9, description="Give up, with a warning, after this many.")]
 
 
-@analysis(uses=("group",))
+@analysis(
+    accepts=[Accepts(("exact", "right", "left", "interval"), right_truncation=True)],
+    instead="Use `parametric`, which takes unions.",
+    uses=("group",),
+    estimand="curve",
+    by_default=lambda data: Default(1, "curve"),
+    section="nonparametric.turnbull",
+)
 def turnbull(
     data: Observations,
     *,
@@ -30,8 +38,6 @@ def turnbull(
     level: Level = 0.95,
 ) -> CurveResult:
     """The nonparametric maximum likelihood estimate for any mix of censoring (Turnbull 1976)."""
-    kinds = ("exact", "right", "left", "interval")
-    data.require("turnbull", kinds, truncated_after=True, instead="Use `parametric`, which takes unions.")
     result, tables, fits = CurveResult(), Tables(), []
     for group, rows in data.by_group():
         fit = fit_npmle(rows.lower, rows.upper, rows.count, rows.entry, rows.truncated_after, max_iterations)

@@ -12,13 +12,16 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted, did_you_mean, listing
 from survpipe.core.options import Finite, Level
 from survpipe.core.result import Result, ResultWarning
-from survpipe.likelihood.hypotheses import ChiSquare
-from survpipe.nonparametric.lifetimes import Lifetimes
+from survpipe.inference.hypotheses import ChiSquare
+from survpipe.nonparametric.batched import batched_logrank
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes
 from survpipe.nonparametric.rank_tests.rank_sums import WEIGHTS, RankSums, Weights, rank_sums
 from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
+from survpipe.observations.record import RIGHT_CENSORED, Batched, Cost, Default
+from survpipe.observations.traits import label_count
 
 MAX_GROUPS = 2000
 MAX_PAIRWISE_GROUPS = 100
@@ -41,7 +44,17 @@ Pairwise = Annotated[
 ]
 
 
-@analysis(uses=("group", "strata", "cluster"))
+@analysis(
+    accepts=[RIGHT_CENSORED],
+    instead="Use `aft` with the group in its formula, which tests it for any kind of censoring.",
+    uses=("group", "strata", "cluster"),
+    needs={"group": "needs a `group` to compare. Name a column as `group`."},
+    estimand="group_test",
+    batched=Batched(batched_logrank, ignores=("level",), cost=Cost(2e-4, 1e-7)),
+    cost=CURVE_COST,
+    by_default=lambda data: Default(3, "comparison") if label_count(data, "group") > 1 else None,
+    section="nonparametric.logrank",
+)
 def logrank(
     data: Observations,
     *,
@@ -53,8 +66,6 @@ def logrank(
     level: Level = 0.95,
 ) -> Result:
     """The log-rank test and its weighted relatives (Mantel 1966; Harrington and Fleming 1982)."""
-    instead = "Use `aft` with the group in its formula, which tests it for any kind of censoring."
-    data.require("logrank", ("exact", "right"), instead=instead)
     group, names = _checked_groups(data, MAX_GROUPS if pairwise is None else MAX_PAIRWISE_GROUPS)
     powers, sample = _checked_weights(weights, rho, gamma), Lifetimes.of(data)
     strata, strata_names = data.labels("strata") if data.has("strata") else (None, [""])
@@ -87,8 +98,6 @@ def logrank(
 
 def _checked_groups(data: Observations, most: int) -> tuple[IntArray, list[str]]:
     source = data.account.source
-    if not data.has("group"):
-        raise InputError(f"{source}: logrank compares groups. Name a column as `group`.")
     group, names = data.labels("group")
     column = data.roles.get("group", "group")
     if len(names) == 1:

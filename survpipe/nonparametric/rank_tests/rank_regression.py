@@ -14,13 +14,14 @@ from survpipe.core.options import Finite, Formula, Level
 from survpipe.core.result import Result, ResultWarning
 from survpipe.formulas.columns import dependent_columns, measure_columns
 from survpipe.formulas.design import build_design
-from survpipe.likelihood.wald import normal_point
+from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.lifetimes import cluster_ignored
 from survpipe.nonparametric.rank_tests.rank_inversion import Inversion
 from survpipe.nonparametric.rank_tests.rank_scores import RankScore
 from survpipe.nonparametric.tables import Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Accepts
 
 MAX_TERMS = 200
 
@@ -59,7 +60,13 @@ class RankRegression(Result):
         return self.score.test(point)._asdict()
 
 
-@analysis(uses=("strata",))
+@analysis(
+    accepts=[Accepts(("exact", "right"), late_entry=False)],
+    instead="Use `aft`, which takes them.",
+    uses=("strata",),
+    estimand="rank_effects",
+    section="nonparametric.rank_regression",
+)
 def rank_regression(
     data: Observations,
     *,
@@ -71,7 +78,6 @@ def rank_regression(
     level: Level = 0.95,
 ) -> RankRegression:
     """Tests of effects on log time that assume no distribution (Prentice 1978), with estimates and limits."""
-    data.require("rank_regression", ("exact", "right"), entry=False, instead="Use `aft`, which takes them.")
     design = build_design(_with_logarithms(data) if log_time else data, formula)
     data, columns = design.data, list(design.columns)
     if not columns:

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray
 from survpipe.core.kernels import kernel, subroutine
-from survpipe.likelihood.hypotheses import ChiSquare
+from survpipe.inference.hypotheses import ChiSquare
 from survpipe.nonparametric.rank_tests.rank_sums import chi_square
 from survpipe.nonparametric.sorting import order_in_strata, stratum_ends
 

@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from survpipe.core.arrays import FloatArray, Int32Array, IntArray
 from survpipe.core.kernels import kernel, subroutine
-from survpipe.likelihood.hypotheses import ChiSquare
+from survpipe.inference.hypotheses import ChiSquare
 from survpipe.nonparametric.lifetimes import Lifetimes
 from survpipe.nonparametric.sorting import order_in_strata, sort_tagged, stratum_ends
 

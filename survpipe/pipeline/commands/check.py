@@ -1,8 +1,6 @@
 """`survpipe check`: what was understood of a config and its data, with nothing fitted or written."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +9,13 @@ import click
 from survpipe.core.errors import InputError, counted, listing, name_lines
 from survpipe.core.registry import get_method
 from survpipe.formulas.design import build_design
+from survpipe.observations.analysis import LABEL_ROLES, check_options, formulas_among, rows_for
 from survpipe.observations.data import Observations
 from survpipe.observations.derive.observations import derive_observations
 from survpipe.pipeline.config.defaults import Analyses, default_analyses
 from survpipe.pipeline.config.settings import DatasetConfig, data_file, read_config
 from survpipe.records.read import read_records
 from survpipe.studies.design.scenarios import scenarios
-
-_LABEL_ROLES = ("group", "strata", "cluster")
-# These call `Observations.require` before they compute anything.
-_REQUIRE_FIRST = (
-    *("kaplan_meier", "nelson_aalen", "turnbull", "aalen_johansen", "life_table", "hazard", "ecdf"),
-    *("logrank", "rank_regression", "cox", "lvpla"),
-)
-_NEEDED_ROLES = {"logrank": "group", "pla": "population", "lvpla": "population"}
-
-
-class _Accepted(Exception):
-    """The method can use the data's censoring and truncation."""
-
-
-class _Probe(Observations):
-    """Observations that stop a method once it has accepted them, so that its own rules are the check."""
-
-    def require(self, *args: Any, **kwargs: Any) -> None:
-        super().require(*args, **kwargs)
-        raise _Accepted
 
 
 def check_config(path: Path) -> None:
@@ -87,20 +66,15 @@ def _describe(data: Observations) -> Iterator[str]:
         yield f"Dropped {counted(len(dropped.lines), 'row')}: {dropped.reason} ({name_lines(dropped.lines)})"
     for status in account.statuses:
         yield f"Status {status.value}: {status.meaning}, {counted(status.rows, 'row')}"
-    for role in filter(data.has, (*_LABEL_ROLES, "population")):
+    for role in filter(data.has, (*LABEL_ROLES, "population")):
         yield f"{role.capitalize()}: {listing(data.labels(role)[1])}"
     yield from account.notes
     yield from (f"Warning {warning}" for warning in data.warnings)
 
 
-def _check_analysis(data: Observations, method: str, options: dict[str, Any]) -> None:
-    if method in _REQUIRE_FIRST:
-        with suppress(_Accepted):
-            get_method(method)(_Probe(**{f.name: getattr(data, f.name) for f in fields(data)}), **options)
-    data = data.with_roles({role: options[role] for role in _LABEL_ROLES if role in options})
-    if (role := _NEEDED_ROLES.get(method)) and not data.has(role):
-        raise InputError(f"{method} needs a `{role}`. Name its column under `columns`.")
-    if options.get("cause") is not None:
-        data.for_cause(options["cause"])
-    if options.get("formula") is not None:
-        build_design(data, options["formula"])
+def _check_analysis(data: Observations, name: str, options: dict[str, Any]) -> None:
+    method = get_method(name)
+    checked = check_options(method, options)
+    data = rows_for(method, data, checked)
+    for formula in formulas_among(dict(checked)).values():
+        build_design(data, formula)

@@ -14,7 +14,7 @@ from survpipe.core.registry import get_method
 from survpipe.core.user_function import FunctionPath, import_function
 from survpipe.core.validation import Settings, validate
 from survpipe.formulas.design import check_formula
-from survpipe.observations.analysis import check_options
+from survpipe.observations.analysis import check_options, formulas_among
 from survpipe.observations.settings import DatasetSettings
 from survpipe.pipeline.config.names import check_names
 from survpipe.pipeline.config.source import is_file, missing_file
@@ -144,11 +144,11 @@ def _analysis_problems(analysis: AnalysisConfig, place: str) -> Iterator[str]:
     except InputError as error:
         yield str(error)
         return
-    try:
-        if getattr(options, "formula", None) is not None:
-            check_formula(options.formula)
-    except InputError as error:
-        yield f"{place}.formula: {error}"
+    for key, formula in formulas_among(dict(options)).items():
+        try:
+            check_formula(formula)
+        except InputError as error:
+            yield f"{place}.{key}: {error}"
 
 
 def _under(place: str, error: InputError) -> Iterator[str]:

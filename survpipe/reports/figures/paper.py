@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from scipy.special import logit, ndtri
 
 from survpipe.core.arrays import FloatArray
+from survpipe.families import get_family
 from survpipe.reports.figures.curves import MOST_BANDS, Curve, draw_curve
 from survpipe.reports.figures.style import is_narrow, label_axes, legend, log_ticks, number_ticks, point_style
 from survpipe.reports.figures.thinning import scatter_sample
@@ -40,10 +40,6 @@ _TICK_POINTS = 15
 _POINTS = 600
 
 
-def _extreme_value(probability: FloatArray) -> FloatArray:
-    return np.log(-np.log1p(-probability))
-
-
 @dataclass(frozen=True)
 class Paper:
     name: str
@@ -51,19 +47,10 @@ class Paper:
     log_time: bool
 
 
-_PAPERS = {
-    "weibull": Paper("Weibull", _extreme_value, True),
-    "gumbel": Paper("Gumbel", _extreme_value, False),
-    "lognormal": Paper("lognormal", ndtri, True),
-    "normal": Paper("normal", ndtri, False),
-    "loglogistic": Paper("log-logistic", logit, True),
-    "logistic": Paper("logistic", logit, False),
-}
-
-
 def paper_for(family: str) -> Paper:
     """A family with no paper of its own is drawn, as a curve, on the nearest."""
-    return _PAPERS.get({"poisson": "normal", "gompertz": "gumbel"}.get(family, family), _PAPERS["weibull"])
+    straight = get_family(get_family(family).paper)
+    return Paper(straight.title, straight.law.quantile, straight.positive)
 
 
 @dataclass(frozen=True)

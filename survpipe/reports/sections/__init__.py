@@ -1,55 +1,31 @@
 """What a report says about each method: one function from a Result to a Section."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 
 from survpipe.core.result import Result
+from survpipe.observations.analysis import find_record
 from survpipe.reports.blocks import Section, column, tabulate
 from survpipe.reports.numbers import observed
 from survpipe.reports.sections.common import cause_clause
-from survpipe.reports.sections.mixtures import fits as mixtures
-from survpipe.reports.sections.models import compare_families, cox, life_test, parametric, regression
-from survpipe.reports.sections.nonparametric import (
-    aalen_johansen,
-    ecdf,
-    hazards,
-    kaplan_meier,
-    logrank,
-    nelson_aalen,
-    rank_regression,
-    turnbull,
-)
-from survpipe.reports.sections.studies import performance as study
-
-SECTIONS: dict[str, Callable[[Result], Section]] = {
-    "kaplan_meier": kaplan_meier.section,
-    "nelson_aalen": nelson_aalen.section,
-    "turnbull": turnbull.section,
-    "aalen_johansen": aalen_johansen.section,
-    "life_table": hazards.life_table_section,
-    "hazard": hazards.hazard_section,
-    "ecdf": ecdf.section,
-    "logrank": logrank.section,
-    "rank_regression": rank_regression.section,
-    "parametric": parametric.section,
-    "compare_families": compare_families.section,
-    "aft": regression.section,
-    "parametric_ph": regression.section,
-    "life_test": life_test.section,
-    "cox": cox.section,
-    "pla": mixtures.pla_section,
-    "lvpla": mixtures.lvpla_section,
-    "study": study.section,
-}
 
 
 def section_for(method: str, result: Result) -> Section:
-    """A method with no section of its own gets the first rows of each table."""
-    if method in SECTIONS:
-        section = SECTIONS[method](result)
-        # Survival with other causes censored is easily misread, so the findings say what it is.
-        caveat = cause_clause(result).strip() if section.findings and method != "aalen_johansen" else ""
-        return replace(section, findings=[*section.findings, caveat]) if caveat else section
+    """The section that the method's record names, or else a plain one."""
+    record = find_record(method)
+    place = "studies.performance" if method == "study" else record.section
+    if place is None:
+        return _plain_section(method, result)
+    module, _, name = place.partition(":")
+    section = getattr(import_module(f"{__name__}.{module}"), name or "section")(result)
+    if not section.findings or record.separates_causes or not (caveat := cause_clause(result).strip()):
+        return section
+    # Survival with other causes censored is easily misread, so the findings say what it is.
+    return replace(section, findings=[*section.findings, caveat])
+
+
+def _plain_section(method: str, result: Result) -> Section:
+    """The first rows of each table."""
     tables = []
     for name, frame in result.tables.items():
         numeric = frame.select_dtypes("number").columns

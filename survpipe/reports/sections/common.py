@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survpipe.core.result import Result
+from survpipe.core.result import NO_ESTIMATE_CODES, Result
+from survpipe.families import Family, get_family
 from survpipe.observations.data import Observations
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Table, column, limits, records, tabulate
@@ -27,9 +28,6 @@ from survpipe.reports.wording import (
 )
 
 MOST_NAMED = 4
-DEVIANCE_CAPTION = (
-    "Deviance residuals, with a smooth. A high point is an event much earlier than the model expects."
-)
 TEST_COLUMNS: dict[str, Cell] = {
     "χ²": lambda row: numbers.fixed(row["statistic"], 2),
     "df": column("df", numbers.whole),
@@ -37,7 +35,6 @@ TEST_COLUMNS: dict[str, Cell] = {
 }
 
 _SIDE_BY_SIDE = 3
-_NO_ESTIMATE = {"not_converged", "no_finite_estimate"}
 
 
 def split(frame: pd.DataFrame | None, by: str = "group", most: int = MOST_SERIES) -> dict[str, pd.DataFrame]:
@@ -67,7 +64,7 @@ def band_caption(result: Result, curves: int) -> str:
 
 def sound_rows(result: Result, frame: pd.DataFrame | None, limit: int = 2000) -> list[Row]:
     """The rows from which a finding may be stated: those that no failed fit is known to touch."""
-    doubted = {warning.about for warning in result.warnings if warning.code in _NO_ESTIMATE}
+    doubted = {warning.about for warning in result.warnings if warning.code in NO_ESTIMATE_CODES}
     rows = [] if None in doubted else records(frame, limit)
     return [
         row for row in rows if doubted.isdisjoint(value for value in row.values() if isinstance(value, str))
@@ -128,6 +125,10 @@ def quantile_table(result: Result, cell: Cell, header: str, note: str = "") -> T
     return Table(caption, ["Share", *groups], rows, source="quantiles", note=note)
 
 
+def family_of(result: Result) -> Family:
+    return get_family(result.summary["family"])
+
+
 def cause_clause(result: Result) -> str:
     """A sentence for the methods paragraph, where only one cause was counted."""
     cause = result.options.get("cause")
@@ -166,7 +167,7 @@ def truncation_caveats(result: Result) -> list[str]:
         if max(firsts) > result.summary["origin"]:
             when = f"({at_time(firsts[0], result.unit)})" if len(firsts) == 1 else "in each group"
             caveats.append(f"Estimates are conditional on survival to the first entry {when}.")
-    elif result.method == "turnbull" and "entry" in result.roles:
+    elif entries is None and "entry" in result.roles and not result.summary.get("reversed_time"):
         caveats.append("Estimates are conditional on survival to the first entry.")
     if "truncated_after" in result.roles:
         caveats.append("Estimates are conditional on an event by the last truncation time.")

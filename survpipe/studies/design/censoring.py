@@ -9,7 +9,7 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError
-from survpipe.families.base import quietly
+from survpipe.core.numerics import quietly
 from survpipe.observations.schemes import censor_after_failures, censor_at_time, censor_to_regions
 from survpipe.studies.design.laws import make_law
 from survpipe.studies.design.settings import Censoring, LawSettings, Visits

@@ -8,8 +8,9 @@ import numpy as np
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean
-from survpipe.families import FAMILIES, get_family
-from survpipe.families.base import LOG_HALF, Family, quietly
+from survpipe.core.numerics import quietly
+from survpipe.families import FAMILIES, WEIBULL, get_family
+from survpipe.families.base import Family
 from survpipe.studies.design.settings import LawSettings
 
 _OWN_PARAMETERS = {
@@ -17,7 +18,6 @@ _OWN_PARAMETERS = {
     "power": ("rate", "power"),
     "uniform": ("minimum", "maximum"),
 }
-_SAME = 1e-12
 
 
 class Law(ABC):
@@ -52,7 +52,7 @@ class Law(ABC):
     @property
     def weibull_scale(self) -> float | None:
         """Sigma of a Weibull law, the only kind for which AFT and PH are the same model."""
-        theta = self.theta_in(get_family("weibull"))
+        theta = self.theta_in(WEIBULL)
         return None if theta is None else float(np.exp(theta[1]))
 
 
@@ -66,49 +66,18 @@ class FamilyLaw(Law):
     def outlived_by(self, share: FloatArray) -> FloatArray:
         return self.family.quantile(share, self.theta, upper=True)
 
-    @quietly
     def time_at(self, cumulative_hazard: FloatArray) -> FloatArray:
-        # Uncentred covariates take the baseline hazard far beyond where survival underflows.
-        if (scale := self.weibull_scale) is not None:
-            return np.exp(_weibull_form(self)[0] + scale * np.log(cumulative_hazard))
-        if self.family.name == "gompertz":
-            log_rate = self.theta[0] - np.log(cumulative_hazard)
-            theta = np.stack(np.broadcast_arrays(log_rate, self.theta[1]), axis=-1)
-            return self.family.quantile(np.exp(-1.0), theta, upper=True)
-        early = self.family.quantile(-np.expm1(-cumulative_hazard), self.theta)
-        return np.where(cumulative_hazard < -LOG_HALF, early, super().time_at(cumulative_hazard))
+        # Uncentred covariates take the baseline hazard far beyond where survival underflows, but a Weibull
+        # law has a closed form.
+        if (theta := self.theta_in(WEIBULL)) is not None:
+            return WEIBULL.time_at(cumulative_hazard, theta)
+        return self.family.time_at(cumulative_hazard, self.theta)
 
     def theta_in(self, family: Family) -> FloatArray | None:
-        if family.name == self.family.name:
+        if family is self.family:
             return self.theta
-        forms = _other_forms(self)
-        return np.array(forms[family.name]) if family.name in forms else None
-
-
-def _weibull_form(law: FamilyLaw) -> FloatArray:
-    return law.theta if law.family.name == "weibull" else np.array(_other_forms(law)["weibull"])
-
-
-def _other_forms(law: FamilyLaw) -> dict[str, list[float]]:
-    """The law's working parameters in the other families that contain it."""
-    name, location, second = law.family.name, law.theta[0], law.theta[-1]
-    if name == "exponential" or (name in ("weibull", "gamma", "gompertz") and abs(second) < _SAME):
-        log_mean = -location if name == "gompertz" else location
-        return {
-            "exponential": [log_mean],
-            "weibull": [log_mean, 0.0],
-            "threshold_weibull": [log_mean, 0.0, 0.0],
-            "gamma": [log_mean, 0.0],
-            "gompertz": [-log_mean, 0.0],
-            "generalized_gamma": [log_mean, 0.0, 1.0],
-        }
-    if name == "weibull":
-        return {"generalized_gamma": [location, second, 1.0], "threshold_weibull": [location, second, 0.0]}
-    if name == "lognormal":
-        return {"generalized_gamma": [location, second, 0.0]}
-    if name == "gamma":
-        return {"generalized_gamma": [location, -second / 2, np.exp(-second / 2)]}
-    return {}
+        form = self.family.other_forms(self.theta).get(family.name)
+        return None if form is None else np.array(form)
 
 
 class PiecewiseLaw(Law):
@@ -179,5 +148,7 @@ def _law(name: str, given: dict[str, Any]) -> Law:
     if name == "power":
         shape = given["power"] + 1
         return _law("weibull", {"shape": shape, "location": np.log(shape / given["rate"]) / shape})
-    family = get_family("threshold_weibull" if name == "weibull" and "threshold" in given else name)
+    family = get_family(name)
+    if "threshold" in given and family.with_threshold:
+        family = get_family(family.with_threshold)
     return FamilyLaw(family, family.parse(given))

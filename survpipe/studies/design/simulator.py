@@ -3,22 +3,23 @@
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError
+from survpipe.core.estimates import EVERYONE
 from survpipe.observations.account import Account
 from survpipe.observations.data import EXACT, KINDS, RIGHT, Observations
 from survpipe.observations.derive.regions import Pieces, parse_regions, region_name
 from survpipe.observations.kinds import kinds_of
+from survpipe.observations.replicates import Pattern, Replicates
 from survpipe.studies.design.censoring import Bounds, Observer
 from survpipe.studies.design.settings import Design
 from survpipe.studies.design.streams import COARSE_LATTICE, Streams
 from survpipe.studies.design.subjects import POPULATION, Source, Subjects, Uniforms
-from survpipe.studies.running.estimates import EVERYONE
 
 _FEWEST_ENTERING = 0.01
 _MOST_ROUNDS = 5000
@@ -26,16 +27,17 @@ _SOURCE = "the replicate"
 
 
 @dataclass(frozen=True)
-class Replicates:
-    """Simulated data sets, as arrays of shape (replicates, subjects)."""
-
+class Simulated(Replicates):
     subjects: Subjects
     bounds: Bounds
     populations: list[str]
     regions: list[Pieces]
 
-    def __len__(self) -> int:
-        return len(self.bounds.lower)
+    @classmethod
+    def of(cls, subjects: Subjects, bounds: Bounds, populations: list[str], regions: list[Pieces]) -> Self:
+        columns = {POPULATION: subjects.population, **subjects.covariates}
+        shared = (bounds.lower, bounds.upper, subjects.entry, subjects.population, columns)
+        return cls(*shared, subjects, bounds, populations, regions)
 
     @cached_property
     def kind(self) -> np.ndarray:
@@ -44,14 +46,7 @@ class Replicates:
             union = np.array([*(len(pieces) > 1 for pieces in self.regions), False])[self.bounds.region]
         return kinds_of(self.bounds.lower, self.bounds.upper, union)
 
-    @cached_property
-    def representable(self) -> BoolArray:
-        """The replicates in which no time overflowed."""
-        return np.all(self.bounds.lower < np.inf, axis=1)
-
     def observations(self, which: int | slice) -> Observations:
-        """One replicate as any analysis takes it; or several, end to end."""
-
         def rows(values: np.ndarray) -> np.ndarray:
             return values[which].ravel()
 
@@ -111,9 +106,14 @@ class Simulator:
         """The population of an estimate from all the subjects."""
         return self.source.names[0] if len(self.source.names) == 1 else EVERYONE
 
-    @property
-    def has_unions(self) -> bool:
-        return any(len(pieces) > 1 for pieces in self.regions)
+    @cached_property
+    def pattern(self) -> Pattern:
+        censoring = self.design.censoring
+        ends = np.array([(pieces[0][0], pieces[-1][1]) for pieces in self.regions]).reshape(-1, 2)
+        unions = np.array([len(pieces) > 1 for pieces in self.regions], dtype=bool)
+        kinds = {"exact", "right", *(KINDS[kind] for kind in kinds_of(ends[:, 0], ends[:, 1], unions))}
+        kinds |= {kind for kind, asked in (("left", censoring.left), ("interval", censoring.visits)) if asked}
+        return Pattern(self.probe, frozenset(kinds), censoring.entry is not None, self.everyone)
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -122,11 +122,11 @@ class Simulator:
             return self.source.proportions
         return self.source.source_weights(self.observer.enters(self.source.spread()[0]))
 
-    def simulate(self, seed: int, start: int, stop: int) -> Replicates:
+    def simulate(self, seed: int, start: int, stop: int) -> Simulated:
         streams = Streams(seed, self.design)
         uniforms = partial(streams.uniforms, start=start, stop=stop, width=self.source.size)
         subjects = self.source.draw(uniforms) if self.source.entry_law is None else self._entrants(uniforms)
-        return Replicates(
+        return Simulated.of(
             subjects, self.observer.observe(subjects, uniforms), self.source.names, self.regions
         )
 
@@ -135,7 +135,7 @@ class Simulator:
         """Evenly spread subjects of every population, to learn what a formula makes of them."""
         subjects, _ = self.source.spread(COARSE_LATTICE)
         bounds = Bounds(subjects.lifetime, subjects.lifetime)
-        return Replicates(subjects, bounds, self.source.names, []).observations(slice(None))
+        return Simulated.of(subjects, bounds, self.source.names, []).observations(slice(None))
 
     @cached_property
     def half_probe(self) -> Observations:

@@ -9,7 +9,7 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
-from survpipe.families.base import quietly
+from survpipe.core.numerics import quietly
 from survpipe.studies.design.laws import Law, law_parameters, make_law
 from survpipe.studies.design.settings import MAX_SIZE, MAX_VALUES, Covariate, Design
 from survpipe.studies.design.streams import FINE_LATTICE, Lattice

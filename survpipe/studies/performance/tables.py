@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import counted, did_you_mean, listing
+from survpipe.core.estimates import NUMBERS, Term
 from survpipe.core.result import Result, ResultWarning
 from survpipe.studies.design.scenarios import Scenario
 from survpipe.studies.design.simulator import simulator_for
@@ -19,7 +20,7 @@ from survpipe.studies.performance.measures import Cell, Moments
 from survpipe.studies.performance.problems import Problems
 from survpipe.studies.performance.zip_table import Intervals, zip_table
 from survpipe.studies.running.analyses import prepare
-from survpipe.studies.running.estimates import NO_TERM, NUMBERS, Term
+from survpipe.studies.running.estimates import NO_TERM
 from survpipe.studies.truths.values import Truths
 
 _BLOCK_ROWS = 1 << 17

@@ -11,29 +11,19 @@ from survpipe.core.errors import InputError
 from survpipe.core.registry import get_method
 from survpipe.core.result import Result
 from survpipe.core.user_function import import_function
-from survpipe.observations.analysis import check_options, options_model
+from survpipe.observations.analysis import batched_fit, check_options, find_record, record_of
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Record
+from survpipe.observations.replicates import BatchedFit
 from survpipe.studies.design.settings import StudyAnalysis
 from survpipe.studies.design.simulator import Simulator, simulator_for
 from survpipe.studies.design.streams import Streams
 from survpipe.studies.design.subjects import POPULATION
 from survpipe.studies.running.readout import as_result
 from survpipe.studies.running.requirements import check_fit_to_design, role_columns
-from survpipe.studies.running.tuned import Tuned, tuned_fit
 
 if TYPE_CHECKING:
     from survpipe.studies.design.scenarios import Scenario
-
-# These add tables that a study does not read.
-_EXTRAS = {"details": False, "diagnostics": False, "runners_up": 0}
-# Without landmarks these would have nothing to compare between replicates.
-_READ_AT_TIMES = ("nelson_aalen", "aalen_johansen", "ecdf", "hazard")
-# Rough seconds per replicate and per subject, which only size the batches.
-_MIXTURE_COST = {"pla": (5e-3, 3e-6), "lvpla": (7e-3, 1.2e-5)}
-_CURVE_COST = dict.fromkeys(["kaplan_meier", "logrank", "life_table", *_READ_AT_TIMES], (2e-3, 1e-7))
-_PUBLIC_COST = {**_MIXTURE_COST, **_CURVE_COST, "compare_families": (1e-1, 5e-5)}
-_TUNED_COST = {**_MIXTURE_COST, "kaplan_meier": (3e-4, 1e-7), "logrank": (2e-4, 1e-7)}
-_USUAL_PUBLIC_COST, _USUAL_TUNED_COST = (1e-2, 2e-6), (5e-6, 5e-7)
 
 
 @dataclass(frozen=True)
@@ -46,7 +36,11 @@ class Analysis:
     checked: dict[str, Any]
     """With a method's defaults filled in."""
     simulator: Simulator
-    tuned: Tuned | None
+    batched: BatchedFit | None
+
+    @property
+    def record(self) -> Record:
+        return find_record(self.settings.method)
 
     @property
     def level(self) -> float:
@@ -55,16 +49,15 @@ class Analysis:
 
     @property
     def seconds(self) -> float:
-        source = self.simulator.source
-        costs, usual = (_TUNED_COST, _USUAL_TUNED_COST) if self.tuned else (_PUBLIC_COST, _USUAL_PUBLIC_COST)
-        fixed, each = costs.get(self.settings.method or "", usual)
+        source, record = self.simulator.source, self.record
+        fixed, each = record.batched.cost if self.batched and record.batched else record.cost
         effort = 5 if self.checked.get("interval") == "profile" else 1
         return effort * (fixed + each * source.size * (1 + len(source.covariates) / 8))
 
     @property
     def rows(self) -> int:
         """Roughly how many estimates a replicate gives."""
-        return len(self.tuned.terms) if self.tuned else 10 * len(self.simulator.source.names)
+        return len(self.batched.terms) if self.batched else 10 * len(self.simulator.source.names)
 
     def columns(self, role: str) -> list[str]:
         """The columns that the options give to `group`, `strata` or `cluster`."""
@@ -94,22 +87,21 @@ def _prepare(name: str, settings: StudyAnalysis, simulator: Simulator) -> Analys
         method = get_method(settings.method or "")
     except InputError as error:
         raise InputError(f"{place}.method: {error}") from None
-    options = _defaults(method, simulator) | options
+    options = _defaults(record_of(method), simulator) | options
     checked = dict(check_options(method, options, place))
-    check_fit_to_design(settings.method or "", checked, simulator, place)
-    tuned = tuned_fit(settings.method or "", options, checked, simulator)
-    return Analysis(name, settings, method, options, checked, simulator, tuned)
+    check_fit_to_design(method, checked, simulator.pattern, place)
+    batched = batched_fit(method, simulator.pattern, checked)
+    return Analysis(name, settings, method, options, checked, simulator, batched)
 
 
-def _defaults(method: Callable[..., Result], simulator: Simulator) -> dict[str, Any]:
+def _defaults(record: Record, simulator: Simulator) -> dict[str, Any]:
     """Where a study's defaults differ from the method's own."""
-    name, known = method.__name__, options_model(method).model_fields
-    defaults: dict[str, Any] = {key: off for key, off in _EXTRAS.items() if key in known}
-    if name == "logrank" and len(simulator.source.names) > 1:
+    defaults = dict(record.lean)
+    if "group" in record.needs and len(simulator.source.names) > 1:
         defaults["group"] = POPULATION
-    if name in (*_READ_AT_TIMES, "life_table"):
+    if record.landmarks:
         lifetimes = simulator.probe.lower
         quartiles = np.quantile(lifetimes[np.isfinite(lifetimes)], [0.25, 0.5, 0.75])
-        times = sorted({float(f"{time:.2g}") for time in quartiles})
-        defaults |= {"times": times} if name in _READ_AT_TIMES else {"breaks": sorted({0.0, *times})}
+        times = {float(f"{time:.2g}") for time in quartiles}
+        defaults[record.landmarks] = sorted(times | {0.0} if record.landmarks == "breaks" else times)
     return defaults

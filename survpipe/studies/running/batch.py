@@ -8,23 +8,15 @@ import pyarrow as pa
 
 from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError, describe
+from survpipe.core.estimates import NUMBERS, Term
 from survpipe.core.result import Result
 from survpipe.formulas.design import build_design
 from survpipe.observations.data import Observations
 from survpipe.studies.design.scenarios import Scenario
 from survpipe.studies.design.settings import MAX_REPLICATES
-from survpipe.studies.design.simulator import Replicates, Simulator, simulator_for
+from survpipe.studies.design.simulator import Simulated, Simulator, simulator_for
 from survpipe.studies.running.analyses import Analysis, prepare
-from survpipe.studies.running.estimates import (
-    NO_ESTIMATE,
-    NO_TERM,
-    NUMBERS,
-    SCHEMA,
-    Rows,
-    Term,
-    Verdict,
-    has_estimate,
-)
+from survpipe.studies.running.estimates import NO_ESTIMATE, NO_TERM, SCHEMA, Rows, Verdict, has_estimate
 from survpipe.studies.running.readout import Readout, read_result
 
 # Arrays of this many values stay in the processor's cache.
@@ -64,7 +56,7 @@ def replay(scenario: Scenario, replicate: int) -> tuple[Observations, dict[str, 
 
 def _chunks(
     simulator: Simulator, seed: int, start: int, stop: int
-) -> Iterator[tuple[int, Replicates, IntArray]]:
+) -> Iterator[tuple[int, Simulated, IntArray]]:
     """Each chunk's first replicate, its data, and the positions in it that were asked for.
 
     Chunks start at fixed multiples, so not even rounding can depend on where a batch starts.
@@ -79,16 +71,16 @@ class _Runner:
     def __init__(self, scenario: Scenario, analysis: Analysis) -> None:
         self.seed, self.analysis = scenario.seed, analysis
 
-    def run(self, chunk: Replicates, first: int, wanted: IntArray) -> Iterator[Rows]:
-        """The tuned path takes the sound fits. The others go to the public function for its diagnosis."""
-        if tuned := self.analysis.tuned:
-            numbers, sound = tuned.fit(chunk, wanted)
-            numbers, width = numbers[sound].reshape(-1, len(NUMBERS)), len(tuned.terms)
+    def run(self, chunk: Simulated, first: int, wanted: IntArray) -> Iterator[Rows]:
+        """The batched form takes the sound fits. The others go to the public function for its diagnosis."""
+        if batched := self.analysis.batched:
+            numbers, sound = batched.fit(chunk, wanted)
+            numbers, width = numbers[sound].reshape(-1, len(NUMBERS)), len(batched.terms)
             yield Rows(
                 replicate=np.repeat(first + wanted[sound], width),
                 numbers=numbers,
                 term=np.tile(np.arange(width), sound.sum()),
-                terms=tuned.terms,
+                terms=batched.terms,
                 verdict=has_estimate(numbers).astype(np.int64),
                 verdicts=[Verdict(error=NO_ESTIMATE), Verdict()],
             )
@@ -98,7 +90,7 @@ class _Runner:
                 (first + position, self._rows(chunk, first, position)) for position in wanted.tolist()
             )
 
-    def result(self, chunk: Replicates, first: int, position: int) -> Result | str:
+    def result(self, chunk: Simulated, first: int, position: int) -> Result | str:
         if not chunk.representable[position]:
             return _OVERFLOW
         try:
@@ -109,7 +101,7 @@ class _Runner:
             # A failure is a finding of the study, and the other replicates still count.
             return describe(error)
 
-    def _readout(self, chunk: Replicates, first: int, position: int) -> Readout | str:
+    def _readout(self, chunk: Simulated, first: int, position: int) -> Readout | str:
         result = self.result(chunk, first, position)
         if isinstance(result, str):
             return result
@@ -126,13 +118,13 @@ class _Runner:
     def _required_terms(self) -> list[Term]:
         """Without its first level a factor gets another reference, and so does a mixture's proportion."""
         analysis, simulator = self.analysis, self.analysis.simulator
-        if analysis.settings.method in ("pla", "lvpla"):
+        if analysis.record.estimand == "mixture":
             return [(name, "proportion") for name in simulator.source.names]
         if analysis.settings.method and (formula := analysis.checked.get("formula")):
             return [(simulator.everyone, name) for name in build_design(simulator.probe, formula).columns]
         return []
 
-    def _rows(self, chunk: Replicates, first: int, position: int) -> Readout:
+    def _rows(self, chunk: Simulated, first: int, position: int) -> Readout:
         readout = self._readout(chunk, first, position)
         if isinstance(readout, str):
             return dict.fromkeys(self._usual_terms, (np.full(len(NUMBERS), np.nan), Verdict(error=readout)))

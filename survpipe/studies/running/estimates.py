@@ -7,20 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.estimates import EVERYONE, NUMBERS, Term
 
-Term = tuple[str, str]
-"""A population, and the name of what is estimated in it."""
-
-EVERYONE = "all"
-"""The population of an estimate that pools several."""
 NO_TERM: Term = (EVERYONE, "none")
 """Stands for the terms of an analysis that has never succeeded."""
-TEST = "test"
-"""The term of a test, which has a p-value and no estimate."""
 
 NO_ESTIMATE = "The estimate does not exist in this replicate."
-
-NUMBERS = ("estimate", "std_error", "lower", "upper", "p_value")
 
 SCHEMA = pa.schema(
     [
@@ -36,15 +28,6 @@ SCHEMA = pa.schema(
         ("censored_share", pa.float64()),
     ]
 )
-
-
-def term_at(measure: str, point: float) -> str:
-    """'quantile_0.5', 'survival_365'."""
-    return f"{measure}_{point:.15g}"
-
-
-def point_terms(probabilities: Sequence[float], times: Sequence[float]) -> list[str]:
-    return [*(term_at("quantile", p) for p in probabilities), *(term_at("survival", time) for time in times)]
 
 
 def has_estimate(numbers: FloatArray) -> BoolArray:

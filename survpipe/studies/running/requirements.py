@@ -1,70 +1,54 @@
 """What a method needs of a design, checked before any replicate is drawn."""
 
-from math import inf
-from typing import Any
-
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.formulas.design import build_design
-from survpipe.studies.design.simulator import Simulator
-from survpipe.studies.design.subjects import POPULATION
+from survpipe.observations.analysis import LABEL_ROLES, Method, formulas_among, record_of
+from survpipe.observations.data import KIND_NAMES, KINDS
+from survpipe.observations.record import Options
+from survpipe.observations.replicates import Pattern
 
-_RIGHT_ONLY = ("nelson_aalen", "aalen_johansen", "hazard", "ecdf", "logrank", "rank_regression", "cox")
-_NO_LATE_ENTRY = ("life_table", "ecdf", "rank_regression", "lvpla")
 
-
-def role_columns(options: dict[str, Any], role: str) -> list[str]:
+def role_columns(options: Options, role: str) -> list[str]:
     chosen = options.get(role) or []
     return [chosen] if isinstance(chosen, str) else list(chosen)
 
 
-def check_fit_to_design(method: str, options: dict[str, Any], simulator: Simulator, place: str) -> None:
+def check_fit_to_design(method: Method, options: Options, pattern: Pattern, place: str) -> None:
     """Refuse an analysis that would fail on every replicate."""
-    _check_columns(options, simulator, place)
-    _check_censoring(method, simulator, place)
-    if method == "logrank" and not options["group"]:
-        raise InputError(f"{place}.group: name the covariate whose values are the groups to compare.")
-    if method in ("pla", "lvpla"):
-        try:
-            _check_mixture(options, simulator.source.names)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+    record = record_of(method)
+    _check_columns(options, pattern, place)
+    _check_censoring(method, pattern, place)
+    for role in record.needs:
+        if not (options.get(role) or pattern.probe.has(role)):
+            raise InputError(f"{place}.{role}: name the covariate whose values are the {role}s.")
+    try:
+        if record.check:
+            record.check(pattern.probe, options)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
-def _check_columns(options: dict[str, Any], simulator: Simulator, place: str) -> None:
-    columns = [POPULATION, *simulator.source.covariates]
-    for role in ("group", "strata", "cluster", "stresses"):
+def _check_columns(options: Options, pattern: Pattern, place: str) -> None:
+    columns = list(pattern.probe.source_columns)
+    for role in LABEL_ROLES:
         for column in role_columns(options, role):
             if column not in columns:
                 advice = did_you_mean(column, columns)
                 raise InputError(f"{place}.{role}: there is no column {column!r}. {advice}")
-    if options.get("formula") is not None:
+    for key, formula in formulas_among(options).items():
         try:
-            build_design(simulator.probe, options["formula"])
+            build_design(pattern.probe, formula)
         except InputError as error:
-            raise InputError(f"{place}.formula: {error}") from None
+            raise InputError(f"{place}.{key}: {error}") from None
 
 
-def _check_censoring(method: str, simulator: Simulator, place: str) -> None:
-    censoring, regions = simulator.design.censoring, simulator.regions
-    left = censoring.left or any(pieces[0][0] == -inf for pieces in regions)
-    inner = censoring.visits or any(len(p) > 1 or (p[0][0] > -inf and p[0][1] < inf) for p in regions)
-    if (method in _RIGHT_ONLY and left) or (method in (*_RIGHT_ONLY, "kaplan_meier") and inner):
-        raise InputError(
-            f"{place}: {method} cannot use the {'interval' if inner else 'left'}-censored rows "
-            "of this design. Use `turnbull`, `parametric` or `aft`."
-        )
-    if method in _NO_LATE_ENTRY and censoring.entry:
-        raise InputError(
-            f"{place}: {method} cannot use late entry. Remove `censoring.entry`, or the analysis."
-        )
-
-
-def _check_mixture(options: dict[str, Any], names: list[str]) -> None:
-    from survpipe.mixtures.shared.reading import in_order, known_proportions
-
-    if len(names) < 2:
-        raise InputError("a mixture needs two populations or more.")
-    if isinstance(options["family"], dict):
-        in_order("family", options["family"], names)
-    if isinstance(options.get("proportions"), dict | list):
-        known_proportions(options["proportions"], names)
+def _check_censoring(method: Method, pattern: Pattern, place: str) -> None:
+    name, record = method.__name__, record_of(method)
+    for kind in filter(pattern.kinds.__contains__, reversed(KINDS)):
+        if not any(kind in rows.kinds for rows in record.accepts):
+            raise InputError(
+                f"{place}: {name} cannot use the rows of this design that are {KIND_NAMES[kind]}. "
+                f"{record.instead}"
+            )
+    if pattern.late_entry and not any(rows.late_entry for rows in record.accepts):
+        raise InputError(f"{place}: {name} cannot use late entry. Remove `censoring.entry`, or the analysis.")

@@ -30,15 +30,14 @@ def aft_truths(simulator: Simulator, formula: str, family: Family) -> dict[str, 
     thetas = [theta for law in source.laws if (theta := law.theta_in(family)) is not None]
     if len(thetas) < len(source.laws) or np.ptp(thetas, axis=0)[1:].max(initial=0) > _EXACT:
         return {}
-    others = dict(zip(family.parameters[1:], thetas[0][1:], strict=True))
+    intercept, *others = family.aft_terms
 
     def location(position: int, effects: FloatArray) -> FloatArray | None:
         theta = shifted_theta(source, source.laws[position], family, effects)
-        # The gamma's intercept is reported as -log(rate), not as the log mean.
-        return None if theta is None else theta[:, 0] - others.get("log_shape", 0.0)
+        return None if theta is None else theta @ intercept.weights
 
     truths = _coefficients(simulator, formula, location, [])
-    return truths and truths | {name.replace("sigma", "scale"): value for name, value in others.items()}
+    return truths and truths | {term.name: float(thetas[0] @ term.weights) for term in others}
 
 
 def ph_truths(simulator: Simulator, formula: str, family: Family) -> dict[str, float]:
@@ -46,13 +45,12 @@ def ph_truths(simulator: Simulator, formula: str, family: Family) -> dict[str, f
     theta, truths = simulator.source.laws[0].theta_in(family), cox_truths(simulator, formula, [])
     if theta is None or not truths:
         return {}
-    if family.name == "gompertz":
-        baseline = {"Intercept": theta[0], "shape": theta[1]}
-    else:
-        log_scale = theta[1] if family.name == "weibull" else 0.0
-        baseline = {"Intercept": -theta[0] * np.exp(-log_scale), "log_shape": -log_scale}
-    baseline["Intercept"] += truths.get("Intercept", np.nan)
-    return truths | baseline
+    intercept = theta[0] * family.hazard_slope(theta) + truths.get("Intercept", np.nan)
+    return (
+        truths
+        | {"Intercept": intercept}
+        | {term.name: float(theta @ term.weights) for term in family.hazard_terms}
+    )
 
 
 def rank_truths(simulator: Simulator, formula: str, strata: list[str], log_time: bool) -> dict[str, float]:

@@ -82,8 +82,8 @@ def shifted_theta(source: Source, law: Law, family: Family, predictors: FloatArr
     if not predictors.any():
         return thetas
     scale, proportional = law.weibull_scale, source.design.model == "ph"
-    if family.name == "gompertz":
-        # Its location is the log hazard, which only an exponential law shares with log time.
+    if family.location_shifts == "log_hazard":
+        # Only for an exponential law does a shift of log time shift the log hazard too.
         slope = 1.0 if proportional else scale and -1.0
     elif proportional:
         slope = scale and -scale

@@ -11,7 +11,6 @@ from survpipe.studies.running.analyses import Analysis
 from survpipe.studies.truths.coefficients import aft_truths, cox_truths, ph_truths, rank_truths
 from survpipe.studies.truths.marginals import Marginal, groups_of, marginal
 
-_CURVES = ("kaplan_meier", "nelson_aalen", "turnbull", "life_table", "hazard", "ecdf")
 _ASSUMED = ("shape", "scale", "threshold")
 _CONTRASTS = {"difference": np.subtract, "ratio": np.divide}
 
@@ -22,6 +21,8 @@ class Truths:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.simulator = analysis, analysis.simulator
         self.method, self.options = analysis.settings.method, analysis.checked
+        # A user's function is taken to mean by `survival_3` or `quantile_0.5` what a curve does.
+        self.estimand = analysis.record.estimand if self.method else "curve"
         self.stated = analysis.settings.truth
         self._marginals: dict[str, Marginal | None] = {}
 
@@ -36,22 +37,20 @@ class Truths:
         return float(value) if value is not None and np.isfinite(value) else np.nan
 
     def _derived(self, population: str, term: str) -> float | None:
-        if self.method == "aalen_johansen":
+        if self.estimand == "incidence":
             return self._incidence(population, term)
         if self.method and self.options.get("cause") is not None:
             return None
-        if self.method in ("pla", "lvpla"):
+        if self.estimand == "mixture":
             return self._in_mixture(population, term)
-        if self.method == "parametric":
+        if self.estimand == "distribution":
             return self._in_family(self._fitted_family(), population, term)
-        if self.method == "compare_families":
+        if self.estimand == "distributions":
             group, _, family = population.rpartition(", ")
-            return (
-                self._in_family(get_family(family), group or self.simulator.everyone, term)
-                if family in FAMILIES
-                else None
-            )
-        if self.method is None or self.method in _CURVES:
+            if family not in FAMILIES:
+                return None
+            return self._in_family(get_family(family), group or self.simulator.everyone, term)
+        if self.estimand == "curve":
             return self._on_curve(population, term)
         return self._coefficients.get(term)
 
@@ -60,7 +59,7 @@ class Truths:
         """What the subjects behind each `population` label have in common."""
         source = self.simulator.source
         everyone: dict[str, dict[str, Any]] = {self.simulator.everyone: {}}
-        if self.method in ("pla", "lvpla", None):
+        if self.estimand == "mixture" or self.method is None:
             return everyone | groups_of(source, [POPULATION])
         return groups_of(source, columns) if (columns := self.analysis.columns("group")) else everyone
 
@@ -97,8 +96,10 @@ class Truths:
         return None
 
     def _fitted_family(self) -> Family:
-        shifted = self.options.get("threshold", False) is not False
-        return get_family("threshold_weibull" if shifted else self.options["family"])
+        family = get_family(self.options["family"])
+        if self.options.get("threshold", False) is not False and family.with_threshold:
+            return get_family(family.with_threshold)
+        return family
 
     def _in_family(self, family: Family, population: str, term: str) -> float | None:
         law = self._marginal(population)
@@ -135,13 +136,13 @@ class Truths:
     @cached_property
     def _coefficients(self) -> dict[str, float]:
         formula, strata = self.options.get("formula") or "1", self.analysis.columns("strata")
-        if self.method == "cox":
+        if self.estimand == "hazard_ratios":
             return cox_truths(self.simulator, formula, strata)
-        if self.method == "aft":
+        if self.estimand == "location_effects":
             return aft_truths(self.simulator, formula, self._fitted_family())
-        if self.method == "parametric_ph":
+        if self.estimand == "hazard_effects":
             return ph_truths(self.simulator, formula, self._fitted_family())
-        if self.method == "rank_regression":
+        if self.estimand == "rank_effects":
             return rank_truths(self.simulator, formula, strata, self.options["log_time"])
         return {}
 

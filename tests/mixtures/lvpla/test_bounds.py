@@ -69,13 +69,13 @@ def test_the_box_holds_every_likely_point_and_corners_bound_their_cell(family):
         [(20.0, 30.0)],
         [(1.0, 2.0), (9.0, np.inf)],
     ]
-    problem = read_mixture("lvpla", load_case(case), family).problem
+    problem = read_mixture(load_case(case), family).problem
     peak, law, rows = concave_peaks(problem).take(0), problem.families[0], problem.labelled[0]
     space = Space(problem, 0, peak.theta, peak.covariance)
     box = space.enclose(peak, peak.loglik - 12)
 
     def theta_at(z):
-        return space.chart.theta(space.origin + z @ space.axes.T)
+        return space.coordinates.theta(space.origin + z @ space.axes.T)
 
     with np.errstate(all="ignore"):
         around = box.centres + 2 * box.half * rng.uniform(-1, 1, (4000, 2))

@@ -7,7 +7,8 @@ from scipy import special, stats
 
 import survpipe
 from survpipe import InputError
-from survpipe.mixtures.estimates import share_estimates
+from survpipe.inference.wald import Limits
+from survpipe.mixtures.lvpla.estimates import share_estimates
 from tests.mixtures import brute_force
 from tests.mixtures.examples import (
     assigned,
@@ -63,7 +64,7 @@ def test_variances_and_proportion_limits_of_the_interval_example():
 )
 def test_proportion_limits_are_quantiles_of_the_beta_mixture(sizes, level):
     t, total = np.array(sizes, dtype=float), sum(sizes)
-    limits = share_estimates(t, level)
+    limits = share_estimates(t, Limits(level))
     for limit, below in ((limits.lower, (1 - level) / 2), (limits.upper, (1 + level) / 2)):
         mixed = (stats.beta.cdf(limit, t, total - t + 1) + stats.beta.cdf(limit, t + 1, total - t)) / 2
         assert_close(mixed, [below, below])

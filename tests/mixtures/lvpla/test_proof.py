@@ -69,7 +69,7 @@ def test_the_bounds_alone_lead_from_a_poor_start_to_the_optimum(seed, monkeypatc
     regions = frame[frame["population"].isna()].head(3 if seed % 4 < 2 else 10)
     regions = regions.assign(count=rng.integers(1, 16, 3) if len(regions) == 3 else 1)
     frame = pd.concat([frame.dropna().groupby("population").head(3 + seed % 9).assign(count=1), regions])
-    problem = read_mixture("lvpla", load(frame), ["normal", "gumbel", "logistic"][seed % 3]).problem
+    problem = read_mixture(load(frame), ["normal", "gumbel", "logistic"][seed % 3]).problem
     enumerated, bounded = Ranking(problem, 0, np.inf), Ranking(problem, 0, search.EFFORT)
     enumerate_assignments(enumerated)
     bounded.score(np.outer(np.eye(k)[seed // 2 % k], problem.weight)[None])

@@ -71,7 +71,7 @@ def assert_as_polished(result, expected):
     """R's values are of the logs of positive parameters."""
     size = len(expected["estimate"])
     table = result.tables["parameters"][:size]
-    logged = np.array([each.log for each in result.fits[0].family.terms[:size]])
+    logged = np.array([each.log for each in result.model.family.terms[:size]])
     assert_close(result.summary["loglik"], expected["loglik"], 1e-9)
     assert_close(np.where(logged, np.log(table.estimate.abs()), table.estimate), expected["estimate"])
     assert_close(table.std_error / np.where(logged, table.estimate, 1), expected["std_error"])

@@ -4,7 +4,6 @@ from click.testing import CliRunner
 
 import survpipe
 from survpipe.pipeline.cli import main
-from survpipe.pipeline.commands.check import _REQUIRE_FIRST
 from survpipe.pipeline.config.defaults import default_analyses
 from tests.support import dataset
 
@@ -20,7 +19,10 @@ def check(folder, analyses, columns="{lower: from, upper: to}"):
     return CliRunner().invoke(main, ["check", str(config)])
 
 
-@pytest.mark.parametrize("method", sorted(set(_REQUIRE_FIRST) - {"turnbull", "life_table", "lvpla"}))
+@pytest.mark.parametrize(
+    "method",
+    ["aalen_johansen", "cox", "ecdf", "hazard", "kaplan_meier", "logrank", "nelson_aalen", "rank_regression"],
+)
 def test_a_method_that_cannot_use_the_censoring_is_refused(tmp_path, method):
     formula = ", formula: x" if method in ("cox", "rank_regression") else ""
     done = check(tmp_path, f"{{a: {{method: {method}{formula}}}}}")

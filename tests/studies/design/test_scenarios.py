@@ -10,7 +10,6 @@ from survpipe.core.registry import get_method
 from survpipe.core.validation import validate
 from survpipe.studies.design.scenarios import Scenario, default_batch_size, scenarios, user_modules
 from survpipe.studies.design.settings import StudySettings
-from survpipe.studies.running.requirements import _NO_LATE_ENTRY, _RIGHT_ONLY
 from tests.studies.support import (
     COVARIATES,
     EXPONENTIAL,
@@ -156,7 +155,21 @@ def test_a_bad_study_is_refused_by_its_key(settings, message):
 
 @pytest.mark.parametrize(
     ("method", "key"),
-    [*((name, "left") for name in _RIGHT_ONLY), *((name, "entry") for name in _NO_LATE_ENTRY)],
+    [
+        *(
+            (name, "left")
+            for name in (
+                "nelson_aalen",
+                "aalen_johansen",
+                "hazard",
+                "ecdf",
+                "logrank",
+                "rank_regression",
+                "cox",
+            )
+        ),
+        *((name, "entry") for name in ("life_table", "ecdf", "rank_regression", "lvpla")),
+    ],
 )
 def test_only_what_the_method_refuses_is_refused_early(method, key):
     data = simulate(censoring={key: EXPONENTIAL}).observations(0)

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from survpipe import InputError
+from survpipe.core.estimates import NUMBERS
 from survpipe.core.registry import METHODS
 from survpipe.studies.running import batch
 from survpipe.studies.running.analyses import prepare
 from survpipe.studies.running.batch import replay, run_batch
-from survpipe.studies.running.estimates import NUMBERS, SCHEMA
+from survpipe.studies.running.estimates import SCHEMA
 from tests.studies.support import COVARIATES, EXPONENTIAL, NORMAL, TWO_NORMALS, WEIBULL, in_batches, scenario
 from tests.support import assert_close
 
@@ -50,6 +51,8 @@ def estimates(cell, replicates):
             REGRESSION | ARMS | VISITS,
         ),
         ({"method": "cox", "formula": "x + z"}, REGRESSION | CENSORED),
+        ({"method": "cox", "formula": "poly(x, 2, raw=True)", "sides": "upper"}, REGRESSION | CENSORED),
+        ({"method": "pla", "sides": "lower", "interval": "profile"}, ARMS | CENSORED),
         ({"method": "kaplan_meier", "times": [0, 5, 15], "conf_type": "log"}, CENSORED),
         (
             {"method": "kaplan_meier", "times": [0, 9]},
@@ -69,17 +72,19 @@ def estimates(cell, replicates):
         ),
     ],
 )
-def test_the_tuned_path_agrees_with_the_public_function(analysis, settings):
-    tuned, public = scenario(analysis, **settings), scenario({**analysis, "cluster": None}, **settings)
-    assert prepare(tuned)[0].tuned
-    assert not prepare(public)[0].tuned
-    got, expected = estimates(tuned, 12), estimates(public, 12)
+def test_the_batched_form_agrees_with_the_public_function(analysis, settings, monkeypatch):
+    cell = scenario(analysis, **settings)
+    assert prepare(cell)[0].batched
+    got = estimates(cell, 12)
+    monkeypatch.setattr("survpipe.studies.running.analyses.batched_fit", lambda *given: None)
+    assert not prepare(cell)[0].batched
+    expected = estimates(cell, 12)
     assert got.drop(columns=list(NUMBERS)).equals(expected.drop(columns=list(NUMBERS)))
     assert_close(got[list(NUMBERS)], expected[list(NUMBERS)], atol=1e-8)
 
 
-def test_a_formula_that_learns_from_the_data_is_not_tuned():
-    assert not prepare(scenario({"method": "cox", "formula": "scale(x)"}, **REGRESSION))[0].tuned
+def test_a_formula_that_learns_from_the_data_is_not_batched():
+    assert not prepare(scenario({"method": "cox", "formula": "scale(x)"}, **REGRESSION))[0].batched
 
 
 def test_batch_boundaries_change_nothing():

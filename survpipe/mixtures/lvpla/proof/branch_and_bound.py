@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.families.base import quietly
+from survpipe.core.numerics import quietly
 from survpipe.mixtures.lvpla.proof.cells import Bounds, Cells, Space, concave_rows
-from survpipe.mixtures.lvpla.proof.coordinates import has_chart
+from survpipe.mixtures.lvpla.proof.coordinates import has_coordinates
 from survpipe.mixtures.lvpla.proof.lagrangian_bound import Choices, Market, Pricing
 from survpipe.mixtures.lvpla.proof.listing import list_assignments
 from survpipe.mixtures.lvpla.proof.outliers import outlying_regions, placings, with_placing
@@ -73,7 +73,7 @@ def prove(ranking: Ranking) -> Verdict:
     problem = ranking.problem
     peaks = concave_peaks(problem)
     bound = _plain_bound(problem, peaks)
-    if np.isnan(bound) or not all(map(has_chart, problem.families)):
+    if np.isnan(bound) or not all(map(has_coordinates, problem.families)):
         return Verdict(bound, np.inf)
     if not problem.concave or not len(regions := outlying_regions(problem, peaks)):
         most = np.tile(problem.weight, (problem.k, 1))
@@ -252,7 +252,7 @@ class _Search:
         assignment, score, _ = best_assignment(gains, problem.weight)
         if objective + score > ranking.best.objective + ranking.tolerance / 2:
             for i, space in enumerate(self.spaces):
-                theta[i, : space.size] = space.chart.theta(bounds[i].points[cells[i]])
+                theta[i, : space.size] = space.coordinates.theta(bounds[i].points[cells[i]])
             ranking.score(assignment[None], theta)
             ranking.climb(ranking.best.fits.theta)
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.numerics import quietly
 from survpipe.families import Family, LocationScale
-from survpipe.families.base import quietly
 from survpipe.likelihood.sample import Sample
-from survpipe.mixtures.lvpla.proof.coordinates import LocationScaleChart, chart_for
+from survpipe.mixtures.lvpla.proof.coordinates import LocationScaleCoordinates, coordinates_for
 from survpipe.mixtures.lvpla.transport import IMPOSSIBLE
 from survpipe.mixtures.shared.problem import Fits, Problem, add_pieces, pieces_of, rows_of, weight_of
 
@@ -55,7 +55,7 @@ class Bounds(NamedTuple):
 
 
 def concave_rows(family: Family, rows: Sample) -> BoolArray:
-    """The labelled rows whose log-likelihood is concave in the family's chart."""
+    """The labelled rows whose log-likelihood is concave in the family's coordinates."""
     if not isinstance(family, LocationScale):
         return rows.lower == rows.upper
     return np.ones(len(rows.lower), dtype=bool) if rows.region is None else rows.region < 0
@@ -68,13 +68,13 @@ class Space:
     def __init__(self, problem: Problem, population: int, theta: FloatArray, covariance: FloatArray) -> None:
         family, rows = problem.families[population], problem.labelled[population]
         self.size = family.size
-        self.chart = chart_for(family, theta[: self.size])
+        self.coordinates = coordinates_for(family, theta[: self.size])
         self.log_proportion = problem.log_proportions[population]
         exact, concave = rows.lower == rows.upper, concave_rows(family, rows)
-        self.work = int(exact.sum() + self.chart.interval_work * (len(problem.weight) + (~exact).sum()))
+        self.work = int(exact.sum() + self.coordinates.interval_work * (len(problem.weight) + (~exact).sum()))
         self._exact, self._intervals = rows_of(rows, exact), rows_of(rows, concave & ~exact)
         self._inexact, self._regions = rows_of(rows, ~exact), problem.regions
-        self.origin = self.chart.point(theta[: self.size])
+        self.origin = self.coordinates.point(theta[: self.size])
         self.axes = self._axes_at(theta, covariance)
 
     @quietly
@@ -83,12 +83,15 @@ class Space:
 
         `peak` is their fit. Each of their tangent planes lies above them, and so rules out half of the space.
         """
-        top, own_axes = self.chart.point(peak.theta[: self.size]), self._axes_at(peak.theta, peak.covariance)
+        top, own_axes = (
+            self.coordinates.point(peak.theta[: self.size]),
+            self._axes_at(peak.theta, peak.covariance),
+        )
         self._height, self._least = float(peak.loglik), least
         doublings = np.arange(-1, np.log2(np.sqrt(2 * (self._height - least))) + 2.5)
         rays = _RAYS if self.size == 2 else np.array([[1.0, 0.0], [-1.0, 0.0]])
         steps = (2 ** doublings[:, None, None] * rays).reshape(-1, 2)
-        points, positive = top + steps @ own_axes.T, np.array(self.chart.positive)
+        points, positive = top + steps @ own_axes.T, np.array(self.coordinates.positive)
         points = np.where(positive & (points <= 0), top / (4 + steps**2), points)
         value, slope = self._tangent(points)
         # The half-planes are normal @ (point - top) <= offset.
@@ -114,11 +117,11 @@ class Space:
         nearest = cells.centres @ self._normals.T - np.abs(self._normals) @ cells.half
         centres = cells.centres[(nearest <= self._offsets + 1e-9).all(axis=1)]
         corners = self.origin + (centres[:, None] + CORNERS * cells.half) @ self.axes.T
-        positive = np.array(self.chart.positive)
+        positive = np.array(self.coordinates.positive)
         points = np.where(positive, np.maximum(corners, 0.0), corners).mean(axis=1)
         if not (inside := (points[:, positive] > 0).all(axis=1)).all():
             centres, corners, points = centres[inside], corners[inside], points[inside]
-        value, slope = self.chart.exact_tangent(self._exact.lower, weight_of(self._exact), points)
+        value, slope = self.coordinates.exact_tangent(self._exact.lower, weight_of(self._exact), points)
         labelled = value[:, None] + ((corners - points[:, None]) * slope[:, None]).sum(axis=2)
         if len((rows := self._inexact).lower):
             at_points, at_corners = self._censored(rows, points, corners)
@@ -133,9 +136,9 @@ class Space:
         return Bounds(Cells(centres, cells.half), points, labelled.ravel(), gains, value, at_points)
 
     def _axes_at(self, theta: FloatArray, covariance: FloatArray) -> FloatArray:
-        """The columns are uncorrelated steps of one standard error, in the chart's coordinates."""
+        """The columns are uncorrelated steps of one standard error, in the family's coordinates."""
         theta, steps = theta[: self.size], 1e-3 * np.linalg.cholesky(covariance[: self.size, : self.size]).T
-        moves = (self.chart.point(theta + steps) - self.chart.point(theta - steps)) / 2e-3
+        moves = (self.coordinates.point(theta + steps) - self.coordinates.point(theta - steps)) / 2e-3
         if self.size == 1:
             return np.diag([abs(moves[0, 0]), 1.0])
         # The second coordinate moves along the second axis only, so that its edge at 0 is an edge of cells.
@@ -143,10 +146,10 @@ class Space:
 
     def _tangent(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Of the concave rows. Leaving out an interval only raises the plane."""
-        value, slope = self.chart.exact_tangent(self._exact.lower, weight_of(self._exact), points)
+        value, slope = self.coordinates.exact_tangent(self._exact.lower, weight_of(self._exact), points)
         if len((rows := self._intervals).lower):
-            assert isinstance(self.chart, LocationScaleChart)
-            values, slopes = self.chart.interval_tangents(rows.lower, rows.upper, points)
+            assert isinstance(self.coordinates, LocationScaleCoordinates)
+            values, slopes = self.coordinates.interval_tangents(rows.lower, rows.upper, points)
             sound = values > _REMOTE
             values, slopes = np.where(sound, values, 0.0), np.where(sound[:, None], slopes, 0.0)
             return value + values @ weight_of(rows), slope + slopes @ weight_of(rows)
@@ -157,14 +160,16 @@ class Space:
     ) -> tuple[FloatArray, FloatArray]:
         """A union's bound is the log of a sum of exponentials of convex bounds, which is convex too."""
         lower, upper, owner = pieces_of(rows)
-        values, bounds = self.chart.interval_bounds(lower, upper, points, corners)
+        values, bounds = self.coordinates.interval_bounds(lower, upper, points, corners)
         if not (
             bounds.max(initial=0.0) <= _WILD_TANGENT
             and min(bounds.min(initial=0.0), values.min(initial=0.0)) > _REMOTE
         ):
             tame = (bounds.max(axis=1) <= _WILD_TANGENT) & (bounds.min(axis=1) > -np.inf)
             cell, piece = np.nonzero(~(tame & (values > _REMOTE)))
-            bounds[cell, :, piece] = self.chart.ceiling(lower[piece], upper[piece], corners[cell])[:, None]
+            bounds[cell, :, piece] = self.coordinates.ceiling(lower[piece], upper[piece], corners[cell])[
+                :, None
+            ]
             np.maximum(bounds, IMPOSSIBLE, out=bounds)
         return add_pieces(np.fmax(values, IMPOSSIBLE), owner), add_pieces(bounds, owner)
 

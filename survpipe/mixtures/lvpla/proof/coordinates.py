@@ -6,24 +6,19 @@ Points have two coordinates; a family with one parameter leaves the second at 0.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
 from survpipe.families import Family, LocationScale
-from survpipe.families.base import log_complement
+from survpipe.families.gamma import Gamma, Poisson
+from survpipe.families.hazard_families import Gompertz
+from survpipe.families.logs import log_complement
 from survpipe.mixtures.shared.problem import log_intervals
 
-_DENSITY_SLOPES: dict[str, Callable[[FloatArray], FloatArray]] = {
-    "normal": np.negative,
-    "logistic": lambda z: -np.tanh(z / 2),
-    "gumbel": lambda z: -np.expm1(z),
-}
 
-
-class Chart(ABC):
+class Coordinates(ABC):
     """Below, c counts cells and n rows. `points` has shape (c, 2), and `corners` (c, 4, 2)."""
 
     positive = (False, False)
@@ -31,7 +26,7 @@ class Chart(ABC):
     interval_work = 3
     """The work of bounding one interval over one cell."""
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: Family, theta: FloatArray) -> None:
         self.family = family
 
     def point(self, theta: FloatArray) -> FloatArray:
@@ -63,7 +58,7 @@ class Chart(ABC):
         return least, most
 
 
-class LocationScaleChart(Chart):
+class LocationScaleCoordinates(Coordinates):
     """With a log-concave law, exact rows and intervals are concave in (location / scale, 1 / scale).
 
     See Pratt (1981). So their tangent planes bound them.
@@ -72,7 +67,7 @@ class LocationScaleChart(Chart):
     family: LocationScale
 
     def __init__(self, family: LocationScale, theta: FloatArray) -> None:
-        super().__init__(family)
+        super().__init__(family, theta)
         self.origin, self.log_unit = theta[0], float(family.log_scale(theta))
         self.positive = (False, family.size == 2)
 
@@ -91,7 +86,7 @@ class LocationScaleChart(Chart):
     ) -> tuple[FloatArray, FloatArray]:
         y, precision, law = self._scaled(t), self._precision(points), self.family.law
         z = self._standard(y, points)
-        slope = _DENSITY_SLOPES[law.name](z)
+        slope = law.density_slope(z)
         value = law.log_density(z) @ weight + weight.sum() * (np.log(precision) - self.log_unit)
         if self.family.log_time:
             value -= np.log(t) @ weight
@@ -144,7 +139,7 @@ class LocationScaleChart(Chart):
         return self._precision(points)[:, None] * y - points[:, :1]
 
 
-class NaturalChart(Chart):
+class NaturalCoordinates(Coordinates):
     """The natural parameters of an exponential family, whose log normaliser A is convex.
 
     The log probability of any region is a convex function less A, so the tangent of A bounds it.
@@ -187,13 +182,13 @@ class NaturalChart(Chart):
         return inside[:, 0], np.where(better[:, None], indirect, direct)
 
 
-class GammaChart(NaturalChart):
+class GammaCoordinates(NaturalCoordinates):
     """The coordinates are the rate, in units of the mean, and the shape."""
 
     positive = (True, True)
 
     def __init__(self, family: Family, theta: FloatArray) -> None:
-        super().__init__(family)
+        super().__init__(family, theta)
         self.log_unit = theta[0]
 
     def point(self, theta: FloatArray) -> FloatArray:
@@ -223,7 +218,7 @@ class GammaChart(NaturalChart):
         return np.stack([most[:, 0], least[:, 1]], axis=-1), np.stack([least[:, 0], most[:, 1]], axis=-1)
 
 
-class PoissonChart(NaturalChart):
+class PoissonCoordinates(NaturalCoordinates):
     def _normaliser(self, points: FloatArray) -> FloatArray:
         return np.exp(points[..., 0])
 
@@ -234,7 +229,7 @@ class PoissonChart(NaturalChart):
         return np.stack([t, np.zeros_like(t)], axis=-1)
 
 
-class GompertzChart(Chart):
+class GompertzCoordinates(Coordinates):
     """In (log rate, shape), the hazard accumulated over any span is log-convex, and so convex.
 
     An interval's log probability is log S(lower), which is then concave, plus a rising concave function
@@ -280,17 +275,21 @@ class GompertzChart(Chart):
         return most, least
 
 
-def has_chart(family: Family) -> bool:
-    return isinstance(family, LocationScale) or family.name in ("gamma", "poisson", "gompertz")
+_KINDS: dict[type[Family], type[Coordinates]] = {
+    LocationScale: LocationScaleCoordinates,
+    Gamma: GammaCoordinates,
+    Poisson: PoissonCoordinates,
+    Gompertz: GompertzCoordinates,
+}
 
 
-def chart_for(family: Family, theta: FloatArray) -> Chart:
-    """The family's chart, in units that suit parameters near `theta`."""
-    if isinstance(family, LocationScale):
-        return LocationScaleChart(family, theta)
-    if family.name == "gamma":
-        return GammaChart(family, theta)
-    return {"poisson": PoissonChart, "gompertz": GompertzChart}[family.name](family)
+def has_coordinates(family: Family) -> bool:
+    return isinstance(family, tuple(_KINDS))
+
+
+def coordinates_for(family: Family, theta: FloatArray) -> Coordinates:
+    """In units that suit parameters near `theta`."""
+    return next(own for kind, own in _KINDS.items() if isinstance(family, kind))(family, theta)
 
 
 def _index(rows: np.ndarray) -> np.ndarray | slice:

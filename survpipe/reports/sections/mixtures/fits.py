@@ -3,10 +3,11 @@
 from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
-from survpipe.reports.blocks import Note, Section, Table, column, limits, tabulate
+from survpipe.reports.blocks import Note, Section, Table, column, tabulate
 from survpipe.reports.sections.common import (
     MOST_NAMED,
     cause_clause,
+    estimate,
     sound_rows,
 )
 from survpipe.reports.sections.mixtures.charts import (
@@ -16,7 +17,10 @@ from survpipe.reports.sections.mixtures.charts import (
     population_curves,
     population_profiles,
 )
-from survpipe.reports.sections.models.regression import parameter_table
+from survpipe.reports.sections.models.fitted import (
+    hypothesis_table,
+    parameter_table,
+)
 from survpipe.reports.wording import (
     ci,
     family_name,
@@ -57,7 +61,13 @@ def pla_section(result: Result) -> Section:
     return Section(
         "Mixture by PLA",
         findings=_proportions(result),
-        results=[fit, _parameters(result), *population_curves(result), membership_chart(result)],
+        results=[
+            fit,
+            _parameters(result),
+            hypothesis_table(result),
+            *population_curves(result),
+            membership_chart(result),
+        ],
         diagnostics=[mixture_chart(result), population_profiles(result)],
         methods=(
             f"{_model(result)} PLA maximises the ordinary likelihood, in which a row of unknown population "
@@ -77,6 +87,7 @@ def lvpla_section(result: Result) -> Section:
             Note(_ADVICE, advice=True),
             Note(f"{_unlabelled(result)} {_certificate(result)}") if found else None,
             _comparison(result) or _parameters(result),
+            hypothesis_table(result),
             assignment_chart(result),
             _latent_intervals(result),
             _runners_up(result),
@@ -180,8 +191,8 @@ def _comparison(result: Result) -> Table | None:
         both,
         {"Population": "population", "Parameter": column("term", parameter_name)},
         {
-            f"LVPLA ({ci(result)})": limits("estimate", numbers.interval),
-            f"PLA ({ci(result)})": limits("pla", numbers.interval, "pla_"),
+            f"LVPLA ({ci(result)})": estimate(result, "estimate"),
+            f"PLA ({ci(result)})": estimate(result, "pla", "pla_"),
             "Difference, in SE": lambda row: numbers.fixed(row["difference"], 1),
         },
         source="comparison",

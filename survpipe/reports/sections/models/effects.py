@@ -14,9 +14,8 @@ from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Table, column, tabulate
 from survpipe.reports.figures.forest import FOREST_WIDTH, MOST_FOREST_ROWS, draw_forest, forest_height
-from survpipe.reports.sections.common import MOST_NAMED, TEST_COLUMNS, estimate, left_off, sound_rows
+from survpipe.reports.sections.common import MOST_NAMED, estimate, left_off, sound_rows
 from survpipe.reports.wording import (
-    capitalised,
     ci,
     in_words,
     level_of,
@@ -191,14 +190,3 @@ def effect_table(
     }
     note = reference_note(result) if in_note else ""
     return tabulate(caption, effects, labels, values, source="coefficients", note=note)
-
-
-def name_of_test(row: Row) -> str:
-    return capitalised(row["test"].replace("_", " ").replace("wald", "Wald"))
-
-
-def model_tests(
-    tests: pd.DataFrame | None, caption: str = "Tests that no covariate has an effect.", note: str = ""
-) -> Table | None:
-    usable = None if tests is None else tests.dropna(subset="statistic")
-    return tabulate(caption, usable, {"Test": name_of_test}, TEST_COLUMNS, source="tests", note=note)

@@ -12,14 +12,15 @@ from survpipe.reports.figures.curves import Curve
 from survpipe.reports.figures.life_stress import draw_life_stress
 from survpipe.reports.figures.paper import Points, draw_paper, paper_for
 from survpipe.reports.figures.style import INK, REFERENCE_LINE, line_style
-from survpipe.reports.sections.common import TEST_COLUMNS, estimate, left_off, sound_rows, split
+from survpipe.reports.sections.common import TEST_COLUMNS, estimate, family_of, left_off, sound_rows, split
 from survpipe.reports.sections.models.effects import coefficient_table
-from survpipe.reports.sections.models.regression import (
+from survpipe.reports.sections.models.fitted import (
     fit_note,
     likelihood_clauses,
-    predictions,
-    residual_charts,
 )
+from survpipe.reports.sections.models.predictions import prediction_tables
+from survpipe.reports.sections.models.regression import model_tests
+from survpipe.reports.sections.models.residuals import residual_charts
 from survpipe.reports.wording import (
     capitalised,
     ci,
@@ -74,10 +75,11 @@ def section(result: Result) -> Section:
             fit_note(result),
             *_life_stress_charts(result),
             laws,
-            *predictions(result, "Stress")[:2],
+            *prediction_tables(result, "Stress"),
             _levels(result),
             _paper_chart(result, "probability", {"law", "use"}, "the lines of the fitted law"),
             coefficient_table(result, result.tables["coefficients"], None, "Coefficient"),
+            model_tests(result) if result.options.get("null_values") else None,
         ],
         diagnostics=[
             lack_of_fit,
@@ -116,7 +118,7 @@ def _findings(result: Result) -> list[str]:
         value = stated(result, row["estimate"], row["lower"], row["upper"], _parameter_unit(row))
         findings.append(f"The {_PARAMETERS[row['parameter']]} for {row['stress']} was {value}.")
     parameters = result.tables["parameters"].dropna(subset="estimate")
-    if result.summary["family"] == "weibull":
+    if family_of(result).power_hazard:
         findings += [
             f"The shape was {stated(result, row['estimate'], row['lower'], row['upper'])}."
             for row in records(parameters[parameters["term"] == "shape"])

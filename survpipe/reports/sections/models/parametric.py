@@ -7,25 +7,29 @@ import pandas as pd
 
 from survpipe.core.result import Result
 from survpipe.reports import numbers
-from survpipe.reports.blocks import Cell, Row, Section, Table, column, records, tabulate
+from survpipe.reports.blocks import Row, Section, Table, column, records, tabulate
 from survpipe.reports.sections.common import (
     MOST_NAMED,
-    TEST_COLUMNS,
     estimate,
+    family_of,
     per_group,
     quantile_table,
     share,
     sound_rows,
     split,
 )
-from survpipe.reports.sections.models.effects import name_of_test
+from survpipe.reports.sections.models.fitted import (
+    fit_note,
+    hypothesis_table,
+    likelihood_clauses,
+    parameter_table,
+)
 from survpipe.reports.sections.models.parametric_charts import (
     fitted_chart,
     hazard_chart,
     paper_chart,
     term_profiles,
 )
-from survpipe.reports.sections.models.regression import fit_note, likelihood_clauses, parameter_table
 from survpipe.reports.wording import (
     at_time,
     capitalised,
@@ -41,17 +45,6 @@ from survpipe.reports.wording import (
     stated,
     time_label,
 )
-
-_LOG_TIME = " μ and σ are the location and scale of log time."
-_PARAMETERISATIONS = {
-    "weibull": f"Survival is exp(−(t / characteristic life)^shape).{_LOG_TIME} The shape is 1 / σ.",
-    "exponential": "Survival is exp(−rate × t), and μ is the log of the mean.",
-    "lognormal": _LOG_TIME.strip(),
-    "loglogistic": _LOG_TIME.strip(),
-    "gumbel": "This is the law of the smallest extreme value.",
-    "gompertz": "The hazard is rate × exp(shape × t).",
-    "generalized_gamma": "The parameters are Prentice’s (1974).",
-}
 
 
 def section(result: Result) -> Section:
@@ -72,7 +65,7 @@ def section(result: Result) -> Section:
     fitted_to = " to each group" if "group" in result.tables["parameters"] else ""
     methods = [
         f"The {family_name(family)} distribution was fitted{fitted_to} by maximum likelihood.",
-        _PARAMETERISATIONS.get(family),
+        family_of(result).note,
         *assumed,
         likelihood_clauses(result),
     ]
@@ -86,8 +79,8 @@ def section(result: Result) -> Section:
             _bounds(result),
             quantile_table(result, estimate(result, "time"), f"Time ({ci(result)})"),
             survival,
-            _tests(result, "tests", "Tests of the stated values."),
-            _tests(result, "group_tests", "Tests that the groups agree."),
+            hypothesis_table(result),
+            hypothesis_table(result, "group_tests", "Tests that the groups agree."),
         ],
         diagnostics=[fitted_chart(result), hazard_chart(result), term_profiles(result)],
         methods=" ".join(filter(None, methods)),
@@ -158,7 +151,7 @@ def _findings(result: Result) -> list[str]:
         sentences += clause(
             survival[survival["time"] == time], f"survival at {at_time(time, result.unit)}", "survival", "%"
         )
-    if "weibull" in result.summary["family"]:
+    if family_of(result).power_hazard:
         sentences += clause(
             parameters[(parameters["term"] == "shape") & (parameters["std_error"] > 0)],
             "the shape",
@@ -224,12 +217,3 @@ def _bounds(result: Result) -> Table | None:
         {f"{level_of(result)} lower bound": partial(_bound, result)},
         source="bounds",
     )
-
-
-def _tests(result: Result, name: str, caption: str) -> Table | None:
-    labels: dict[str, str | Cell] = {
-        group_header(result): "group",
-        "Hypothesis": "hypothesis",
-        "Test": name_of_test,
-    }
-    return tabulate(caption, result.tables.get(name), labels, TEST_COLUMNS, source=name)

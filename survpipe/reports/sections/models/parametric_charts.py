@@ -14,6 +14,7 @@ from survpipe.reports.sections.common import (
     band_caption,
     curve_chart,
     curves_by,
+    family_of,
     group_name,
     left_off,
     split,
@@ -93,7 +94,8 @@ def fitted_chart(result: Result) -> Chart | None:
 
 def hazard_chart(result: Result) -> Chart | None:
     fitted = drawable(result)
-    if fitted is None or result.summary["family"] == "exponential":
+    family = family_of(result)
+    if fitted is None or (family.power_hazard and family.size == 1):
         return None
     curves = curves_by(result, fitted[np.isfinite(fitted["hazard"])], "hazard", band=False)
     return curve_chart(

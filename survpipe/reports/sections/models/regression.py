@@ -1,89 +1,94 @@
-"""The sections of `aft` and `parametric_ph`, and the parts of them that `life_test` shares."""
+"""The section of every regression of lifetimes on a formula, parametric or not."""
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
-from survpipe.core.errors import counted
 from survpipe.core.result import Result
-from survpipe.reports import numbers
-from survpipe.reports.blocks import Block, Cell, Chart, Note, Section, Table, column, tabulate
-from survpipe.reports.figures.curves import Curve, draw_curves
-from survpipe.reports.figures.scatter import draw_scatter
-from survpipe.reports.figures.style import REFERENCE_LINE
+from survpipe.reports.blocks import Section, Table, tabulate
 from survpipe.reports.sections.common import (
-    DEVIANCE_CAPTION,
     TEST_COLUMNS,
-    band_caption,
     cause_clause,
-    curve_chart,
-    curves_by,
-    estimate,
-    left_off,
-    share,
-    thinned,
+    family_of,
 )
 from survpipe.reports.sections.models.effects import (
     coefficient_table,
     effect_findings,
     forest_chart,
-    model_tests,
-    name_of_test,
     term_cell,
 )
+from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, limits_clause, name_of_test
+from survpipe.reports.sections.models.predictions import prediction_chart, prediction_tables
+from survpipe.reports.sections.models.proportional_hazards import (
+    proportionality_finding,
+    proportionality_method,
+    proportionality_table,
+    schoenfeld_chart,
+)
+from survpipe.reports.sections.models.residuals import residual_charts
+from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_table
 from survpipe.reports.wording import (
     capitalised,
-    ci,
-    family_name,
-    interval_method,
-    parameter_name,
-    time_label,
-    with_unit,
+    cause_name,
 )
 
 _NOT_COVARIATES = ["Intercept", "log_scale", "log_shape", "Q", "shape"]
-_MEASURES = {"time_ratio": "time ratio", "hazard_ratio": "hazard ratio", None: "shift in time"}
+_TIES = {"efron": "Efron’s (1977) method", "breslow": "Breslow’s (1974) method"}
+
+
+class _Effect(NamedTuple):
+    """How a kind of effect is spoken of."""
+
+    measure: str
+    model: str
+    action: str
+
+
+_EFFECTS = {
+    "hazard_ratio": _Effect("hazard ratio", "proportional hazards", "multiply the hazard"),
+    "time_ratio": _Effect(
+        "time ratio",
+        "accelerated failure time",
+        "multiply the lifetime, so that the coefficients are on the scale of log time",
+    ),
+    None: _Effect("shift in time", "regression", "shift the location"),
+}
 
 
 def section(result: Result) -> Section:
-    summary = result.summary
-    measure, ratios = _MEASURES[summary["ratio"]], summary["ratio"] is not None
-    coefficients = result.tables["coefficients"].rename(columns={summary["ratio"]: "ratio"})
-    effects = _covariates(coefficients)
-    if not ratios:
+    ratio, parametric = result.summary.get("ratio", "hazard_ratio"), "family" in result.summary
+    kind, coefficients = _EFFECTS[ratio], result.tables["coefficients"].rename(columns={ratio: "ratio"})
+    effects = _covariates(coefficients) if parametric else coefficients
+    if ratio is None:
         effects = effects.assign(
             ratio=effects["estimate"], ratio_lower=effects["lower"], ratio_upper=effects["upper"]
         )
-    findings = effect_findings(result, effects, measure, neutral=float(ratios))
-    if findings and summary["ratio"] == "time_ratio":
+    findings = effect_findings(result, effects, _qualified(result, kind.measure), neutral=1 if ratio else 0)
+    if findings and ratio == "time_ratio":
         findings.append("A ratio above 1 means a longer time to the event.")
-    hypothesis = (
-        "the coefficients have their null values"
-        if result.options.get("null_values")
-        else "no covariate has an effect"
-    )
-    model = (
-        "proportional hazards"
-        if result.method == "parametric_ph"
-        else "accelerated failure time"
-        if ratios
-        else "regression"
-    )
+    heading = capitalised(kind.measure)
     return Section(
-        capitalised(f"{family_name(summary['family'])} {model} model"),
-        findings=findings,
+        capitalised(f"{family_of(result).title} {kind.model} model") if parametric else "Cox model",
+        findings=findings + proportionality_finding(result),
         results=[
             fit_note(result, f", with the formula {result.options['formula']}"),
-            coefficient_table(result, coefficients, capitalised(measure) if ratios else None, "Coefficient"),
-            forest_chart(result, effects, capitalised(measure), ratios),
-            model_tests(result.tables.get("tests"), f"Tests that {hypothesis}."),
+            coefficient_table(
+                result,
+                coefficients,
+                heading if ratio else None,
+                "Coefficient" if parametric else "Log hazard ratio",
+            ),
+            forest_chart(result, effects, heading, ratios=ratio is not None),
+            model_tests(result),
             _term_tests(result),
-            *predictions(result, "Covariates"),
+            subgroup_table(result),
+            *subgroup_charts(result),
+            *prediction_tables(result, "Covariates"),
+            prediction_chart(result),
         ],
-        diagnostics=residual_charts(result),
-        methods=_methods(result),
+        diagnostics=[proportionality_table(result), schoenfeld_chart(result), *residual_charts(result)],
+        methods=_parametric_methods(result, kind) if parametric else _cox_methods(result),
     )
 
 
@@ -93,149 +98,53 @@ def _covariates(coefficients: pd.DataFrame) -> pd.DataFrame:
     return coefficients[~own | coefficients.get("ratio", pd.Series(np.nan, coefficients.index)).notna()]
 
 
-def fit_note(result: Result, detail: str = "") -> Note:
-    summary = result.summary
-    text = (
-        f"Fitted to {counted(summary['n'], 'observation')} with "
-        f"{counted(summary['events'], 'event')}{detail}."
+def _qualified(result: Result, measure: str) -> str:
+    """'stratified hazard ratio of “relapse”'."""
+    if "strata" in result.roles and "family" not in result.summary:
+        measure = f"stratified {measure}"
+    cause = result.options.get("cause")
+    return measure if cause is None else f"{measure} of {cause_name(cause)}"
+
+
+def model_tests(result: Result) -> Table | None:
+    tests = result.tables["tests"].dropna(subset="statistic")
+    stated = result.options.get("null_values")
+    hypothesis = "the coefficients have their null values" if stated else "no covariate has an effect"
+    mixed = tests["test"].str.startswith("robust").any()
+    note = "Only the robust tests allow for dependent rows." if mixed else ""
+    return tabulate(
+        f"Tests that {hypothesis}.", tests, {"Test": name_of_test}, TEST_COLUMNS, source="tests", note=note
     )
-    if numbers.exists(summary["loglik"]):
-        text += (
-            f" The log-likelihood is {numbers.fixed(summary['loglik'], 2)}, and the AIC "
-            f"{numbers.fixed(summary['aic'], 1)}."
-        )
-    return Note(text)
 
 
 def _term_tests(result: Result) -> Table | None:
-    """One test per term: the likelihood ratio where there is one."""
-    tests = result.tables.get("term_tests")
-    if tests is None or tests["term"].nunique() < 2:
-        return None
-    ratio = tests[tests["test"] == "likelihood_ratio"]
-    return tabulate(
-        "Test of each term, together with the interactions that contain it.",
-        ratio if len(ratio) else tests[tests["test"] == "wald"],
-        {"Term": term_cell, "Test": name_of_test},
-        TEST_COLUMNS,
-        source="term_tests",
-    )
-
-
-def predictions(result: Result, header: str) -> list[Block | None]:
-    """Quantiles, survival and the fitted curve at each chosen value of the covariates."""
-    quantiles, survival, fitted = (result.tables.get(name) for name in ("quantiles", "survival", "fitted"))
-
-    def table(
-        caption: str, name: str, frame: pd.DataFrame | None, label: dict[str, Cell], value: dict[str, Cell]
-    ) -> Table | None:
-        if frame is None or frame.empty:
+    """One test per term, where that adds to the other tables: the likelihood ratio if there is one."""
+    if "terms" in result.tables:
+        source, caption = "terms", "Test of each term as a whole."
+        tests = result.tables[source].assign(test="wald")
+        if not (tests["df"] > 1).any() and not result.options.get("null_values"):
             return None
-        single = frame["profile"].nunique() == 1
-        return tabulate(
-            f"{caption}, at {frame['profile'].iloc[0]}."
-            if single and frame["profile"].iloc[0]
-            else f"{caption}.",
-            frame,
-            {**({} if single else {header: "profile"}), **label},
-            value,
-            source=name,
-        )
-
-    curves = curves_by(result, fitted, "survival", "profile")
-    caption = f"Predicted survival{band_caption(result, len(curves))}.{left_off(fitted, 'profile', 'curves')}"
-    return [
-        table(
-            with_unit("Predicted time by which a given share has had the event", result.unit),
-            "quantiles",
-            quantiles,
-            {"Share": column("probability", numbers.level_text)},
-            {f"Time ({ci(result)})": estimate(result, "time")},
-        ),
-        table(
-            "Predicted survival",
-            "survival",
-            survival,
-            {time_label(result.unit): column("time", numbers.observed)},
-            {f"Survival ({ci(result)})": share(result, "survival")},
-        ),
-        curve_chart("predictions", caption, curves, result, "Survival", "survival"),
-    ]
+    else:
+        source, caption = "term_tests", "Test of each term, together with the interactions that contain it."
+        tests = result.tables[source]
+    if tests["term"].nunique() < 2:
+        return None
+    best = "likelihood_ratio" if (tests["test"] == "likelihood_ratio").any() else "wald"
+    labels = {"Term": term_cell, "Test": name_of_test}
+    return tabulate(caption, tests[tests["test"] == best], labels, TEST_COLUMNS, source=source)
 
 
-def parameter_table(
-    result: Result, parameters: pd.DataFrame, caption: str, labels: dict[str, str | Cell]
-) -> Table | None:
-    """For every method that has a `parameters` table."""
-    return tabulate(
-        caption,
-        parameters,
-        {**labels, "Parameter": column("term", parameter_name)},
-        {
-            f"Estimate ({ci(result)})": estimate(result, "estimate"),
-            "SE": lambda row: numbers.with_error(row["estimate"], row["std_error"])[1],
-        },
-        source="parameters",
-    )
-
-
-def residual_charts(result: Result) -> list[Chart]:
-    charts = []
-    cox_snell, residuals = result.tables.get("cox_snell"), result.tables.get("residuals")
-    if cox_snell is not None and np.isfinite(cox_snell["cumulative_hazard"]).any():
-        caption = (
-            "The cumulative hazard of the Cox–Snell residuals, which follows the diagonal if the model fits."
-        )
-        charts.append(Chart("cox_snell", caption, {"": partial(_draw_cox_snell, frame=cox_snell)}, 2.6, 3.6))
-    if residuals is not None and np.isfinite(residuals["deviance"] + residuals["fitted"]).any():
-        fitted = residuals["fitted"].to_numpy()
-        draw = partial(
-            draw_scatter,
-            x=fitted,
-            y=residuals["deviance"].to_numpy(),
-            x_label=with_unit("Fitted median", result.unit),
-            y_label="Deviance residual",
-            event=residuals["event"].to_numpy(bool),
-            weight=residuals["count"].to_numpy(float),
-            log_x=bool(np.nanmin(fitted) > 0 and np.nanmax(fitted) > 10 * np.nanmin(fitted)),
-        )
-        charts.append(Chart("residuals", DEVIANCE_CAPTION + thinned(len(fitted)), {"": draw}, height=2.4))
-    return charts
-
-
-def _draw_cox_snell(ax: Axes, frame: pd.DataFrame) -> None:
-    steps = Curve.of(
-        "",
-        frame[np.isfinite(frame["residual"] + frame["cumulative_hazard"])],
-        "cumulative_hazard",
-        "residual",
-        stepped=True,
-    )
-    ends = np.array([0, steps.x.max(initial=0)])
-    curves = [Curve("", ends, ends, style=REFERENCE_LINE), steps.starting_at(0, 0)]
-    draw_curves(ax, curves, "Cox–Snell residual", "Cumulative hazard", "positive")
-
-
-def likelihood_clauses(result: Result) -> str:
-    robust = result.summary.get("errors") == "cluster" or result.summary.get("variance") == "robust"
-    errors = f"the {result.options.get('information', 'observed')} information"
-    errors = f"a variance robust to clusters of {result.roles.get('cluster')}" if robust else errors
-    clauses = [
-        interval_method(result, errors),
-        f"The log-likelihood is on the scale of time.{cause_clause(result)}",
-    ]
-    if result.summary.get("strata") == "pooled":
-        clauses.append(f"The strata of {result.roles.get('strata')} were pooled.")
-    return " ".join(filter(None, [*clauses, result.summary.get("omitted")]))
-
-
-def _methods(result: Result) -> str:
-    action = {
-        "hazard_ratio": "multiply the hazard",
-        "time_ratio": "multiply the lifetime, so that the coefficients are on the scale of log time",
-        None: "shift the location",
-    }[result.summary["ratio"]]
+def _parametric_methods(result: Result, kind: _Effect) -> str:
     return (
-        f"Lifetimes were taken to be {family_name(result.summary['family'])}, with covariates that "
-        f"{action}. The model was fitted by maximum likelihood. {likelihood_clauses(result)}"
+        f"Lifetimes were taken to be {family_of(result).title}, with covariates that {kind.action}. "
+        f"The model was fitted by maximum likelihood. {likelihood_clauses(result)}"
+    )
+
+
+def _cox_methods(result: Result) -> str:
+    strata = f", stratified by {result.roles['strata']}," if "strata" in result.roles else ""
+    return (
+        f"A proportional hazards model (Cox 1972){strata} was fitted by partial likelihood, with "
+        f"{_TIES[result.summary['ties']]} for ties. {limits_clause(result)} The p-values of coefficients "
+        f"are from two-sided Wald tests.{proportionality_method(result)}{cause_clause(result)}"
     )

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from survpipe.core.result import Result, ResultWarning
+from survpipe.observations.analysis import find_record
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Row, Table, limits, records
-from survpipe.reports.sections.common import split
+from survpipe.reports.sections.common import estimate, split
 from survpipe.reports.sections.models.effects import category_of, covariates_of
 from survpipe.reports.sections.nonparametric.kaplan_meier import step_cell
 from survpipe.reports.sections.nonparametric.logrank import name_of_test
@@ -34,9 +35,9 @@ def primary_table(results: dict[str, Result]) -> Table | None:
     curves = results[name]
     arms = curves.tables["groups"]["group"].tolist()
     lines = list(_curve_lines(name, curves))
-    for method, build in (("cox", _ratio_lines), ("logrank", _test_lines)):
+    for estimand, build in (("hazard_ratios", _ratio_lines), ("group_test", _test_lines)):
         for other, result in results.items():
-            if result.method == method and result.options.get("cause") == curves.options.get("cause"):
+            if _estimand(result) == estimand and result.options.get("cause") == curves.options.get("cause"):
                 lines += build(other, result, group_header(curves), arms)
     cause = curves.options.get("cause")
     return Table(
@@ -51,19 +52,22 @@ def primary_table(results: dict[str, Result]) -> Table | None:
 
 def touches_the_table(warning: ResultWarning, result: Result) -> bool:
     """Warnings about a restricted mean, a prediction or a subgroup concern numbers that are not in it."""
-    if result.method == "cox" and warning.about is not None:
+    if _estimand(result) == "hazard_ratios" and warning.about is not None:
         return warning.about in set(result.tables["coefficients"]["term"])
     return warning.code != "extrapolated"
 
 
+def _estimand(result: Result) -> str | None:
+    return find_record(result.method).estimand
+
+
 def _has_arms(result: Result) -> bool:
-    if (
-        result.method != "kaplan_meier"
-        or result.summary["reversed_time"]
-        or result.options.get("start_time") is not None
-    ):
+    """A curve with each group's median, from the origin on."""
+    groups = result.tables.get("groups", ())
+    if _estimand(result) != "curve" or "median" not in groups:
         return False
-    return 2 <= len(result.tables["groups"]) <= _MOST_ARMS
+    conditional = result.summary["reversed_time"] or result.options.get("start_time") is not None
+    return not conditional and 2 <= len(groups) <= _MOST_ARMS
 
 
 def _curve_lines(name: str, curves: Result) -> Iterator[_Line]:
@@ -94,9 +98,8 @@ def _test_lines(name: str, test: Result, column: str, arms: Sequence[str]) -> li
         return []
     cells = [*[""] * (len(arms) - 1), numbers.p_value(test.summary["p_value"])]
     note = f"The test ({name}) is stratified by {test.roles['strata']}." if test.summary["strata"] > 1 else ""
-    return [
-        _Line(name, f"{capitalised(name_of_test(test))}{', all groups' * (len(arms) > 2)}, p", cells, note)
-    ]
+    scope = ", all groups" if len(arms) > 2 else ""
+    return [_Line(name, f"{capitalised(name_of_test(test))}{scope}, p", cells, note)]
 
 
 def _ratio_lines(name: str, model: Result, column: str, arms: Sequence[str]) -> list[_Line]:
@@ -104,11 +107,12 @@ def _ratio_lines(name: str, model: Result, column: str, arms: Sequence[str]) -> 
     by_arm = _arm_coefficients(coefficients, column, arms)
     if not by_arm:
         return []
-    ratio = limits("hazard_ratio", numbers.interval, "ratio_")
+    ratio = estimate(model, "hazard_ratio", "ratio_")
     used = {row["term"] for row in by_arm.values()}
     others = covariates_of(term for term in coefficients["term"] if term not in used)
-    details = [f"adjusted for {in_words(others)}"] * bool(others)
-    details += [f"stratified by {model.roles.get('strata')}"] * ("strata" in model.roles)
+    details = [f"adjusted for {in_words(others)}"] if others else []
+    if "strata" in model.roles:
+        details.append(f"stratified by {model.roles['strata']}")
     label = "Adjusted hazard ratio" if others else "Stratified hazard ratio" if details else "Hazard ratio"
     note = (
         f"The Cox model ({name}) is {' and '.join(details)}, on {numbers.whole(model.summary['n'])} "

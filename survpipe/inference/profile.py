@@ -5,39 +5,62 @@ profile, whose slope there is K (g - c). So no constraint has to be solved for a
 finds points of the profile, and Newton's method on the signed root of the deviance moves them to the limit.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.families.base import quietly
-from survpipe.likelihood.differences import differentiate, stencil, unpack
+from survpipe.core.numerics import quietly
+from survpipe.inference.quantities import Quantity, evaluate, expand, select
+from survpipe.inference.wald import Limits
 from survpipe.likelihood.newton import NOT_CONVERGED, Derivatives, invert_information, maximise
-from survpipe.likelihood.solve import Fit, Subspace
-from survpipe.likelihood.wald import normal_point
-
-Quantity = FloatArray | Callable[[FloatArray], FloatArray]
-"""A matrix (m, p) of linear combinations, or a function from (..., p) to (..., m)."""
+from survpipe.likelihood.solve import Fit
+from survpipe.likelihood.subspace import Subspace
 
 _STIFFNESS = 20.0
-_STEP = 1e-3
 _ROUNDS = 40
 _SOLVER_STEPS = 25
 _FAILURES = 6
 # The last Newton step squares this error in the root.
 _CLOSE = 2e-5
 _FARTHEST = 1e4
+_QUANTITIES_AT_ONCE = 12
+_RETREAT = 0.7 ** np.arange(1, 40)
 
 
-def profile_interval(
-    fit: Fit, quantity: Quantity, level: float, sides: str = "two"
-) -> tuple[FloatArray, FloatArray]:
+def profile_interval(fit: Fit, quantity: Quantity, limits: Limits) -> tuple[FloatArray, FloatArray]:
     """Likelihood-ratio limits, each of shape (b, m). NaN where the likelihood never falls far enough."""
-    z = normal_point(level, sides)
-    roots = np.array([np.nan if sides == "upper" else -z, np.nan if sides == "lower" else z])
-    limits = profile_points(fit, quantity, roots)
-    return limits[..., 0], limits[..., 1]
+    roots = np.array(limits.keep(np.array(-limits.z), np.array(limits.z)))
+    if limits.sides == "two" and not callable(quantity) and quantity.size:
+        # A linear combination and its negative share one profile.
+        sign = np.sign(quantity[np.arange(len(quantity)), (quantity != 0).argmax(axis=1)])
+        distinct, position = np.unique(quantity * sign[:, None] + 0.0, axis=0, return_inverse=True)
+        points = profile_points(fit, distinct, roots)[:, position]
+        points = np.where(sign[:, None] > 0, points, -points[..., ::-1])
+    else:
+        points = profile_points(fit, quantity, roots)
+    return points[..., 0], points[..., 1]
+
+
+def diverging_interval(
+    fit: Fit, matrix: FloatArray, flat: FloatArray, limits: Limits
+) -> tuple[FloatArray, FloatArray]:
+    """For one problem's linear combinations that run off along the columns of `flat`.
+
+    Each keeps the limit on its other side. The search starts where the likelihood has begun to fall.
+    """
+    likelihood, start = fit.likelihood, fit.stopped_at
+    unit = likelihood.unit[0]
+    gone = flat @ np.linalg.lstsq(flat / unit[:, None], (start - likelihood.origin)[0] / unit)[0]
+    for kept in _RETREAT:
+        nearer = fit.stopped_at - (1 - kept) * gone
+        if not 2 * (fit.loglik - likelihood.derivatives(nearer).loglik)[0] < limits.z**2 / 4:
+            break
+        start = nearer
+    rising = matrix @ gone > 0
+    outward = np.where(rising[:, None], matrix, -matrix)
+    limit = profile_points(replace(fit, stopped_at=start), outward, np.array([-limits.z]))[..., 0]
+    return limits.keep(np.where(rising, limit, np.nan), np.where(rising, np.nan, -limit))
 
 
 def profile_curve(fit: Fit, quantity: Quantity, reach: float = 3.0) -> tuple[FloatArray, FloatArray]:
@@ -47,24 +70,43 @@ def profile_curve(fit: Fit, quantity: Quantity, reach: float = 3.0) -> tuple[Flo
 
 
 @quietly
+def profile_heights(fit: Fit, positions: IntArray, steps: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """For parameters of one problem: the values `steps` standard errors out, and their relative likelihood.
+
+    Both have shape (parameters, steps). The likelihood's axes must be diagonal.
+    """
+    likelihood, shape = fit.likelihood, (len(positions), len(steps))
+    position, problem = np.repeat(positions, len(steps)), np.zeros(np.prod(shape), dtype=np.int64)
+    each, along = np.arange(len(position)), fit.covariance[0, position]
+    guess = fit.estimate + along * (np.tile(steps, len(positions)) / np.sqrt(along[each, position]))[:, None]
+    start = likelihood.to_standard(guess, problem)
+    others = np.array([np.delete(np.eye(likelihood.width), k, axis=1) for k in position])
+
+    def held(v: FloatArray, rows: IntArray) -> Derivatives:
+        return likelihood.standard(start[rows] + np.matvec(others[rows], v), problem[rows]).along(
+            others[rows]
+        )
+
+    top = maximise(held, np.zeros((len(position), likelihood.width - 1)))
+    heights = np.where(top.converged, np.exp(top.loglik - fit.loglik), np.nan)
+    return guess[each, position].reshape(shape), heights.reshape(shape)
+
+
+@quietly
 def profile_points(fit: Fit, quantity: Quantity, roots: FloatArray) -> FloatArray:
     """Where the signed root of each quantity's deviance equals each of `roots`, with shape (b, m, roots)."""
-    estimates = _evaluate(quantity, fit.estimate)
-    shape = (*estimates.shape, len(roots))
-    problem, column, which = np.indices(shape).reshape(3, -1)
-    points = np.where(roots[which] == 0, estimates[problem, column], np.nan)
-    wanted = np.isfinite(estimates + fit.loglik[:, None])[problem, column] & (np.abs(roots[which]) > 0)
-    if wanted.any() and fit.free.any():
-        space = Subspace.through(fit.likelihood, fit.free, fit.stopped_at)
-        search = _Search(fit, space, quantity, problem[wanted], column[wanted])
-        points[wanted] = search.run(estimates[problem, column][wanted], roots[which][wanted])
-    return points.reshape(shape)
-
-
-def _evaluate(quantity: Quantity, estimate: FloatArray) -> FloatArray:
-    if callable(quantity):
-        return quantity(estimate)
-    return np.where(quantity != 0, quantity * estimate[..., None, :], 0.0).sum(axis=-1)
+    centre = np.where(np.isfinite(fit.loglik)[:, None], evaluate(quantity, fit.stopped_at), np.nan)
+    points = np.where(roots == 0, centre[..., None], np.nan)
+    wanted = np.isfinite(centre)[..., None] & (np.abs(roots) > 0) & fit.free.any()
+    space = Subspace.through(fit.likelihood, fit.free, fit.stopped_at)
+    # Each search computes all the quantities of its batch, and keeps a matrix of its own.
+    for first in range(0, centre.shape[1], _QUANTITIES_AT_ONCE):
+        some = np.arange(centre.shape[1])[first : first + _QUANTITIES_AT_ONCE]
+        problem, column, which = np.nonzero(wanted[:, some])
+        if problem.size:
+            search = _Search(fit, space, select(quantity, some), problem, column)
+            points[problem, some[column], which] = search.run(centre[problem, some[column]], roots[which])
+    return points
 
 
 @dataclass(frozen=True)
@@ -79,7 +121,7 @@ class _Search:
 
     def run(self, centre: FloatArray, root: FloatArray) -> FloatArray:
         side, goal, active = np.sign(root), np.abs(root), np.arange(len(root))
-        v = self.fit.likelihood.to_standard(self.fit.stopped_at)[self.problem][:, self.fit.free]
+        v = self.space.to_free(self.fit.stopped_at)[self.problem]
         heading, std_error = self._first_heading(v)
         # Distances from the estimate, in standard errors: the next to try, and those that bracket the limit.
         distance, inside, outside = np.minimum(goal, 1 / np.abs(heading).max(axis=1)), 0 * goal, np.inf * goal
@@ -160,12 +202,12 @@ class _Search:
         )
 
     def _derivatives(self, v: FloatArray, searches: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        problems, columns, size = self.problem[searches], self.column[searches], v.shape[1]
-        if callable(self.quantity):
-            around = self.space.to_estimate(v + _STEP * stencil(size)[:, None], problems)
-            values = self.quantity(around)[:, np.arange(len(v)), columns]
-            return unpack(differentiate(values, np.full((size, 1), _STEP)), size)
-        weights = self.quantity[columns]
-        axes = self.fit.likelihood.axes[problems] @ self.space.basis[problems] * self.fit.free[:, None]
-        value = (weights * self.space.to_estimate(v, problems)).sum(axis=1)
-        return value, (weights[:, None] @ axes)[:, 0], np.zeros((len(v), size, size))
+        """Each search's own quantity, with its gradient and Hessian."""
+        quantity, columns = self.quantity, self.column[searches]
+
+        def own(parameters: FloatArray) -> FloatArray:
+            return evaluate(quantity, parameters)[..., np.arange(len(v)), columns, None]
+
+        chosen = own if callable(quantity) else quantity[columns, None]
+        value, gradient, hessian = expand(chosen, self.space, v, self.problem[searches])
+        return value[:, 0], gradient[:, 0], hessian[:, 0]

@@ -1,12 +1,14 @@
 """Wald, score and likelihood-ratio tests, of one problem or a batch."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.likelihood.newton import invert_information
+from survpipe.core.errors import InputError, did_you_mean
+from survpipe.likelihood.newton import Derivatives, invert_information
 
 
 class ChiSquare(NamedTuple):
@@ -33,6 +35,32 @@ def score_test(score: FloatArray, information: FloatArray, df: int) -> ChiSquare
 
 def likelihood_ratio_test(full_loglik: Any, null_loglik: Any, df: int) -> ChiSquare:
     return chi_square(2 * (full_loglik - null_loglik), df)
+
+
+def three_tests(
+    wald: ChiSquare, loglik: float, restricted: Sequence[Derivatives] | None
+) -> dict[str, ChiSquare]:
+    """`restricted` has the derivatives under the hypothesis, of each independent part of the likelihood.
+
+    Without it, as when rows are not independent, only Wald's test has a value.
+    """
+    ratio = score = chi_square(np.nan, wald.df)
+    if restricted is not None:
+        ratio = likelihood_ratio_test(loglik, sum(part.loglik for part in restricted), wald.df)
+        statistics = (_quadratic_form(part.score, part.information) for part in restricted)
+        score = chi_square(sum(statistics), wald.df)
+    return {"likelihood_ratio": ratio, "wald": wald, "score": score}
+
+
+def null_coefficients(names: Sequence[str], null_values: Mapping[str, float] | None) -> FloatArray:
+    """A regression's hypothesis, in which the coefficients that are left out are 0."""
+    stated = null_values or {}
+    for name in stated:
+        if name not in names:
+            raise InputError(
+                f"null_values: no coefficient {name!r} is estimated. {did_you_mean(name, names)}"
+            )
+    return np.array([stated.get(name, 0.0) for name in names])
 
 
 def _quadratic_form(vector: FloatArray, matrix: FloatArray) -> FloatArray:

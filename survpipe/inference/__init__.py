@@ -1,0 +1,1 @@
+"""Errors, limits and tests, each written once over an `Objective`."""

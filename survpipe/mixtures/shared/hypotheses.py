@@ -1,0 +1,88 @@
+"""Tests of stated values of a mixture's terms."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+from scipy import special
+
+from survpipe.core.arrays import FloatArray
+from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.options import Finite
+from survpipe.inference.hypotheses import three_tests
+from survpipe.inference.quantities import Quantity, evaluate
+from survpipe.inference.restricted import restricted_maximum
+from survpipe.inference.tables import chi_square_table, describe_hypothesis
+from survpipe.likelihood.solve import Fit
+from survpipe.mixtures.shared.model import MixtureModel
+from survpipe.mixtures.shared.parameters import PROPORTION, Parameters
+from survpipe.mixtures.shared.reading import Mixture, keys_as_labels
+
+NullValues = Annotated[
+    dict[str, Finite | dict[str, Finite]] | None,
+    BeforeValidator(keys_as_labels),
+    Field(
+        description="Values to test together, by population, such as `{early: {shape: 1, proportion: 0.3}}`. "
+        "A term on its own, as in `{shape: 1}`, is every population's."
+    ),
+]
+
+_ADDS_TO_ONE = 1e-9
+
+
+class Hypothesis(NamedTuple):
+    text: str
+    quantity: Quantity
+    values: FloatArray
+
+    def table(self, model: MixtureModel, fit: Fit) -> pd.DataFrame:
+        """Wald's test is on the scale of each term's limits."""
+        (wald,) = model.inference.wald_tests(self.quantity, self.values, [np.arange(len(self.values))])
+        at = fit.likelihood.derivatives(restricted_maximum(fit, self.quantity, self.values)[None]).only()
+        tests = three_tests(wald, fit.loglik[0], [at])
+        return chi_square_table(["hypothesis", "test"], ((self.text, *test) for test in tests.items()))
+
+
+def read_hypothesis(mixture: Mixture, null_values: Mapping[str, Any]) -> Hypothesis:
+    parameters, stated = Parameters(mixture.problem.families), _by_population(null_values, mixture.names)
+    text = "; ".join(f"{name}: {describe_hypothesis(own)}" for name, own in stated.items() if own)
+    rows, values, shares = [], [], {}
+    for i, (family, own) in enumerate(zip(parameters.families, stated.values(), strict=True)):
+        if PROPORTION in own:
+            shares[i] = own.pop(PROPORTION)
+        weights, numbers = family.constraints(own)
+        rows.append(weights @ np.eye(parameters.width)[parameters.blocks[i]])
+        values.append(numbers)
+    tested, matrix = _independent(shares, len(stated)), np.vstack(rows)
+    values.append(special.logit([shares[i] for i in tested]))
+
+    def with_shares(estimate: FloatArray) -> FloatArray:
+        return np.concatenate([evaluate(matrix, estimate), parameters.logits(estimate)[..., tested]], axis=-1)
+
+    return Hypothesis(text, with_shares if tested else matrix, np.concatenate(values))
+
+
+def _by_population(null_values: Mapping[str, Any], names: Sequence[str]) -> dict[str, dict[str, float]]:
+    everyone = {key: value for key, value in null_values.items() if not isinstance(value, Mapping)}
+    for key in null_values:
+        if key not in everyone and key not in names:
+            raise InputError(
+                f"`null_values` names {key!r}, which is not a population. {did_you_mean(key, names)}"
+            )
+    stated = {name: everyone | ({} if name in everyone else null_values.get(name, {})) for name in names}
+    if not any(stated.values()):
+        raise InputError("`null_values` states no value. Give one, or leave it out.")
+    return stated
+
+
+def _independent(shares: Mapping[int, float], populations: int) -> list[int]:
+    """The populations whose stated proportion does not follow from the others."""
+    total, all_stated = sum(shares.values()), len(shares) == populations
+    possible = abs(total - 1) < _ADDS_TO_ONE if all_stated else total < 1
+    if not possible or any(share <= 0 for share in shares.values()):
+        raise InputError(
+            "`null_values`: proportions must be above 0, and add up to 1 with those that are left out."
+        )
+    return list(shares)[: populations - 1]

@@ -1,0 +1,35 @@
+"""The terms of a fit without covariates."""
+
+import numpy as np
+
+from survpipe.core.errors import InputError
+from survpipe.core.numerics import quietly
+from survpipe.families import Family
+from survpipe.inference.inference import Inference
+from survpipe.inference.laws import Laws
+from survpipe.inference.wald import Estimates
+from survpipe.likelihood.fit import Fit
+from survpipe.likelihood.thresholds import first_failure
+
+
+@quietly
+def fit_terms(fit: Fit, inference: Inference) -> Estimates:
+    """Of shape (b, terms). A term that was held fixed has no error."""
+    family, limits = fit.likelihood.family, inference.limits
+    terms = Laws(inference, family).terms()
+    if family.peaks_at_edge:
+        # The first failure overshoots the log minimum by an exponential amount, whose mean is its error.
+        first = fit.estimate[:, 0]
+        at_edge = np.isclose(first, np.log(first_failure(fit.likelihood)), rtol=1e-12, atol=1e-12)
+        spread = np.sqrt(inference.covariance[:, 0, 0])
+        ends = limits.keep(first + spread * np.log(limits.tail), first + spread * np.log1p(-limits.tail))
+        terms.lower[at_edge, -1], terms.upper[at_edge, -1] = np.exp(ends)[:, at_edge]
+    return terms
+
+
+def require_smooth(family: Family) -> None:
+    if family.peaks_at_edge:
+        raise InputError(
+            f"The {family.name} likelihood peaks at an edge, where its ratio is not chi-square. Leave out "
+            "`interval: profile` and `null_values`; the default limits of the minimum allow for the edge."
+        )

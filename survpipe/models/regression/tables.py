@@ -1,0 +1,118 @@
+"""From a fitted regression to the tables that every kind of regression has."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from survpipe.core.arrays import FloatArray
+from survpipe.fits.rows import describe_rows, extrapolation_warnings
+from survpipe.formulas.recipe import as_frame
+from survpipe.inference.laws import Laws
+from survpipe.inference.tables import coefficient_table, estimate_table
+from survpipe.models.parametric.figures import plotting_positions
+from survpipe.models.regression.diagnosis import diagnose
+from survpipe.models.regression.fit import Regression
+from survpipe.models.regression.hypotheses import CoefficientTests
+from survpipe.models.regression.predictions import quantiles_at, survival_at, time_grid
+from survpipe.models.regression.residuals import Residuals
+from survpipe.models.regression.result import RegressionResult
+
+# Beyond these sizes the diagnostics cost several times the fit, so they wait to be asked for.
+_DIAGNOSED_ROWS = 50_000
+_REFITTED_TERMS = 20
+
+
+def report_regression(
+    model: Regression,
+    probabilities: Sequence[float],
+    times: Sequence[float],
+    null_values: Mapping[str, float] | None,
+    diagnostics: bool | None,
+    grid: FloatArray | None = None,
+) -> RegressionResult:
+    """`grid` holds the times of the fitted curves, which by default span the data."""
+    data, family, clusters = model.data, model.family, model.inference.clusters
+    diagnosed = model.usable and (len(data) <= _DIAGNOSED_ROWS if diagnostics is None else diagnostics)
+    refit_terms = diagnosed and (bool(diagnostics) or len(model.design.terms) <= _REFITTED_TERMS)
+    tests = CoefficientTests(model, null_values)
+    overall, null_loglik = tests.overall(refit=diagnosed)
+    is_covariate = np.isin(np.arange(len(model.term_names)) - 1, model.kept)
+    coefficients = coefficient_table(model.term_names, model.term_estimates(), model.ratio, is_covariate)
+    baseline = Laws(model.inference, family, model.baseline).terms()
+    rows = as_frame(model.profiles)
+    return RegressionResult(
+        summary={
+            "loglik": model.loglik,
+            "aic": 2 * len(model.point) - 2 * model.loglik,
+            "null_loglik": null_loglik,
+            "n": int(data.count.sum()),
+            "events": data.events,
+            "family": family.name,
+            "converged": bool(model.fit.converged[0]),
+            "errors": "cluster" if clusters else "model",
+            "clusters": clusters,
+            "interval": model.inference.limits.interval,
+            "ratio": model.ratio,
+            "references": model.design.references,
+            **({"strata": "pooled"} if _pools_strata(model) else {}),
+            **(_omitted(model, diagnosed, refit_terms) if diagnostics is None else {}),
+        },
+        tables={
+            "coefficients": coefficients,
+            "parameters": estimate_table([term.name for term in family.terms], baseline),
+            "tests": overall,
+            "term_tests": tests.by_term(refit=refit_terms),
+            **_prediction_tables(
+                model, rows, probabilities, times, time_grid(data) if grid is None else grid
+            ),
+            **(_residual_tables(model) if diagnosed else {}),
+        },
+        warnings=[
+            *diagnose(model, coefficients["term"][coefficients["estimate"].isna()].tolist()),
+            *extrapolation_warnings(model.recipe, rows, describe_rows(rows)),
+        ],
+        _model=model,
+    )
+
+
+def _pools_strata(model: Regression) -> bool:
+    columns = model.data.roles.get("strata", "strata").split(", ")
+    return model.data.has("strata") and not set(columns) <= set(model.design.variables)
+
+
+def _omitted(model: Regression, diagnosed: bool, refit_terms: bool) -> dict[str, str]:
+    """What the size of the problem kept out of the result, though the user did not ask for that."""
+    if not model.usable or refit_terms or (diagnosed and model.inference.clusters):
+        return {}
+    what = (
+        f"Beyond {_REFITTED_TERMS} terms, each term has its Wald test alone."
+        if diagnosed
+        else f"Beyond {_DIAGNOSED_ROWS:,} rows, the residual tables, the null log-likelihood and the "
+        "likelihood-ratio and score tests are left out."
+    )
+    return {"omitted": f"{what} Set `diagnostics: true` to have everything."}
+
+
+def _prediction_tables(
+    model: Regression,
+    rows: pd.DataFrame,
+    probabilities: Sequence[float],
+    times: Sequence[float],
+    grid: FloatArray,
+) -> dict[str, pd.DataFrame]:
+    tables = {"quantiles": quantiles_at(model, rows, probabilities)}
+    if len(times):
+        tables["survival"] = survival_at(model, rows, times)
+    tables["fitted"] = survival_at(model.with_wald(), rows, grid)
+    labels = pd.array(describe_rows(rows), dtype="str")
+    for table in tables.values():
+        table.insert(1, "profile", labels[table["row"].to_numpy() - 1])
+    return tables
+
+
+def _residual_tables(model: Regression) -> dict[str, pd.DataFrame]:
+    residuals = Residuals(model)
+    values, failed = plotting_positions(residuals.as_observations())
+    hazard = {"residual": values, "cumulative_hazard": -np.log1p(-failed)}
+    return {"residuals": residuals.table(), "cox_snell": pd.DataFrame(hazard)}

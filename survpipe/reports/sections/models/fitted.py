@@ -1,0 +1,82 @@
+"""What the section of any fitted model may say: its size, parameters, tests and errors."""
+
+import pandas as pd
+
+from survpipe.core.errors import counted
+from survpipe.core.result import Result
+from survpipe.reports import numbers
+from survpipe.reports.blocks import Cell, Note, Row, Table, column, tabulate
+from survpipe.reports.sections.common import TEST_COLUMNS, cause_clause, estimate
+from survpipe.reports.wording import (
+    capitalised,
+    ci,
+    group_header,
+    interval_method,
+    parameter_name,
+)
+
+
+def fit_note(result: Result, detail: str = "") -> Note:
+    summary = result.summary
+    size = f"{counted(summary['n'], 'observation')} with {counted(summary['events'], 'event')}"
+    text = f"Fitted to {size}{detail}."
+    # A partial likelihood compares with no other model's on the page, so it is left out.
+    if "family" in summary and numbers.exists(summary["loglik"]):
+        text += (
+            f" The log-likelihood is {numbers.fixed(summary['loglik'], 2)}, and the AIC "
+            f"{numbers.fixed(summary['aic'], 1)}."
+        )
+    if numbers.exists(summary.get("concordance")):
+        value, error = numbers.with_error(summary["concordance"], summary.get("concordance_std_error"))
+        text += f" The concordance is {value} (standard error {error})."
+    return Note(text)
+
+
+def parameter_table(
+    result: Result, parameters: pd.DataFrame, caption: str, labels: dict[str, str | Cell]
+) -> Table | None:
+    """For every method that has a `parameters` table."""
+    return tabulate(
+        caption,
+        parameters,
+        {**labels, "Parameter": column("term", parameter_name)},
+        {
+            f"Estimate ({ci(result)})": estimate(result, "estimate"),
+            "SE": lambda row: numbers.with_error(row["estimate"], row["std_error"])[1],
+        },
+        source="parameters",
+    )
+
+
+def name_of_test(row: Row) -> str:
+    return capitalised(row["test"].replace("_", " ").replace("wald", "Wald"))
+
+
+def hypothesis_table(
+    result: Result, name: str = "tests", caption: str = "Tests of the stated values."
+) -> Table | None:
+    labels: dict[str, str | Cell] = {
+        group_header(result): "group",
+        "Hypothesis": "hypothesis",
+        "Test": name_of_test,
+    }
+    return tabulate(caption, result.tables.get(name), labels, TEST_COLUMNS, source=name)
+
+
+def limits_clause(result: Result) -> str:
+    errors = result.summary.get(
+        "errors", "cluster" if result.summary.get("variance") == "robust" else "model"
+    )
+    source = {
+        "model": f"the {result.options.get('information', 'observed')} information",
+        "robust": "the robust variance (Lin and Wei 1989)",
+        "cluster": f"a variance robust to clusters of {result.roles.get('cluster')} (Lin and Wei 1989)",
+    }
+    return interval_method(result, source[errors])
+
+
+def likelihood_clauses(result: Result) -> str:
+    clauses = [limits_clause(result), f"The log-likelihood is on the scale of time.{cause_clause(result)}"]
+    if result.summary.get("strata") == "pooled":
+        clauses.append(f"The strata of {result.roles.get('strata')} were pooled.")
+    return " ".join(filter(None, [*clauses, result.summary.get("omitted")]))
