@@ -40,6 +40,8 @@ class Inference:
     events: FloatArray | None = None
     """Each problem's, for small-sample limits."""
     clusters: int | None = None
+    concave: bool = False
+    """Whether the log-likelihood is, so that a diverging term is sure to keep its other profile limit."""
 
     @classmethod
     def of(cls, fit: Fit, limits: Limits, events: FloatArray | None = None) -> Self:
@@ -109,7 +111,7 @@ class Inference:
         some = np.flatnonzero(uncertain.any(axis=0))
         ends = profile_interval(self.fit, select(quantity, some), self.limits)
         found.lower[:, some], found.upper[:, some] = np.where(uncertain[:, some], ends, np.nan)
-        if self.flat is not None and not callable(quantity):
+        if self.concave and self.flat is not None and not callable(quantity):
             loose = self._diverges(quantity)[0]
             ends = diverging_interval(self.fit, quantity[loose], self.flat, self.limits)
             found.lower[:, loose], found.upper[:, loose] = ends

@@ -40,8 +40,8 @@ class Limits:
         """Where errors are robust. `switch_off` is the option that would make them not so."""
         if self.interval != "wald":
             raise InputError(
-                f"`interval: {self.interval}` assumes independent rows, so it cannot allow for clusters or "
-                f"go with robust errors. Use `interval: wald`, or set `{switch_off}`."
+                f"`interval: {self.interval}` assumes independent rows, so it cannot go with robust errors, "
+                f"and cannot allow for clusters. Use `interval: wald`, or set `{switch_off}`."
             )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from survpipe.core.errors import InputError
+from survpipe.core.signatures import document
 from survpipe.core.validation import validate
 from survpipe.observations.data import Observations
 from survpipe.observations.derive.observations import derive_observations
@@ -15,7 +16,7 @@ from survpipe.records.read import read_records
 
 
 def load(source: str | PathLike[str] | pd.DataFrame, **settings: Any) -> Observations:
-    """Read lifetime records. `settings` are the keys of a dataset in the config.
+    """Read lifetime records. The options are the keys of a dataset in the config.
 
         data = load("lung.csv", columns={"time": "days", "status": "status"}, event_values=[2])
 
@@ -27,3 +28,6 @@ def load(source: str | PathLike[str] | pd.DataFrame, **settings: Any) -> Observa
     if not isinstance(source, str | PathLike):
         raise InputError(f"load takes a file's path or a pandas DataFrame, not a {type(source).__name__}.")
     return derive_observations(read_records(source, checked), checked)
+
+
+document(load, "source", DatasetSettings.model_fields)

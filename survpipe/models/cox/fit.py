@@ -98,7 +98,7 @@ class CoxFit:
             free=~self.aliased,
         )
         flat = self.flat * diverging[:, None] if diverging.any() else None
-        inference = Inference(limits, point, fit.covariance, self.likelihood.unit, flat, fit)
+        inference = Inference(limits, point, fit.covariance, self.likelihood.unit, flat, fit, concave=True)
         return inference if robust is None else inference.robust(fit, robust)
 
 

@@ -55,7 +55,7 @@ Curves = dict[str | None, Curve]
 
 @analysis(
     accepts=[RIGHT_CENSORED, Accepts(("exact", "left"), late_entry=False, right_truncation=True)],
-    instead="It takes left censoring and right truncation only without right censoring and late entry. "
+    instead="It takes either right-censored rows and late entry, or left-censored rows and right truncation. "
     "Use `turnbull` for a curve, or `parametric` for a fitted distribution.",
     uses=("group", "cluster"),
     estimand="curve",

@@ -6,7 +6,7 @@ import click
 
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.pipeline.config.settings import data_file, read_config
-from survpipe.pipeline.storage.results import to_arrow, write_parquet
+from survpipe.pipeline.storage.parquet import to_arrow, write_parquet
 from survpipe.studies.design.scenarios import Scenario, scenarios
 from survpipe.studies.running.batch import replay
 

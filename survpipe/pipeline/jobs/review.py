@@ -60,7 +60,7 @@ def _answers(receipt: Receipt, task: Task, checksums: Checksums) -> bool:
 
 def _is_readable(batch: Path) -> bool:
     """A batch is too costly to redo for want of a receipt. Its name and its own checksums vouch for it."""
-    from survpipe.pipeline.storage.results import read_parquet
+    from survpipe.pipeline.storage.parquet import read_parquet
 
     try:
         read_parquet(batch)

@@ -2,8 +2,9 @@
 
 from survpipe.core.errors import InputError
 from survpipe.pipeline.jobs.job import Job
+from survpipe.pipeline.storage.parquet import read_parquet, write_parquet
 from survpipe.pipeline.storage.provenance import versions
-from survpipe.pipeline.storage.results import read_parquet, write_parquet, write_stored
+from survpipe.pipeline.storage.results import write_stored
 from survpipe.pipeline.storage.strict_json import encode
 from survpipe.reports.inputs import StoredAnalysis
 from survpipe.studies.design.scenarios import Scenario

@@ -13,7 +13,7 @@ from survpipe.core.errors import InputError
 from survpipe.core.result import ResultWarning
 from survpipe.observations.account import Account, Dropped, StatusCount
 from survpipe.observations.data import Observations
-from survpipe.pipeline.storage.results import open_parquet, read_parquet, to_arrow, write_parquet
+from survpipe.pipeline.storage.parquet import open_parquet, read_parquet, to_arrow, write_parquet
 from survpipe.pipeline.storage.strict_json import decode, encode
 from survpipe.records.table import Records
 

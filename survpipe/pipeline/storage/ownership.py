@@ -62,7 +62,7 @@ def _recognise(output: Path) -> list[Path]:
 
 def _recognise_parquet(output: Path) -> list[Path]:
     # Imported here, since a run with nothing to do must not wait for Arrow and pandas.
-    from survpipe.pipeline.storage.results import open_parquet
+    from survpipe.pipeline.storage.parquet import open_parquet
 
     try:
         with open_parquet(output) as file:

@@ -1,37 +1,32 @@
-"""A result on disk: `summary.json` and one Parquet file per table."""
+"""A result on disk: `summary.json`, one Parquet file per table, and one for a fitted model."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from survpipe.core.errors import InputError
 from survpipe.core.result import Result, ResultWarning
-from survpipe.pipeline.storage.files import DamagedFile, file_hash, replacing, write_bytes
+from survpipe.fits.result import FitResult
+from survpipe.observations.analysis import result_type
+from survpipe.pipeline.storage.files import DamagedFile, file_hash, write_bytes
+from survpipe.pipeline.storage.models import MODEL_FILE, read_model, write_model
+from survpipe.pipeline.storage.parquet import read_parquet, to_arrow, write_parquet
 from survpipe.pipeline.storage.strict_json import decode, encode
 from survpipe.reports.inputs import StoredAnalysis
-
-# The records of a file with millions of blank lines list them all in their metadata.
-_METADATA_LIMIT = 2**31 - 1
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:
     """The result that a run stored in `folder`, which is an analysis's or a study's.
 
-    Raises InputError if the analysis failed. A stored fit has its tables, but cannot predict.
+    Raises InputError if the analysis failed. A fit can predict, unless an earlier release stored it.
     """
-    stored = read_stored(Path(folder))
+    stored = read_stored(Path(folder), with_model=True)
     if stored.result is None:
         raise InputError(f"{folder} holds no result, because the analysis failed: {stored.error}")
     return stored.result
 
 
-def read_stored(folder: Path) -> StoredAnalysis:
+def read_stored(folder: Path, with_model: bool = False) -> StoredAnalysis:
     path = folder / "summary.json"
     if not path.is_file():
         raise InputError(f"{folder} has no summary.json. Give the folder of one analysis or study.")
@@ -41,7 +36,7 @@ def read_stored(folder: Path) -> StoredAnalysis:
             raise DamagedFile(folder / name)
     result = None
     if document["status"] == "ok":
-        result = Result(
+        result = result_type(document["method"])(
             summary=document["summary"],
             tables={
                 name: read_parquet(folder / f"{name}.parquet").to_pandas() for name in document["tables"]
@@ -52,6 +47,8 @@ def read_stored(folder: Path) -> StoredAnalysis:
             roles=document["roles"],
             unit=document["unit"],
         )
+    if with_model and isinstance(result, FitResult) and document.get("model"):
+        result._model = read_model(folder / MODEL_FILE)
     return StoredAnalysis(folder.name, document["method"], result, document["error"], document["provenance"])
 
 
@@ -61,6 +58,10 @@ def write_stored(folder: Path, stored: StoredAnalysis) -> list[Path]:
     tables = {folder / f"{name}.parquet": table for name, table in result.tables.items()}
     for path, table in tables.items():
         write_parquet(path, to_arrow(table))
+    files = list(tables)
+    if isinstance(result, FitResult) and result.has_model:
+        files.append(folder / MODEL_FILE)
+        write_model(files[-1], result.model)
     document: dict[str, Any] = {
         "status": "failed" if stored.result is None else "ok",
         "error": stored.error,
@@ -68,41 +69,11 @@ def write_stored(folder: Path, stored: StoredAnalysis) -> list[Path]:
         "summary": result.summary,
         "warnings": [vars(warning) for warning in result.warnings],
         "tables": list(result.tables),
-        "checksums": {path.name: file_hash(path) for path in tables},
+        "model": MODEL_FILE if len(files) > len(tables) else None,
+        "checksums": {path.name: file_hash(path) for path in files},
         "roles": result.roles,
         "unit": result.unit,
         "provenance": stored.provenance,
     }
     write_bytes(folder / "summary.json", encode(document))
-    return [*tables, folder / "summary.json"]
-
-
-def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-
-
-@contextmanager
-def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
-    try:
-        # Arrow takes a relative path with a colon for a URI.
-        with pq.ParquetFile(
-            path.absolute(), thrift_string_size_limit=_METADATA_LIMIT, page_checksum_verification=True
-        ) as file:
-            yield file
-    except (OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeDecodeError) as error:
-        # An error from the system has a number. Arrow's own, about the content, have none.
-        if getattr(error, "errno", None):
-            raise
-        raise DamagedFile(path) from None
-
-
-def read_parquet(path: Path, columns: list[str] | None = None) -> pa.Table:
-    with open_parquet(path) as file:
-        return file.read(columns)
-
-
-def write_parquet(path: Path, table: pa.Table) -> None:
-    # Dictionaries cost more time than they save space on measured values.
-    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-    with replacing(path) as temporary:
-        pq.write_table(table, temporary.absolute(), use_dictionary=repeating, write_page_checksum=True)
+    return [*files, folder / "summary.json"]

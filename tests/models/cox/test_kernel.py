@@ -104,7 +104,7 @@ def test_batch_agrees_with_single_fits():
         rows = Rows(x[i], time[i], event[i], **{name: values[i] for name, values in extras.items()})
         fit = fit_cox(arrange(rows), "efron")
         assert_close(batch.estimate[i], fit.estimate)
-        assert_close(batch.std_error[i], fit.std_error(fit.covariance))
+        assert_close(batch.std_error[i], fit.std_error)
         assert_close([batch.loglik[i], batch.null_loglik[i]], [fit.loglik, fit.null.loglik])
         assert_close(
             batch.score_statistic[i], fit.null.score @ np.linalg.solve(fit.null.information, fit.null.score)

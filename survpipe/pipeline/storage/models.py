@@ -1,0 +1,26 @@
+"""A fitted model on disk: its numbers in one Parquet column, and its structure as JSON in the metadata."""
+
+from pathlib import Path
+
+import pyarrow as pa
+
+from survpipe.core.state import from_state, to_state
+from survpipe.fits.model import Model
+from survpipe.pipeline.storage.parquet import read_parquet, write_parquet
+from survpipe.pipeline.storage.strict_json import decode, encode
+
+MODEL_FILE = "fit.state.parquet"
+"""No table's name has a dot."""
+
+_KEY = b"survpipe"
+
+
+def write_model(path: Path, model: Model) -> None:
+    structure, arrays = to_state(model)
+    numbers = pa.chunked_array(arrays, pa.float64())
+    write_parquet(path, pa.table({"number": numbers}, metadata={_KEY: encode({"model": structure})}))
+
+
+def read_model(path: Path) -> Model:
+    table = read_parquet(path)
+    return from_state(decode(table.schema.metadata[_KEY], path)["model"], table["number"].to_numpy())
