@@ -14,6 +14,9 @@ from survpipe.mixtures.shared.result import MixtureResult
 from survpipe.models.cox.result import CoxResult
 from survpipe.models.parametric.result import ParametricResult
 from survpipe.models.regression.result import RegressionResult
+from survpipe.nonparametric.curves.kaplan_meier import KaplanMeierResult
+from survpipe.nonparametric.curves.nelson_aalen import NelsonAalenResult
+from survpipe.nonparametric.npmle.turnbull import TurnbullResult
 from survpipe.nonparametric.rank_tests.rank_regression import RankRegression
 from survpipe.nonparametric.tables import CurveResult
 from survpipe.observations.data import Observations as Observations
@@ -398,7 +401,7 @@ def kaplan_meier(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
-) -> CurveResult:
+) -> KaplanMeierResult:
     """Survival curves with limits, quantiles, landmarks and restricted means (Kaplan and Meier 1958).
 
     Data that are only left-censored or right-truncated are estimated in reversed time.
@@ -851,7 +854,7 @@ def nelson_aalen(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
-) -> CurveResult:
+) -> NelsonAalenResult:
     """The cumulative hazard, which rises by events / at risk at each time (Nelson 1972; Aalen 1978).
 
     Parameters
@@ -1171,7 +1174,7 @@ def turnbull(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
-) -> CurveResult:
+) -> TurnbullResult:
     """The nonparametric maximum likelihood estimate for any mix of censoring (Turnbull 1976).
 
     Parameters

@@ -34,5 +34,5 @@ def finite_numbers(values: Any, name: str) -> FloatArray:
     except (TypeError, ValueError):
         numbers = np.array([np.nan])
     if not np.isfinite(numbers).all():
-        raise InputError(f"`{name}` should be finite numbers, not {values!r}.")
+        raise InputError(f"`{name}` should be finite numbers, such as [30, 365], not {values!r}.")
     return numbers

@@ -1,6 +1,6 @@
 """Rows to predict at: their groups or strata, their names, and the table of their predictions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,6 +81,20 @@ def prediction_table(
     else:
         del table[split.name]
     return pd.DataFrame(table, copy=False)
+
+
+def survival_by_part(
+    split: Split, rows: pd.DataFrame, times: FloatArray, read: Callable[[int], Columns]
+) -> pd.DataFrame:
+    """For a fit without covariates. `read` gives one part's columns at `times`."""
+    parts = []
+    for code, own in split.rows_by_part(rows).items():
+        found = read(code)
+        columns = {
+            name: np.tile(found[name], len(own)) for name in ("survival", "std_error", "lower", "upper")
+        }
+        parts.append((code, own, times, columns))
+    return prediction_table(split, "time", parts)
 
 
 def describe_rows(rows: pd.DataFrame, empty: str = "all", exactly: bool = False) -> list[str]:

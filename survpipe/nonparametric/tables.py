@@ -10,9 +10,12 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError
+from survpipe.core.errors import Unavailable
+from survpipe.core.numerics import finite_numbers
 from survpipe.core.options import Finite
-from survpipe.core.result import Result
+from survpipe.core.result import NewRows, Numbers, Result
+from survpipe.fits.result import rows_to_predict
+from survpipe.fits.rows import Split, survival_by_part
 from survpipe.nonparametric.curves.estimators import Curve
 from survpipe.nonparametric.lifetimes import just_after
 from survpipe.nonparametric.limits import probability_limits
@@ -59,18 +62,32 @@ class CurveResult(Result):
     def set_tables(self, tables: Tables, times: Sequence[float]) -> None:
         self.tables = tables.frames() | ({"landmarks": self.predict(times)} if len(times) else {})
 
-    def predict(self, times: float | Sequence[float]) -> pd.DataFrame:
+    def predict(self, times: Numbers) -> pd.DataFrame:
         """The `landmarks` table for `times`. Estimates are NaN where the curve is undefined."""
-        try:
-            points = np.ravel(np.asarray(times, dtype=float))
-        except (TypeError, ValueError):
-            points = np.array([np.nan])
-        if not np.isfinite(points).all():
-            raise InputError(f"{self.method}: predict takes finite numbers as times, such as [30, 365].")
-        tables = Tables()
+        if not self.readers:
+            raise Unavailable("A stored curve cannot `predict`. Use `survival`, or its table `curve`.")
+        points, tables = finite_numbers(times, "times"), Tables()
         for labels, read in self.readers:
             tables.add("landmarks", {"time": points, **read(points)}, **labels)
         return tables.frames()["landmarks"]
+
+    def survival(self, rows: NewRows | None, times: Numbers) -> pd.DataFrame:
+        """Read from the table `curve`, so that a stored result gives the same."""
+        points, table = finite_numbers(times, "times"), self.tables["curve"]
+        curves = dict(iter(table.groupby("group", sort=False))) if "group" in table else {}
+        groups = Split("group", self.roles.get("group", "group"), list(curves))
+        parts = list(curves.values()) or [table]
+        return survival_by_part(
+            groups, rows_to_predict(rows), points, lambda k: self._survival(parts[k], points)
+        )
+
+    def _survival(self, curve: pd.DataFrame, times: FloatArray) -> Columns:
+        """One group's survival, std_error, lower and upper."""
+        raise self._lacks("survival function")
+
+
+def risk_sets_of(curve: pd.DataFrame) -> RiskSets:
+    return RiskSets(*(curve[name].to_numpy() for name in ("time", "at_risk", "events", "censored")))
 
 
 def probability_columns(

@@ -13,7 +13,7 @@ from survpipe.core.numerics import finite_or_nan, quietly
 from survpipe.core.state import stored_as
 from survpipe.families import Family
 from survpipe.fits.model import Draws, ParametricModel, Window, draw_within, term_covariance
-from survpipe.fits.rows import Split, prediction_table
+from survpipe.fits.rows import Split, survival_by_part
 from survpipe.inference.inference import Inference
 from survpipe.inference.laws import Laws
 from survpipe.inference.quantities import Function
@@ -65,13 +65,11 @@ class MixtureModel(ParametricModel):
         return term_covariance(found, self._bounded(found.value)[1], index)
 
     def survival(self, rows: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
-        parts = []
-        for i, (family, block) in enumerate(zip(self.families, self.parameters.blocks, strict=True)):
-            laws = Laws(self.inference, family, partial(_block_of, block=block))
-            found = laws.survival(times).columns("survival")
-            columns = {name: np.tile(values, len(rows)) for name, values in found.items()}
-            parts.append((i, np.arange(len(rows)), times, columns))
-        return prediction_table(Split("population", labels=self.names), "time", parts)
+        def read(i: int) -> dict[str, FloatArray]:
+            theta = partial(_block_of, block=self.parameters.blocks[i])
+            return Laws(self.inference, self.families[i], theta).survival(times).columns("survival")
+
+        return survival_by_part(Split("population", labels=self.names), rows[[]], times, read)
 
     @quietly
     def at(self, times: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

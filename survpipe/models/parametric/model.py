@@ -13,7 +13,7 @@ from survpipe.core.numerics import finite_or_nan
 from survpipe.core.state import stored_as
 from survpipe.families import Family
 from survpipe.fits.model import Draws, ParametricModel, Window, draw_within, term_covariance
-from survpipe.fits.rows import Split, prediction_table
+from survpipe.fits.rows import Split, survival_by_part
 from survpipe.inference.inference import Inference
 from survpipe.inference.laws import Laws
 from survpipe.inference.quantities import Function
@@ -80,14 +80,7 @@ class DistributionModel(ParametricModel):
         return term_covariance(found, growth.ravel(), index)
 
     def survival(self, rows: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
-        parts = []
-        for group, own in self.groups.rows_by_part(rows).items():
-            found = self.laws[group].survival(times)
-            columns = {
-                name: np.tile(found[name], len(own)) for name in ("survival", "std_error", "lower", "upper")
-            }
-            parts.append((group, own, times, columns))
-        return prediction_table(self.groups, "time", parts)
+        return survival_by_part(self.groups, rows, times, lambda group: self.laws[group].survival(times))
 
     def log_survival(self, rows: pd.DataFrame, times: FloatArray) -> Function:
         own = self.groups.own_parts(rows)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
@@ -30,6 +31,7 @@ from survpipe.nonparametric.tables import (
     add_risk_tables,
     probability_columns,
     read_probability,
+    risk_sets_of,
     round_times,
 )
 from survpipe.observations.analysis import analysis
@@ -51,6 +53,20 @@ Reference = Annotated[
     Field(description="The group that the others are compared with. By default, the first in sorted order."),
 ]
 Curves = dict[str | None, Curve]
+
+
+class KaplanMeierResult(CurveResult):
+    def _survival(self, curve: pd.DataFrame, times: FloatArray) -> Columns:
+        risk, survival, backwards = (
+            risk_sets_of(curve),
+            curve["survival"].to_numpy(),
+            self.summary["reversed_time"],
+        )
+        # Nothing shows what happens before a first time by which some are only known to have failed.
+        initial = np.nan if backwards and not 0 < risk.events[0] == risk.at_risk[0] else 1.0
+        steps = Curve(risk, survival, curve["std_error"].to_numpy(), initial, backwards or survival[-1] == 0)
+        z = normal_point(self.options["level"])
+        return probability_columns("survival", *steps.at(times), z, self.options["conf_type"])
 
 
 @analysis(
@@ -75,7 +91,7 @@ def kaplan_meier(
     start_time: StartTime = None,
     band: Band = None,
     reference: Reference = None,
-) -> CurveResult:
+) -> KaplanMeierResult:
     """Survival curves with limits, quantiles, landmarks and restricted means (Kaplan and Meier 1958).
 
     Data that are only left-censored or right-truncated are estimated in reversed time.
@@ -87,7 +103,7 @@ def kaplan_meier(
         )
     if backwards:
         _check_reversible(data, horizon=horizon, start_time=start_time, band=band, reference=reference)
-    result, tables = CurveResult(), Tables()
+    result, tables = KaplanMeierResult(), Tables()
     origin = origin_of(data) if start_time is None else start_time
     curves = _fit_curves(data, backwards, start_time, result.warnings)
     for group, curve in curves.items():

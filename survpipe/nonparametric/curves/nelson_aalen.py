@@ -4,6 +4,7 @@ from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
@@ -21,6 +22,7 @@ from survpipe.nonparametric.tables import (
     StartTime,
     Tables,
     add_risk_tables,
+    risk_sets_of,
     round_times,
 )
 from survpipe.observations.analysis import analysis
@@ -31,6 +33,15 @@ HazardConfType = Annotated[
     Literal["log-log", "log", "plain"],
     Field(description="`plain` limits are symmetric in H. `log` and `log-log` are both symmetric in log H."),
 ]
+
+
+class NelsonAalenResult(CurveResult):
+    def _survival(self, curve: pd.DataFrame, times: FloatArray) -> Columns:
+        risk, hazard = risk_sets_of(curve), curve["cumulative_hazard"].to_numpy()
+        steps = Curve(risk, hazard, curve["std_error"].to_numpy(), 0.0, risk.censored[-1] == 0)
+        found = _columns(*steps.at(times), normal_point(self.options["level"]), self.options["conf_type"])
+        limits = {side: found[f"survival_{side}"] for side in ("lower", "upper")}
+        return {"survival": found["survival"], "std_error": found["survival"] * found["std_error"], **limits}
 
 
 @analysis(
@@ -54,9 +65,9 @@ def nelson_aalen(
     level: Level = 0.95,
     times: Times = (),
     start_time: StartTime = None,
-) -> CurveResult:
+) -> NelsonAalenResult:
     """The cumulative hazard, which rises by events / at risk at each time (Nelson 1972; Aalen 1978)."""
-    result, tables, z = CurveResult(), Tables(), normal_point(level)
+    result, tables, z = NelsonAalenResult(), Tables(), normal_point(level)
     origin = origin_of(data) if start_time is None else start_time
     grid = round_times(origin, data.lower.max())
     subjects = events = 0

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Annotated
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
@@ -19,6 +20,12 @@ from survpipe.observations.data import Observations
 from survpipe.observations.record import Accepts, Default
 
 MaxIterations = Annotated[int, Field(ge=1, le=10**9, description="Give up, with a warning, after this many.")]
+
+
+class TurnbullResult(CurveResult):
+    def _survival(self, curve: pd.DataFrame, times: FloatArray) -> Columns:
+        found = _read(*(curve[name].to_numpy() for name in ("left", "right", "survival")), times)
+        return {**found, **dict.fromkeys(("std_error", "lower", "upper"), np.full(len(times), np.nan))}
 
 
 @analysis(
@@ -36,9 +43,9 @@ def turnbull(
     times: Times = (),
     max_iterations: MaxIterations = MAX_ITERATIONS,
     level: Level = 0.95,
-) -> CurveResult:
+) -> TurnbullResult:
     """The nonparametric maximum likelihood estimate for any mix of censoring (Turnbull 1976)."""
-    result, tables, fits = CurveResult(), Tables(), []
+    result, tables, fits = TurnbullResult(), Tables(), []
     for group, rows in data.by_group():
         fit = fit_npmle(rows.lower, rows.upper, rows.count, rows.entry, rows.truncated_after, max_iterations)
         fits.append(fit)
@@ -52,7 +59,7 @@ def turnbull(
         }
         tables.add("groups", overview, group=group)
         tables.add("quantiles", _quantiles(fit, probabilities), group=group)
-        result.readers.append(({"group": group}, partial(_read, fit)))
+        result.readers.append(({"group": group}, partial(_read, fit.left, fit.right, fit.survival)))
         result.warnings += _diagnose(fit, group)
     result.summary = {
         "n": int(data.count.sum()),
@@ -82,10 +89,10 @@ def _quantiles(fit: Npmle, probabilities: Sequence[float]) -> Columns:
     }
 
 
-def _read(fit: Npmle, times: FloatArray) -> Columns:
-    survival = np.append(1.0, fit.survival)
-    passed = np.searchsorted(fit.right, just_after(times), "right")
-    begun = np.maximum(np.searchsorted(just_after(fit.left), times), passed)
+def _read(left: FloatArray, right: FloatArray, beyond: FloatArray, times: FloatArray) -> Columns:
+    survival = np.append(1.0, beyond)
+    passed = np.searchsorted(right, just_after(times), "right")
+    begun = np.maximum(np.searchsorted(just_after(left), times), passed)
     lowest, highest = survival[begun], survival[passed]
     return {"survival": np.where(begun == passed, highest, np.nan), "lowest": lowest, "highest": highest}
 

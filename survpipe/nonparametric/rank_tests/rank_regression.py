@@ -1,7 +1,7 @@
 """Prentice's linear rank tests for an accelerated failure time model, and their inversion."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError, did_you_mean, name_lines
+from survpipe.core.errors import InputError, Unavailable, did_you_mean, name_lines
 from survpipe.core.options import Finite, Formula, Level
 from survpipe.core.result import Result, ResultWarning
 from survpipe.formulas.columns import dependent_columns, measure_columns
@@ -46,12 +46,14 @@ LogTime = Annotated[bool, Field(description="Model the logarithm of time; `false
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class RankRegression(Result):
-    score: RankScore
-    scales: dict[str, float]
+    score: RankScore | None = None
+    scales: dict[str, float] = field(default_factory=dict)
     """The unit of each estimable term's covariate in `score`."""
 
     def test(self, coefficients: Mapping[str, float]) -> dict[str, float]:
         """The test that the coefficients have these values, and 0 for terms left out."""
+        if self.score is None:
+            raise Unavailable("A stored result has no rows to rank. Run rank_regression with a `hypothesis`.")
         for term in coefficients.keys() - self.scales.keys():
             raise InputError(
                 f"rank_regression has no term {term!r} to test. {did_you_mean(term, self.scales)}"

@@ -1,0 +1,1 @@
+"""Drawing data sets, and analysing each as the original was."""
