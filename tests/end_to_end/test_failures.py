@@ -1,7 +1,7 @@
 import pytest
 
 import survpipe
-from tests.project import TOP, Project, dataset_entry
+from tests.project import TOP, WEIBULL_STUDY, Project, dataset_entry
 
 
 def test_a_failed_analysis_spares_the_rest_and_fails_every_run_until_mended(tmp_path):
@@ -33,6 +33,17 @@ def test_bad_data_leaves_no_older_number_behind(tmp_path):
         survpipe.read_result(project.results / "datasets/aml/curve")
     assert project.summary("rats", "curve")["status"] == "ok"
     assert "line 2" in (project.results / "index.html").read_text()
+
+
+def test_commands_keep_the_users_files(tmp_path):
+    project = Project(tmp_path, datasets={"aml": dataset_entry("aml")}, studies={"study": WEIBULL_STUDY})
+    log = tmp_path / "logs/snakemake.log"
+    log.parent.mkdir()
+    log.write_text("Using profile lab for setting default command line arguments.\n")
+    before = log.read_text(), (tmp_path / "aml.csv").read_text()
+    assert "logs/snakemake.log" in project.run("--results", ".", status=2).stderr
+    project.command("replay", "my.yaml", "study", "0", "--save", "aml.csv", status=2)
+    assert (log.read_text(), (tmp_path / "aml.csv").read_text()) == before
 
 
 def test_a_bad_config_starts_no_job(tmp_path):

@@ -52,8 +52,11 @@ def run_dag(
     ]
     if any(_QUESTION.match(argument) for argument in extra) or "dryrun" in extra:
         return _snakemake(arguments)
-    log = run.plan.layout.log("snakemake")
-    if not verbose and is_foreign_log(log):
+    layout = run.plan.layout
+    log = layout.log("snakemake")
+    # Any workflow's log looks like ours, so the folder must also show an earlier run.
+    has_run = layout.state("lock").exists() or layout.log("index").exists()
+    if not verbose and (is_foreign_log(log) or (log.exists() and not has_run)):
         raise InTheWay([log])
     run.prepare(executing=True)
     for note in run.notes:

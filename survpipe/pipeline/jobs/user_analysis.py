@@ -63,9 +63,8 @@ def _table(table: Any, name: str, path: str) -> pd.DataFrame:
         raise InputError(f"{place} has two columns named {table.columns[table.columns.duplicated()][0]!r}.")
     for column in table.columns:
         values = table[column]
-        # Such as the bins of `pd.cut`.
         if isinstance(values.dtype, pd.CategoricalDtype):
-            values = values.astype(values.cat.categories.dtype if values.notna().all() else object)
+            values = values.astype(object).infer_objects()
         if not _is_storable(values):
             values = values.astype(object).map(str, na_action="ignore").astype("str")
         table[column] = values
@@ -77,6 +76,9 @@ def _is_storable(values: pd.Series) -> bool:
     try:
         kind = pa.array(values, from_pandas=True).type
     except (pa.ArrowException, OverflowError):
+        return False
+    # CSV would give a duration as a bare count of microseconds.
+    if pa.types.is_duration(kind):
         return False
     return pa.types.is_primitive(kind) or kind in (pa.string(), pa.large_string())
 

@@ -49,6 +49,7 @@ def test_a_summary_and_warnings_are_made_plain(call):
             {"arm": ["a", "b"], "dose_min": [1, 8], "dose_max": [3, 8]},
         ),
         (TABLE.query("dose > 5"), {"arm": ["b"], "dose": [8]}),
+        (pd.DataFrame({"wait": pd.to_timedelta([2], unit="D")}), {"wait": ["2 days 00:00:00"]}),
         (pd.DataFrame([[1], ["many"]]), {"0": ["1", "many"]}),
         (pd.DataFrame({"bin": pd.cut([1, 3], [0, 2, 4])}), {"bin": ["(0, 2]", "(2, 4]"]}),
     ],
