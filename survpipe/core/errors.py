@@ -3,9 +3,23 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+_KEPT_CHARACTERS = 600
+
 
 class InputError(ValueError):
     """Bad data or options. The message names the cause, the place and what to do."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__("\n".join(map(_shortened, str(message).split("\n"))))
+
+
+def _shortened(line: str) -> str:
+    """A message may quote its input, which can be of any length. The cause and the advice are at its ends."""
+    return (
+        line
+        if len(line) <= 3 * _KEPT_CHARACTERS
+        else f"{line[:_KEPT_CHARACTERS]} … {line[-_KEPT_CHARACTERS:]}"
+    )
 
 
 class Unavailable(InputError, AttributeError):

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.errors import InputError
+from survpipe.core.errors import InputError, counted
+from survpipe.formulas.doubts import doubts
+from survpipe.formulas.origins import far_origins, origin_warning, power_of
 from survpipe.formulas.recipe import Part, Recipe, evaluate, fill_matrix
 from survpipe.formulas.syntax import ParsedFormula, check_formula
 from survpipe.formulas.values import Coding, Rows, read_column
@@ -20,6 +22,8 @@ from survpipe.observations.data import Observations
 __all__ = ["Design", "build_design", "check_formula"]
 
 _MOST_COLUMNS = 2000
+# An identifier as a factor has no finite estimates, and finding that out takes time cubic in its levels.
+_MANY_COLUMNS, _LEAST_PER_COLUMN = 300, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,22 +95,31 @@ class Design:
 def build_design(data: Observations, formula: str) -> Design:
     """Rows that lack a covariate are dropped with a warning, and so are levels that only they had."""
     parsed = check_formula(formula)
+    data = data.with_usual_spellings(parsed.columns)
     missing = {name: data.source_column(name).isna().to_numpy() for name in parsed.columns}
     if gaps := {name: rows for name, rows in missing.items() if rows.any()}:
         data = data.without(np.logical_or.reduce(list(gaps.values())), f"{' or '.join(gaps)} is missing")
     del missing, gaps
-    codings: dict[str, Coding] = {}
     try:
         source = {name: data.source[name] for name in parsed.columns}
         declared = [name for name, values in source.items() if values.dtype == "category"]
         rows = Rows(
             {name: read_column(values) for name, values in source.items()}, data.line, data.count, declared
         )
+        origins = far_origins(parsed, rows)
+        codings = {
+            factor.name: Coding(origin=origin)
+            for name, origin in origins.items()
+            for factor in parsed.factors
+            if power_of(factor, name)
+        }
         values = evaluate(parsed, codings, rows)
-        columns, terms = _lay_out(parsed, codings, values)
+        columns, terms = _lay_out(parsed, codings, values, data.count.sum())
         offset = _offset(parsed, codings, values)
     except InputError as error:
         raise InputError(f"{data.account.source}: {error}") from None
+    if found := [*doubts(parsed, rows), *(origin_warning(*moved) for moved in origins.items())]:
+        data = replace(data, warnings=(*data.warnings, *found))
     parts = list(columns.values())
     factors = {name: (values[name], own.levels) for name, own in codings.items() if own.levels is not None}
     matrix = fill_matrix(parts, values, len(data))
@@ -114,7 +127,7 @@ def build_design(data: Observations, formula: str) -> Design:
 
 
 def _lay_out(
-    formula: ParsedFormula, codings: dict[str, Coding], values: dict[str, Any]
+    formula: ParsedFormula, codings: dict[str, Coding], values: dict[str, Any], subjects: float
 ) -> tuple[dict[str, list[Part]], dict[str, list[int]]]:
     """Each column's name with its parts, and each term's positions among the columns."""
     columns: dict[str, list[Part]] = {}
@@ -129,6 +142,11 @@ def _lay_out(
                 raise InputError(
                     f"the term {name} takes the model beyond {_MOST_COLUMNS:,} columns. Merge its "
                     "levels, or give a column of identifiers as `strata` or `cluster`."
+                )
+            if (size := math.prod(map(len, choices))) > max(_MANY_COLUMNS, subjects / _LEAST_PER_COLUMN):
+                raise InputError(
+                    f"the term {name} has {size:,} columns for {counted(subjects, 'row')}, too few to "
+                    "estimate them. Take it out, or give a column of identifiers as `strata` or `cluster`."
                 )
             # The first factor varies fastest.
             for product in itertools.product(*reversed(choices)):

@@ -5,23 +5,23 @@ checked here against what values.py can compute, and are never executed.
 """
 
 import ast
-import keyword
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
 
-from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.errors import InputError
 from survpipe.formulas.functions import ELEMENTWISE, LEARNED, OPERATORS
 
 _MOST_TERMS = 5000
 _LARGEST_POWER = 20
 _LITERAL_ERRORS = (ValueError, TypeError, SyntaxError)
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`""")
-# formulaic cannot parse a quoted Python keyword such as `class`, so it is shown one with this mark.
-_KEYWORD_MARK = "\u2063"
+_BRACKET_OR_QUOTED = re.compile(rf"{_QUOTED.pattern}|(\w\s*\(|\{{)|(\()|[)}}]")
+_STAND_IN = re.compile(r"_quoted_((?:[0-9a-f]{2})*)_")
 _REFERENCE_CALLS = ("contr.treatment", "Treatment")
 _ROLE_ADVICE = "Take it out of the formula, and give that column as the option `{0}`, such as `{0}: centre`."
 _ADVICE = {
@@ -32,6 +32,9 @@ _ADVICE = {
     "as.factor": "Write C(column).",
     "relevel": "Write C(column, contr.treatment('level')).",
     "ns": "Write cr(column, df=3) for a natural cubic spline.",
+    **dict.fromkeys(("pspline", "rcs", "s", "nsk"), "Write cr(column, df=3) for a natural cubic spline."),
+    **dict.fromkeys(("ifelse", "cut"), "Write a comparison, such as I(age > 65)."),
+    "ln": "Write log(column).",
     "offset": "An offset stands alone, as in `age + offset(log(size))`.",
     "C": "C() stands alone or in an interaction, not inside another function.",
 }
@@ -97,7 +100,7 @@ def _expand(formula: str) -> list[tuple[Any, ...]]:
         raise InputError(f"it has a left-hand side. {_ADVICE['Surv']} Remove the `~` and all before it.")
     if not bare.strip():
         raise InputError("it is empty. Name the covariates, or write 1 for none.")
-    text = _QUOTED.sub(lambda m: f"`{m[2]}{_KEYWORD_MARK}`" if keyword.iskeyword(m[2]) else m[0], formula)
+    text = _with_stand_ins(formula)
     try:
         _count_terms(DefaultFormulaParser().get_ast(text))
         terms = [tuple(term.factors) for term in Formula(text)]
@@ -105,12 +108,34 @@ def _expand(formula: str) -> list[tuple[Any, ...]]:
         raise
     except (FormulaicError, IndexError, AttributeError, *_LITERAL_ERRORS) as error:
         reason = (error.msg if isinstance(error, SyntaxError) else str(error)).split("\n")[0].rstrip(".")
+        reason = _with_names(reason)
         raise InputError(
             f"{reason}. Join terms with +, and put backticks round a name that has spaces or symbols."
         ) from None
     if not terms or [factor.expr for factor in terms[0]] != ["1"]:
         raise InputError("the intercept cannot be removed. Take out the `- 1` or `0 +`.")
     return terms[1:]
+
+
+def _with_stand_ins(formula: str) -> str:
+    """Inside a call, formulaic fails on a quoted name that is a keyword or part of another, as in C(`C`)."""
+    in_call = [False]
+
+    def rewrite(token: re.Match[str]) -> str:
+        text, name, call, group = token.groups()
+        if name is not None:
+            return f" _quoted_{name.encode(errors='replace').hex()}_ " if in_call[-1] else token[0]
+        if call or group:
+            in_call.append(in_call[-1] or bool(call))
+        elif text is None and len(in_call) > 1:
+            in_call.pop()
+        return token[0]
+
+    return _BRACKET_OR_QUOTED.sub(rewrite, formula)
+
+
+def _with_names(text: str) -> str:
+    return _STAND_IN.sub(lambda found: f"`{bytes.fromhex(found[1]).decode(errors='replace')}`", text)
 
 
 def _count_terms(node: Any) -> int:
@@ -126,7 +151,7 @@ def _count_terms(node: Any) -> int:
         if not (power.isdecimal() and 1 <= int(power) <= _LARGEST_POWER):
             raise InputError(f"the power {power} should be a whole number from 1 to {_LARGEST_POWER}.")
         if counts[0] == 1 and int(power) > 1:
-            base = node.args[0]
+            base = _with_names(str(node.args[0]))
             raise InputError(f"{symbol} crosses terms, so it does nothing here. Write I({base}**{power}).")
         total = counts[0] ** int(power)
     elif symbol == "*":
@@ -147,7 +172,7 @@ def _summands(node: Any) -> Iterator[Any]:
 
 
 def _factor(factor: Any, wrapper: str = "C") -> Factor:
-    name = factor.expr.replace(_KEYWORD_MARK, "")
+    name = _with_names(factor.expr)
     if factor.eval_method.value == "literal":
         raise InputError(f"{name} is not a column. Put arithmetic inside I(), as in I(2 * dose).")
     if factor.eval_method.value == "lookup":
@@ -178,6 +203,13 @@ def _categorical_options(call: ast.Call) -> dict[str, Any]:
         else:
             raise InputError("write C(x), C(x, contr.treatment('level')) or C(x, levels=['b', 'a']).")
     return options
+
+
+def _function_advice(name: str) -> str:
+    """Short names are alike by chance, as `spline` and `sin` are, so only a close one is suggested."""
+    allowed = ["C", "offset", *ELEMENTWISE, *LEARNED]
+    near = get_close_matches(name.lower(), allowed, n=1, cutoff=0.75)
+    return f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(allowed)}."
 
 
 def _literal(node: ast.expr) -> Any:
@@ -240,10 +272,10 @@ class _Reader:
         if name in ELEMENTWISE:
             arity = ELEMENTWISE[name][1]
             if len(node.args) != arity or node.keywords:
-                raise InputError(f"{name}() takes {arity} unnamed argument{'s' * (arity > 1)}.")
+                raise InputError(f"{name}() takes {arity} unnamed argument{'s' if arity > 1 else ''}.")
             return ast.Call(ast.Name(name), [self.check(argument) for argument in node.args], [])
         if name not in LEARNED or not node.args:
-            advice = _ADVICE.get(name) or did_you_mean(name, ["C", "offset", *ELEMENTWISE, *LEARNED])
+            advice = _ADVICE.get(name) or _function_advice(name)
             raise InputError(f"{name}() is not allowed here. {advice}")
         try:
             settings = [_literal(argument) for argument in node.args[1:]]

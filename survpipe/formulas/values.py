@@ -14,11 +14,9 @@ from survpipe.core.errors import InputError, did_you_mean, listing, name_lines
 from survpipe.core.state import stored_as
 from survpipe.formulas.functions import ELEMENTWISE, LEARNED, OPERATORS, Basis
 from survpipe.formulas.syntax import Factor
-from survpipe.observations.labels import as_labels, label_text
+from survpipe.observations.labels import MOST_GRADES, as_labels, label_text
 
-# Text with more distinct numbers than this is taken for a spoiled numeric column.
-_MOST_NUMERIC_LEVELS = 5
-_GRADE = r"(?:[<>]=?|≤|≥) ?\d+|\d+ ?(?:\+|[a-dA-D]|(?:-|–|/|to) ?\d+|or [a-z]+)"
+GRADE = r"(?:[<>]=?|≤|≥) ?\d+|\d+ ?(?:\+|[a-dA-D]|(?:-|–|/|to) ?\d+|or [a-z]+)"
 _NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
 Column: TypeAlias = FloatArray | pd.Categorical
@@ -57,6 +55,8 @@ class Coding:
     reference: int = 0
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)
     """The attributes of each transform, such as a spline's knots, by the place of its call in the factor."""
+    origin: float = 0.0
+    """What is subtracted from the factor's column; see origins.py."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Encoder:
     def _evaluate(self, node: Any, rows: Rows) -> Any:
         match node:
             case ast.Name(name):
-                return rows.columns[name]
+                return rows.columns[name] - self.coding.origin if self.coding.origin else rows.columns[name]
             case ast.Constant(value):
                 return value if isinstance(value, str) else np.float64(str(+value))  # type: ignore[operator]
             case ast.UnaryOp(op, operand):
@@ -153,24 +153,29 @@ class Encoder:
             self.coding.reference = self.coding.levels.index(reference)
 
     def _refuse_spoiled_numbers(self, values: pd.Categorical, rows: Rows) -> None:
-        # A decimal comma counts, as it is a common way for a column to become text.
-        numbers = pd.to_numeric(values.categories.str.replace(",", "."), errors="coerce").to_numpy(float)
+        numbers = numbers_of(values)
         words, declared = np.isnan(numbers), self.factor.name in rows.declared
         if 2 * words.sum() >= len(words) or (declared and not words.any()):
             return
-        many = (~words).sum() > _MOST_NUMERIC_LEVELS
+        many = (~words).sum() > MOST_GRADES
         if many or (words.any() and not declared and _has_stray_cells(values, numbers, rows)):
             raise InputError(
-                f"it looks numeric, but {_describe_text(values, rows)}. Correct or empty such cells, or "
+                f"it looks numeric, but {_describe_text(values, rows)}. Correct such cells, list a mark for "
+                "a missing value in `missing_values`, or "
                 f"write C({self.factor.name}) if its {len(values.categories):,} values are categories."
             )
+
+
+def numbers_of(values: pd.Categorical) -> FloatArray:
+    """Each level's number, or NaN. A decimal comma counts, as it often makes a column text."""
+    return pd.to_numeric(values.categories.str.replace(",", "."), errors="coerce").to_numpy(float)
 
 
 def _has_stray_cells(values: pd.Categorical, numbers: FloatArray, rows: Rows) -> bool:
     """Whether the text beside a few numbers is a slip. Codes such as 1, 2, 3a, 4+ and unknown are not."""
     words, labels = np.isnan(numbers), values.categories.str
     lone = np.bincount(values.codes, rows.count, len(numbers)) == 1
-    odd = (lone | labels.contains(r"\d")) & ~labels.fullmatch(_GRADE)
+    odd = (lone | labels.contains(r"\d")) & ~labels.fullmatch(GRADE)
     return bool((odd & words).any() or (numbers != np.rint(numbers))[~words].any())
 
 

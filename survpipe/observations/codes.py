@@ -13,8 +13,13 @@ _FAR, _FAR_IF_REPEATED = 3.0, 1.5
 
 
 def placeholder_rows(values: np.ndarray) -> BoolArray | None:
-    """The rows that hold such a code and lie far beyond every other value, if there are any."""
-    if not any(_is_code(extreme.reduce(values)) for extreme in (np.fmax, np.fmin)) and np.inf not in values:
+    """The rows that hold such a code and lie far beyond the rest, or alone below zero, if there are any."""
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    if least < 0 and (least == -9 or _is_code(least)) and (values > 0).sum() >= 3:
+        coded = values == least
+        if coded.sum() == (values < 0).sum():
+            return coded
+    if not (_is_code(least) or _is_code(most) or most == np.inf):
         return None
     sizes = np.abs(np.where(np.isfinite(values), values, 0.0))
     rest = sizes

@@ -12,7 +12,7 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, counted, did_you_mean, name_lines
 from survpipe.core.result import ResultWarning
 from survpipe.observations.account import Account
-from survpipe.observations.labels import crossed_labels, label_text
+from survpipe.observations.labels import crossed_labels, label_text, usual_labels
 
 KINDS = ("exact", "right", "left", "interval", "region")
 EXACT, RIGHT, LEFT, INTERVAL, REGION = range(len(KINDS))
@@ -47,6 +47,8 @@ class Observations:
     unit: str | None = None
     account: Account = field(default_factory=Account)
     warnings: tuple[ResultWarning, ...] = ()
+    text_columns: Sequence[str] = ()
+    """The source columns whose labels are to stay as they are written."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -152,18 +154,35 @@ class Observations:
         """Take label roles from other source columns; None turns a role off."""
         if not columns:
             return self
-        frame, roles, sources = self.frame.copy(deep=False), dict(self.roles), dict(self.source_columns)
-        for role, chosen in columns.items():
-            names = [chosen] if isinstance(chosen, str) else list(chosen or [])
+        named = {
+            role: [each] if isinstance(each, str) else list(each or []) for role, each in columns.items()
+        }
+        data = self.with_usual_spellings([*named.get("group", []), *named.get("strata", [])])
+        frame, roles, sources = data.frame.copy(deep=False), dict(self.roles), dict(self.source_columns)
+        for role, names in named.items():
             if sources.get(role) == role:
                 sources[role] = f"source_{role}"
                 frame[sources[role]] = frame[role]
             frame = frame.drop(columns=role, errors="ignore")
             roles.pop(role, None)
             if names:
-                frame[role] = crossed_labels([self.source_column(name) for name in names])
+                frame[role] = crossed_labels([data.source_column(name) for name in names])
                 roles[role] = ", ".join(names)
-        return replace(self, frame=frame, roles=roles, source_columns=sources)
+        return replace(data, frame=frame, roles=roles, source_columns=sources)
+
+    def with_usual_spellings(self, names: Collection[str]) -> Self:
+        """Read `Placebo` and `placebo` alike in these source columns, as `load` does in a role's."""
+        data = self
+        for name in names:
+            column = self.source_column(name)
+            if column.dtype in ("str", "category") and name not in self.text_columns:
+                column, message = usual_labels(column)
+                if message:
+                    frame = data.frame.copy(deep=False)
+                    frame[self.source_columns[name]] = column
+                    warning = ResultWarning("labels_doubtful", message)
+                    data = replace(data, frame=frame, warnings=(*data.warnings, warning))
+        return data
 
     def source_column(self, name: str) -> pd.Series:
         if name not in self.source_columns:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survpipe.records.cells.text import MOST_LABELS
+from survpipe.core.errors import listing
+from survpipe.records.cells.text import MOST_LABELS, respelling_note, usual_spellings
 
 MOST_GRADES = 5
 """Text with more distinct numbers than this is taken for measurements, and not for grades or stages."""
@@ -48,6 +49,28 @@ def as_labels(values: pd.Series) -> pd.Categorical:
     # Distinct values can read alike, as 1 and "1" do in a column of mixed types.
     merged, texts = pd.factorize(pd.Index([label_text(level) for level in levels], dtype="str"))
     return pd.Categorical.from_codes(np.append(merged, -1)[codes], texts, validate=False)
+
+
+def usual_labels(values: pd.Series) -> tuple[pd.Series, str | None]:
+    """A column of text with each label in its usual spelling, and what a reader should know of that."""
+    codes, levels = pd.factorize(values)
+    if len(levels) > MOST_LABELS:
+        return values, None
+    texts = [str(level) for level in levels]
+    if respelt := usual_spellings(texts, codes):
+        merged = values.astype("str").replace(respelt)
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            merged = merged.astype(values.dtype).cat.remove_unused_categories()
+        advice = "To keep them apart, name the column in `text_columns`."
+        return merged, f"{respelling_note(str(values.name), respelt)} {advice}"
+    folded = pd.Index(texts, dtype="str").str.lower().duplicated(keep=False)
+    if not folded.any():
+        return values, None
+    return values, (
+        f"Column {values.name!r} has labels that differ only in letter case, and were kept apart: "
+        f"{listing(levels[folded].tolist())}. If they are the same, list each in `recode`; if not, name the "
+        "column in `text_columns`."
+    )
 
 
 def crossed_labels(columns: Sequence[pd.Series]) -> pd.Categorical:

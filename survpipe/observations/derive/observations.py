@@ -208,6 +208,5 @@ def _assemble(
         notes=list(dict.fromkeys(disposition.notes)),
     )
     roles = {role: ", ".join(names) for role, names in disposition.roles.items()}
-    return Observations(
-        frame, roles, places, regions, unit, account, tuple(dict.fromkeys(disposition.warnings))
-    )
+    warnings = tuple(dict.fromkeys(disposition.warnings))
+    return Observations(frame, roles, places, regions, unit, account, warnings, tuple(disposition.verbatim))

@@ -78,6 +78,7 @@ def write_observations(path: Path, data: Observations, origin: Origin) -> None:
         "source_columns": dict(data.source_columns),
         "regions": dict(data.regions),
         "unit": data.unit,
+        "text_columns": list(data.text_columns),
         "warnings": [vars(warning) for warning in data.warnings],
         "source": account.source,
         "rows_read": account.rows_read,
@@ -103,6 +104,7 @@ def read_observations_or_failure(path: Path) -> Observations:
         source_columns=details["source_columns"],
         regions={name: [(a, b) for a, b in pieces] for name, pieces in details["regions"].items()},
         unit=details["unit"],
+        text_columns=tuple(details.get("text_columns", ())),
         account=Account(details["source"], details["rows_read"], dropped, statuses, details["notes"]),
         warnings=tuple(ResultWarning(**warning) for warning in details["warnings"]),
     )

@@ -1,0 +1,74 @@
+"""Measuring a covariate from its mean, where it lies so far from zero that its products lose their digits.
+
+With x near 10,000,000, `x:arm` is `arm` times a constant to twelve digits, and would pass for collinear.
+Measured from its mean, x gives the same model, provided that each product comes with its lower terms.
+"""
+
+import ast
+import math
+
+import numpy as np
+import pandas as pd
+
+from survpipe.core.arrays import FloatArray
+from survpipe.core.result import ResultWarning
+from survpipe.formulas.syntax import Factor, ParsedFormula
+from survpipe.formulas.values import Rows
+
+# A little above the share of its variance at which a column counts as collinear.
+_LEAST_SHARE = 3e-11
+
+
+def far_origins(formula: ParsedFormula, rows: Rows) -> dict[str, float]:
+    """The columns that need another origin than zero, each with a round number near its mean."""
+    origins = {}
+    for name, values in rows.columns.items():
+        if isinstance(values, pd.Categorical) or not (degree := _telling_degree(formula, name)):
+            continue
+        with np.errstate(all="ignore"):
+            mean, spread = float(values.mean()), float(values.std())
+        if (
+            0 < spread < abs(mean) * _LEAST_SHARE ** (0.5 / degree)
+            and math.isfinite(mean)
+            and _varies(values)
+        ):
+            origins[name] = round(mean, -math.floor(math.log10(spread)))
+    return origins
+
+
+def _varies(values: FloatArray) -> bool:
+    """By more than rounding error."""
+    return bool(np.ptp(values) > 1e-12 * np.abs(values[0]))
+
+
+def power_of(factor: Factor, name: str) -> int:
+    """1 for the column itself, k for I(column**k), and 0 for any other factor."""
+    match None if factor.categorical else factor.expression:
+        case ast.Name(column) if column == name:
+            return 1
+        case ast.Call(ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))]):
+            return power if column == name else 0
+    return 0
+
+
+def _telling_degree(formula: ParsedFormula, name: str) -> int:
+    """How many powers of spread / mean tell the column's highest product from its lower terms.
+
+    It is 0 where there is no product, and where another origin would give another model.
+    """
+    terms = {(0, frozenset[str]())} | {
+        (sum(power_of(f, name) for f in term), frozenset(f.name for f in term if not power_of(f, name)))
+        for term in formula.terms
+    }
+    if any(power and (power - 1, others) not in terms for power, others in terms):
+        return 0
+    return max((power if others else power - 1 for power, others in terms if power), default=0)
+
+
+def origin_warning(name: str, origin: float) -> ResultWarning:
+    return ResultWarning(
+        "covariate_centred",
+        f"{name} lies too far from zero for its products to be computed, so it was measured from "
+        f"{origin:.15g}. The fit and its predictions are the same, but the intercept and the lower terms "
+        f"now hold at that value. To choose the origin, write I({name} - {origin:.15g}).",
+    )

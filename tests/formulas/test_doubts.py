@@ -1,0 +1,117 @@
+"""Covariates and names that are easily taken for something else."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import survpipe
+from survpipe.formulas.design import build_design
+from tests.support import assert_close, codes, dataset
+
+
+def observed(settings=None, **columns):
+    frame = pd.DataFrame(columns)
+    return survpipe.load(
+        frame.assign(t=np.arange(1.0, len(frame) + 1)), columns={"time": "t"}, **settings or {}
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns"),
+    [
+        ("C(`C`)", ["C(`C`)[T.2]"]),
+        ("C + log(`g`)", ["C", "log(`g`)"]),
+        ("I(`a b` + `a b c`) + `g` + g", ["I(`a b` + `a b c`)", "g"]),
+        ("(`class` + g):sqrt(`class`)", ["class:sqrt(`class`)", "g:sqrt(`class`)"]),
+    ],
+)
+def test_a_quoted_name_may_be_part_of_another(formula, columns):
+    data = observed(**{name: [1.0, 2.0] for name in ("C", "g", "a b", "a b c", "class")})
+    assert build_design(data, formula).columns == columns
+
+
+@pytest.mark.parametrize(
+    "formula", ["+".join(f"v{i}" for i in range(6000)), "x" * 9000, f"f{'g' * 9000}(x)"], ids=len
+)
+def test_a_refusal_does_not_repeat_a_long_formula(formula):
+    with pytest.raises(survpipe.InputError, match=r"Use fewer|Choose from") as refusal:
+        build_design(observed(x=[1, 2]), formula)
+    assert len(str(refusal.value)) < 1300
+
+
+@pytest.mark.parametrize(
+    ("function", "advice"), [("pspline", r"cr\("), ("spline", "Choose"), ("sqr", "'sqrt'")]
+)
+def test_only_a_fitting_function_is_suggested(function, advice):
+    with pytest.raises(survpipe.InputError, match=advice):
+        build_design(observed(x=[1, 2]), f"{function}(x)")
+
+
+def test_an_identifier_is_refused_as_a_factor_but_many_full_levels_are_not():
+    with pytest.raises(survpipe.InputError, match="349 columns for 700 rows"):
+        build_design(observed(who=np.arange(700) // 2), "C(who)")
+    assert len(build_design(observed(site=np.arange(1400) // 4), "C(site)").columns) == 349
+
+
+@pytest.mark.parametrize("mark", ["n.d.", "#", "unknown"])
+def test_a_mark_beside_a_few_numbers(mark):
+    volts = ["10", "20", "30", mark] * 2
+    assert codes(build_design(observed(volts=volts), "volts").data) == {"numbers_as_factor"}
+    assert not build_design(observed(volts=volts), "C(volts)").data.warnings
+
+
+def test_the_advised_missing_value_gives_a_slope(tmp_path):
+    (tmp_path / "d.csv").write_text("t,volts\n" + "1,10\n2,20\n3,30\n4,n.d.\n5,*\n" * 2)
+    data = survpipe.load(tmp_path / "d.csv", columns={"time": "t"}, missing_values=["n.d."])
+    assert build_design(data, "volts").matrix.ravel().tolist() == [10, 20, 30] * 2
+
+
+@pytest.mark.parametrize("code", [999, -99, -9])
+def test_a_code_for_unknown_in_a_covariate(code):
+    age = [41, 77, 63, code]
+    assert codes(build_design(observed(age=age), "age").data) == {"placeholder_doubtful"}
+    recoded = observed({"recode": {"age": {code: None}}}, age=age)
+    assert build_design(recoded, "age").matrix.ravel().tolist() == age[:3]
+
+
+def test_labels_that_differ_in_case_outside_the_datasets_roles():
+    columns = {"arm": ["Drug", "drug", "Drug", "None"], "gene": ["AA", "Aa", "AA", "Aa"]}
+    data = observed(**columns)
+    grouped = data.with_roles({"group": "arm"})
+    assert (grouped.labels("group")[1], codes(grouped)) == (["Drug", "None"], {"labels_doubtful"})
+    assert build_design(data, "arm").columns == ["arm[T.None]"]
+    assert codes(survpipe.logrank(data, group="gene")) >= {"labels_doubtful"}
+    apart = observed({"text_columns": list(columns)}, **columns).with_roles(
+        {"group": "arm", "strata": "gene"}
+    )
+    assert (len(apart.labels("group")[1]), apart.warnings) == (3, ())
+
+
+@pytest.mark.parametrize("method", [survpipe.cox, survpipe.aft])
+@pytest.mark.parametrize(
+    ("formula", "shift"), [("age * C(trt)", 1e8), ("age * karno", 1e10), ("age + I(age**2) + I(age**3)", 1e5)]
+)
+def test_a_product_keeps_its_estimate_far_from_zero(method, formula, shift):
+    def fitted(shift):
+        frame = dataset("veteran").assign(age=lambda rows: rows.age + shift)
+        return method(survpipe.load(frame, columns={"time": "time", "status": "status"}), formula=formula)
+
+    def highest(fit):
+        rows = fit.tables["coefficients"].query("term != 'log_scale'")
+        return [*rows.iloc[-1][["estimate", "std_error"]], fit.summary["loglik"]]
+
+    near, far = fitted(0), fitted(shift)
+    assert_close(highest(far), highest(near))
+    assert codes(far) - codes(near) == {"covariate_centred"}
+
+
+def test_new_rows_are_measured_from_the_same_origin():
+    data = observed(x=1e9 + np.arange(6.0), g=[0, 1] * 3)
+    design = build_design(data, "x * g")
+    assert np.abs(design.matrix).max() < 4
+    assert np.array_equal(design.recipe.for_new(data.source)[0], design.matrix)
+
+
+def test_a_product_without_its_lower_terms_keeps_its_origin():
+    design = build_design(observed(x=1e9 + np.arange(6.0), g=[0, 1] * 3), "x + x:g")
+    assert (design.matrix[0, 0], design.data.warnings) == (1e9, ())
