@@ -115,3 +115,9 @@ def test_new_rows_are_measured_from_the_same_origin():
 def test_a_product_without_its_lower_terms_keeps_its_origin():
     design = build_design(observed(x=1e9 + np.arange(6.0), g=[0, 1] * 3), "x + x:g")
     assert (design.matrix[0, 0], design.data.warnings) == (1e9, ())
+
+
+@pytest.mark.parametrize("method", [survpipe.cox, survpipe.aft, survpipe.parametric_ph])
+def test_every_model_says_that_it_left_out_rows_with_no_covariate(method):
+    data = observed(x=[0.3, None, 1.2, 0.1, 2.0, 0.8, 0.2, 1.5])
+    assert "rows_dropped" in codes(method(data, formula="x"))

@@ -14,7 +14,7 @@ from survpipe.observations.data import LEFT, RIGHT
 
 def diagnose(model: Regression, unestimated: Sequence[str]) -> list[ResultWarning]:
     """`unestimated` names the reported terms that are NaN."""
-    found = model.scaling.warnings(model.design.columns)
+    found = [*model.data.warnings, *model.scaling.warnings(model.design.columns)]
     collinear = {warning.about for warning in found}
     if model.fit.reason[0] == Reason.SEPARATION:
         found += _separation(model, [term for term in unestimated if term not in collinear])
