@@ -13,7 +13,7 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.formulas.doubts import doubts
-from survpipe.formulas.origins import far_origins, origin_warning, power_of
+from survpipe.formulas.origins import far_origins, lost_columns, origin_warning, power_of
 from survpipe.formulas.recipe import Part, Recipe, evaluate, fill_matrix
 from survpipe.formulas.syntax import ParsedFormula, check_formula
 from survpipe.formulas.values import Coding, Rows, read_column
@@ -106,20 +106,29 @@ def build_design(data: Observations, formula: str) -> Design:
         rows = Rows(
             {name: read_column(values) for name, values in source.items()}, data.line, data.count, declared
         )
-        origins = far_origins(parsed, rows)
-        codings = {
-            factor.name: Coding(origin=origin)
-            for name, origin in origins.items()
-            for factor in parsed.factors
-            if power_of(factor, name)
-        }
-        values = evaluate(parsed, codings, rows)
-        columns, terms = _lay_out(parsed, codings, values, data.count.sum())
-        offset = _offset(parsed, codings, values)
+        design = _design(data, formula, rows, {})
     except InputError as error:
         raise InputError(f"{data.account.source}: {error}") from None
-    if found := [*doubts(parsed, rows), *(origin_warning(*moved) for moved in origins.items())]:
-        data = replace(data, warnings=(*data.warnings, *found))
+    warnings = list(doubts(parsed, rows))
+    if origins := far_origins(parsed, rows):
+        centred = _design(data, formula, rows, origins)
+        if lost_columns(centred.matrix) < lost_columns(design.matrix):
+            design = centred
+            warnings += [origin_warning(name, origin) for name, origin in origins.items()]
+    return replace(design, data=replace(data, warnings=(*data.warnings, *warnings))) if warnings else design
+
+
+def _design(data: Observations, formula: str, rows: Rows, origins: dict[str, float]) -> Design:
+    parsed = check_formula(formula)
+    codings = {
+        factor.name: Coding(origin=origin)
+        for name, origin in origins.items()
+        for factor in parsed.factors
+        if power_of(factor, name)
+    }
+    values = evaluate(parsed, codings, rows)
+    columns, terms = _lay_out(parsed, codings, values, data.count.sum())
+    offset = _offset(parsed, codings, values)
     parts = list(columns.values())
     factors = {name: (values[name], own.levels) for name, own in codings.items() if own.levels is not None}
     matrix = fill_matrix(parts, values, len(data))

@@ -12,33 +12,34 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.result import ResultWarning
+from survpipe.formulas.columns import dependent_columns, measure_columns
 from survpipe.formulas.syntax import Factor, ParsedFormula
 from survpipe.formulas.values import Rows
 
-# A little above the share of its variance at which a column counts as collinear.
-_LEAST_SHARE = 3e-11
+# A product with less than this share of its variance to itself is worth a closer look.
+_SMALL_SHARE = 1e-8
+# Cox's model judges collinearity within risk sets, and may find a little less variance there.
+_MARGIN = 5e-12
 
 
 def far_origins(formula: ParsedFormula, rows: Rows) -> dict[str, float]:
-    """The columns that need another origin than zero, each with a round number near its mean."""
+    """The columns that may need another origin than zero, each with a round number near its mean."""
     origins = {}
     for name, values in rows.columns.items():
         if isinstance(values, pd.Categorical) or not (degree := _telling_degree(formula, name)):
             continue
         with np.errstate(all="ignore"):
             mean, spread = float(values.mean()), float(values.std())
-        if (
-            0 < spread < abs(mean) * _LEAST_SHARE ** (0.5 / degree)
-            and math.isfinite(mean)
-            and _varies(values)
-        ):
+        # Below the lower limit, the spread is rounding error.
+        if spread > 0 and 1e-13 * abs(mean) < spread < abs(mean) * _SMALL_SHARE ** (0.5 / degree):
             origins[name] = round(mean, -math.floor(math.log10(spread)))
     return origins
 
 
-def _varies(values: FloatArray) -> bool:
-    """By more than rounding error."""
-    return bool(np.ptp(values) > 1e-12 * np.abs(values[0]))
+def lost_columns(matrix: FloatArray) -> int:
+    """How many columns a model would call collinear."""
+    correlation = measure_columns(matrix).correlation
+    return int(dependent_columns(correlation - _MARGIN * np.eye(len(correlation))).sum())
 
 
 def power_of(factor: Factor, name: str) -> int:
