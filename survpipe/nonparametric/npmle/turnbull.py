@@ -24,7 +24,8 @@ MaxIterations = Annotated[int, Field(ge=1, le=10**9, description="Give up, with 
 
 class TurnbullResult(CurveResult):
     def _survival(self, curve: pd.DataFrame, times: FloatArray) -> Columns:
-        found = _read(*(curve[name].to_numpy() for name in ("left", "right", "survival")), times)
+        left, right, beyond = (curve[name].to_numpy() for name in ("left", "right", "survival"))
+        found = _read(left, right, beyond, times)
         return {**found, **dict.fromkeys(("std_error", "lower", "upper"), np.full(len(times), np.nan))}
 
 

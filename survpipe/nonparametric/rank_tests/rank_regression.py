@@ -158,7 +158,7 @@ def _add_estimates(
     hypothesis: Mapping[str, float],
     z: float,
 ) -> None:
-    profiles, rows, jumps = Tables(), {}, result.score.jumps_at_ties()
+    profiles, rows, jumps = Tables(), {}, inversion.score.jumps_at_ties()
     for position, (term, scale) in enumerate(result.scales.items()):
         centre = inversion.estimate[position]
         lower, upper = (inversion.limit(position, side, z) for side in (-1, 1))
