@@ -25,6 +25,13 @@ KIND_NAMES = {
     "region": "censored to a union of intervals",
 }
 
+_PLACES = {"id": "role_id", "weight": "role_weight"}
+
+
+def place_of(role: str) -> str:
+    """The column of `frame` that holds a role. A file's own `id` or `weight` keeps its name."""
+    return _PLACES.get(role, role)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
@@ -35,6 +42,7 @@ class Observations:
     and the Categoricals of text `group`, `strata`, `cluster`, `population` (missing where unknown),
     `cause` (missing where right-censored) and `region`. Only a union of several intervals has the kind
     `region`; its `lower` and `upper` are the union's ends. Times within rounding error are already equal.
+    The role `id` is the Categorical `role_id`.
     """
 
     frame: pd.DataFrame
@@ -108,11 +116,13 @@ class Observations:
 
     def has(self, role: str) -> bool:
         """Whether `frame` has the column of this role, and not a source column of the same name."""
+        if role in _PLACES:
+            return role in self.roles
         return role in self.frame.columns and (role in self.roles or role not in self.source_columns.values())
 
     def labels(self, role: str) -> tuple[IntArray, list[str]]:
         """Each row's position (-1 if missing) among the sorted labels that occur, and those labels."""
-        column = self.frame[role].array
+        column = self.frame[place_of(role)].array
         codes = column.codes.astype(np.int64)
         occurs = np.bincount(codes + 1, minlength=len(column.categories) + 1)[1:] > 0
         if not occurs.all():
@@ -146,7 +156,7 @@ class Observations:
     def with_labels_known(self, roles: Collection[str]) -> Self:
         data = self
         for role in filter(self.has, roles):
-            missing = data.frame[role].array.codes < 0
+            missing = data.frame[place_of(role)].array.codes < 0
             data = data.without(missing, f"the {role} ({self.roles.get(role, role)}) is missing")
         return data
 
@@ -160,13 +170,14 @@ class Observations:
         data = self.with_usual_spellings([*named.get("group", []), *named.get("strata", [])])
         frame, roles, sources = data.frame.copy(deep=False), dict(self.roles), dict(self.source_columns)
         for role, names in named.items():
-            if sources.get(role) == role:
-                sources[role] = f"source_{role}"
-                frame[sources[role]] = frame[role]
-            frame = frame.drop(columns=role, errors="ignore")
+            place = place_of(role)
+            if sources.get(place) == place:
+                sources[place] = f"source_{place}"
+                frame[sources[place]] = frame[place]
+            frame = frame.drop(columns=place, errors="ignore")
             roles.pop(role, None)
             if names:
-                frame[role] = crossed_labels([data.source_column(name) for name in names])
+                frame[place] = crossed_labels([data.source_column(name) for name in names])
                 roles[role] = ", ".join(names)
         return replace(data, frame=frame, roles=roles, source_columns=sources)
 

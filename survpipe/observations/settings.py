@@ -85,6 +85,8 @@ class Columns(Settings):
     """The name of the entry of `regions` that holds the lifetime. Empty where the time is given."""
     count: Text | None = None
     """The number of identical units that the row stands for."""
+    id: Names | None = None
+    """The subject, where one may have several rows. Several columns are crossed."""
     group: Names | None = None
     """The groups to compare. Several columns give a group for each combination."""
     strata: Names | None = None

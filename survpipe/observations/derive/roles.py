@@ -7,7 +7,7 @@ import pandas as pd
 
 from survpipe.core.arrays import BoolArray, IntArray
 from survpipe.core.errors import listing
-from survpipe.observations.data import EXACT
+from survpipe.observations.data import EXACT, place_of
 from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.levels import case_problem, levels_of, tally
 from survpipe.observations.derive.times import read_numbers, unreadable_advice
@@ -18,6 +18,7 @@ from survpipe.records.names import find_column, name_key
 
 _LARGEST_COUNT = 2**53
 _HEADER_SEARCH_ROWS = 20
+_IDENTIFIERS = ("cluster", "id")
 
 
 def find_roles(disposition: Disposition) -> None:
@@ -84,10 +85,10 @@ def region_codes(disposition: Disposition, regions: list[str]) -> IntArray:
 
 def label_columns(disposition: Disposition, kind: np.ndarray) -> dict[str, Any]:
     columns = {}
-    for role in ("group", "strata", "cluster"):
+    for role in ("group", "strata", *_IDENTIFIERS):
         if names := disposition.roles.get(role):
             parts = [pd.Series(_labels(disposition, name, role), name=name) for name in names]
-            columns[role] = parts[0].array if len(parts) == 1 else crossed_labels(parts)
+            columns[place_of(role)] = parts[0].array if len(parts) == 1 else crossed_labels(parts)
     if "population" in disposition.roles:
         settings = disposition.settings
         hidden = None if settings.censored_populations_known else kind != EXACT
@@ -101,7 +102,11 @@ def _labels(
     levels = levels_of(disposition, name)
     labels = pd.Categorical.from_codes(levels.codes, levels.texts, validate=False)
     source = disposition.frame[name]
-    if role != "cluster" and source.dtype in ("str", "category") and source.nunique() > len(levels.values):
+    if (
+        role not in _IDENTIFIERS
+        and source.dtype in ("str", "category")
+        and source.nunique() > len(levels.values)
+    ):
         # Spellings were merged, and a formula must see the same labels as the role.
         disposition.frame[name] = (
             labels.copy() if source.dtype == "category" else pd.Series(labels).astype("str")
@@ -122,7 +127,7 @@ def _labels(
         )
     if role == "group" and source.dtype == "str":
         _note_order(disposition, name, levels.texts[np.isnan(levels.numbers)].tolist())
-    if role != "cluster" and not levels.verbatim and len(levels.values) <= MOST_LABELS:
+    if role not in _IDENTIFIERS and not levels.verbatim and len(levels.values) <= MOST_LABELS:
         folded = labels.categories.str.lower()
         if len(alike := labels.categories[folded.duplicated(keep=False)]):
             alike = [label for label in alike if ((labels == label) & disposition.kept).any()]
