@@ -559,6 +559,7 @@ def load(
     exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]] | Any = [],
     recode: Mapping[str, Mapping[str, bool | int | float | str | None]] | Any = {},
     order: Mapping[str, Sequence[bool | int | float | str]] | Any = {},
+    labels: Mapping[str, str] | Any = {},
     regions: Mapping[str, Sequence[float | None] | Sequence[Sequence[float | None]]] | Any = {},
     censored_populations_known: bool = False,
     censoring: Mapping[str, Any] | None = None,
@@ -630,6 +631,9 @@ def load(
     order : Mapping[str, Sequence[bool | int | float | str]], default {}
         The labels that come first in a column, after recoding. The very first
         is the reference.
+    labels : Mapping[str, str], default {}
+        What documents call a column, such as `{AGE: Age in years}`. By default,
+        the file's own labels.
     regions : Mapping[str, Sequence[float | None] | Sequence[Sequence[float |
             None]]], default {}
         Named unions of intervals (a, b], for the `region` role. null is an open

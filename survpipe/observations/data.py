@@ -57,6 +57,8 @@ class Observations:
     warnings: tuple[ResultWarning, ...] = ()
     text_columns: Sequence[str] = ()
     """The source columns whose labels are to stay as they are written."""
+    column_labels: Mapping[str, str] = field(default_factory=dict)
+    """What documents call a source column. One with no label is not listed."""
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -153,6 +153,8 @@ class DatasetSettings(ReadSettings):
     """New labels for a column's values, such as `{arm: {1: placebo, 2: active}}`. null makes one missing."""
     order: dict[Text, Annotated[Values, Field(min_length=1)]] = Field(default_factory=dict)
     """The labels that come first in a column, after recoding. The very first is the reference."""
+    labels: dict[Text, Annotated[Text, Field(min_length=1)]] = Field(default_factory=dict)
+    """What documents call a column, such as `{AGE: Age in years}`. By default, the file's own labels."""
     regions: dict[Text, Region] = Field(default_factory=dict)
     """Named unions of intervals (a, b], for the `region` role. null is an open end."""
     censored_populations_known: bool = False

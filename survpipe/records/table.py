@@ -29,6 +29,8 @@ class Records:
     """The lines of each code that the file declares as missing, such as 999 or .a, by column."""
     units: dict[str, str] = field(default_factory=dict)
     """The unit of time that the file states for a column, in a row of units, a label or a format."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """The file's own description of a column, where it has one."""
     warnings: dict[str, str] = field(default_factory=dict)
     """Doubts about the reading, by their code."""
     lines_above: int | None = None

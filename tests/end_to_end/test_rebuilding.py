@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+import survpipe
 from tests.project import TOP, Project, dataset_entry
 
 IN_2100 = 4_102_444_800
@@ -53,6 +54,13 @@ def test_changing_a_title_refits_nothing(project):
     project.config["datasets"]["rats"]["title"] = "Tumours in litters"
     assert project.rerun() == {"dataset_report/rats", "index"}
     assert "Tumours in litters" in (project.results / "index.html").read_text()
+
+
+def test_changing_a_label_refits_nothing(project):
+    for labels in ({"time": "Weeks"}, {"time": "Follow-up"}, {}):
+        project.config["datasets"]["aml"]["labels"] = labels
+        assert project.rerun() == {"dataset_report/aml", "index"}
+        assert survpipe.read_observations(project.results / "datasets" / "aml").column_labels == labels
 
 
 def test_a_removed_analysis_is_set_aside(project):

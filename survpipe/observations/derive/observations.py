@@ -10,6 +10,7 @@ import pandas as pd
 from survpipe.core.arrays import BoolArray
 from survpipe.core.errors import name_lines
 from survpipe.observations.account import Account
+from survpipe.observations.column_labels import with_column_labels
 from survpipe.observations.data import KINDS, RIGHT, Observations
 from survpipe.observations.derive import bounds as rules
 from survpipe.observations.derive.bounds import Bounds
@@ -83,6 +84,7 @@ def derive_observations(records: Records, settings: DatasetSettings) -> Observat
     note_labelled_unknowns(disposition)
     retype_kept_rows(disposition)
     data = _assemble(disposition, own, regions, statuses, _unit(disposition, times))
+    data = with_column_labels(data, settings.labels)
     if settings.censoring is None:
         return data
     scheme = settings.censoring.model_dump(exclude_none=True)
@@ -209,4 +211,8 @@ def _assemble(
     )
     roles = {role: ", ".join(names) for role, names in disposition.roles.items()}
     warnings = tuple(dict.fromkeys(disposition.warnings))
-    return Observations(frame, roles, places, regions, unit, account, warnings, tuple(disposition.verbatim))
+    labels = {name: label for name, label in records.labels.items() if name in places}
+    verbatim = tuple(disposition.verbatim)
+    return Observations(
+        frame, roles, places, regions, unit, account, warnings, verbatim, column_labels=labels
+    )

@@ -65,7 +65,8 @@ def _dataset(dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
         "title": dataset.title,
         "description": dataset.description,
         "reading": _as_written(dataset, set(ReadSettings.model_fields)),
-        "settings": _as_written(dataset, set(DatasetSettings.model_fields)),
+        "settings": _as_written(dataset, set(DatasetSettings.model_fields) - {"labels"}),
+        "labels": dataset.labels,
         "analyses": None if dataset.analyses is None else analyses,
     }
 

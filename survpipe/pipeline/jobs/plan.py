@@ -58,6 +58,7 @@ class Plan:
         page = {
             "title": dataset["title"],
             "description": dataset["description"],
+            "labels": dataset["labels"],
             "analyses": self.analyses(name),
         }
         yield self._page(("dataset_report", name), layout.dataset_report(name), settings | page)

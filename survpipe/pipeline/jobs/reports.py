@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from survpipe.pipeline.jobs.job import Job
+from survpipe.pipeline.jobs.labels import apply_config_labels
 from survpipe.pipeline.storage.data import EarlierFailure, read_observations_or_failure, read_origin
 from survpipe.pipeline.storage.files import replacing, write_bytes
 from survpipe.pipeline.storage.provenance import versions
@@ -21,7 +22,7 @@ def dataset_report(job: Job) -> None:
     _, dataset = job.task.name
     observations, settings = job.input("observations"), job.settings
     try:
-        data, error = read_observations_or_failure(observations), None
+        data, error = apply_config_labels(job, read_observations_or_failure(observations)), None
     except EarlierFailure as failure:
         data, error = None, str(failure)
     names = settings["analyses"]

@@ -1,7 +1,7 @@
 """Records and observations on disk: Parquet, with all else as JSON under the metadata key `survpipe`."""
 
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from survpipe.core.errors import InputError
 from survpipe.core.result import ResultWarning
 from survpipe.observations.account import Account, Dropped, StatusCount
 from survpipe.observations.data import Observations
+from survpipe.pipeline.storage.files import write_bytes
 from survpipe.pipeline.storage.parquet import open_parquet, read_parquet, to_arrow, write_parquet
 from survpipe.pipeline.storage.strict_json import decode, encode
 from survpipe.records.table import Records
@@ -20,6 +21,7 @@ from survpipe.records.table import Records
 _KEY = b"survpipe"
 _ORIGIN_KEY = b"survpipe.input"
 _DROPPED = "dropped.parquet"
+_LABELS = "labels.json"
 
 Origin = dict[str, Any]
 """The name and SHA-256 of the user's file. Each stage hands it on, for the results' provenance."""
@@ -35,9 +37,20 @@ def read_observations(folder: str | os.PathLike[str]) -> Observations:
     if not path.is_file():
         raise InputError(f"{folder} has no {path.name}. Give the folder of one dataset.")
     try:
-        return read_observations_or_failure(path)
+        data = read_observations_or_failure(path)
     except EarlierFailure as failure:
         raise InputError(f"{folder} holds no observations, because the data was refused: {failure}") from None
+    labels = path.with_name(_LABELS)
+    return (
+        replace(data, column_labels=decode(labels.read_bytes(), labels)["labels"])
+        if labels.is_file()
+        else data
+    )
+
+
+def write_labels(folder: Path, data: Observations) -> None:
+    """The config's labels lie beside the observations and not in them, so that editing one refits nothing."""
+    write_bytes(folder / _LABELS, encode({"labels": dict(data.column_labels)}))
 
 
 def read_origin(path: Path) -> Origin:
@@ -79,6 +92,7 @@ def write_observations(path: Path, data: Observations, origin: Origin) -> None:
         "regions": dict(data.regions),
         "unit": data.unit,
         "text_columns": list(data.text_columns),
+        "column_labels": dict(data.column_labels),
         "warnings": [vars(warning) for warning in data.warnings],
         "source": account.source,
         "rows_read": account.rows_read,
@@ -105,6 +119,7 @@ def read_observations_or_failure(path: Path) -> Observations:
         regions={name: [(a, b) for a, b in pieces] for name, pieces in details["regions"].items()},
         unit=details["unit"],
         text_columns=tuple(details.get("text_columns", ())),
+        column_labels=details.get("column_labels", {}),
         account=Account(details["source"], details["rows_read"], dropped, statuses, details["notes"]),
         warnings=tuple(ResultWarning(**warning) for warning in details["warnings"]),
     )

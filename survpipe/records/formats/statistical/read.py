@@ -35,7 +35,7 @@ def statistical_format(content: bytes) -> str | None:
 
 def read_statistical(content: bytes, kind: str, settings: ReadSettings) -> Records:
     frame, described = _stored_values(content, kind, settings)
-    fields: dict[str, dict[str, Any]] = {"codes": {}, "missing_codes": {}, "units": {}}
+    fields: dict[str, dict[str, Any]] = {"codes": {}, "missing_codes": {}, "units": {}, "labels": {}}
     for name, column in frame.items():
         display_format = described.original_variable_types.get(name) or ""
         column, missing = _without_missing_codes(column, name, described)
@@ -50,9 +50,15 @@ def read_statistical(content: bytes, kind: str, settings: ReadSettings) -> Recor
             dates = as_dates(column, kind, display_format)
             column, codes = _labelled(column, labels, settings) if dates is None else (dates, {})
         frame[name] = column
-        unit = stata_period(display_format) or unit_in_label(described.column_names_to_labels[name] or "")
+        label = described.column_names_to_labels[name] or ""
+        unit = stata_period(display_format) or unit_in_label(label)
         lines = {code: (np.flatnonzero(rows) + 1).tolist() for code, rows in missing.items()}
-        for field, value in (("codes", codes), ("missing_codes", lines), ("units", unit)):
+        for field, value in (
+            ("codes", codes),
+            ("missing_codes", lines),
+            ("units", unit),
+            ("labels", tidy(label)),
+        ):
             if value:
                 fields[field][tidy(name)] = value
     return records_from_frame(frame, settings, line_note=LINE_NOTE, **fields)
