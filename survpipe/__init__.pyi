@@ -20,7 +20,6 @@ from survpipe.nonparametric.npmle.turnbull import TurnbullResult
 from survpipe.nonparametric.rank_tests.rank_regression import RankRegression
 from survpipe.nonparametric.tables import CurveResult
 from survpipe.observations.data import Observations as Observations
-from survpipe.observations.schemes import censor as censor
 from survpipe.pipeline.location import snakefile as snakefile
 from survpipe.pipeline.storage.data import read_observations as read_observations
 from survpipe.pipeline.storage.results import read_result as read_result
@@ -171,6 +170,33 @@ def aft(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    """
+
+def censor(
+    data: Observations,
+    *,
+    time: float | None = None,
+    failures: int | None = None,
+    regions: Sequence[Sequence[float | None] | Sequence[Sequence[float | None]]] | None = None,
+    censored_populations_known: bool = False,
+) -> Observations:
+    """What would have been seen of complete `data` under a censoring scheme.
+
+    Give `time` (type I), `failures` (type II), both (whichever comes first), or `regions`.
+
+    Parameters
+    ----------
+    time : float | None, default None
+        Type I: observation ends at this time.
+    failures : int | None, default None
+        Type II: observation ends at this failure, or at `time` if that is given
+        and comes first.
+    regions : Sequence[Sequence[float | None] | Sequence[Sequence[float |
+            None]]] | None, default None
+        Intervals (a, b] that hide the values in them. Each is observed apart; a
+        nested list is a union.
+    censored_populations_known : bool, default False
+        Whether a censored row keeps its population.
     """
 
 def compare_families(

@@ -12,6 +12,7 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
+from survpipe.core.signatures import document
 from survpipe.core.validation import validate
 from survpipe.observations.data import EXACT, KINDS, RIGHT, Observations
 from survpipe.observations.derive.regions import parse_regions, region_name
@@ -53,15 +54,19 @@ def censor_to_regions(values: FloatArray, regions: Sequence[Any]) -> tuple[Float
     return lower, upper, index
 
 
-def censor(data: Observations, *, censored_populations_known: bool = False, **scheme: Any) -> Observations:
+class _CensorOptions(Scheme):
+    censored_populations_known: bool = False
+    """Whether a censored row keeps its population."""
+
+
+def censor(data: Observations, **scheme: Any) -> Observations:
     """What would have been seen of complete `data` under a censoring scheme.
 
-    Give `time` (type I), `failures` (type II), both (whichever comes first), or `regions`. A censored row
-    loses its population, unless `censored_populations_known`.
+    Give `time` (type I), `failures` (type II), both (whichever comes first), or `regions`.
     """
     if not isinstance(data, Observations):
         raise InputError(f"censor takes what survpipe.load returns, not a {type(data).__name__}.")
-    checked = validate(Scheme, scheme, "censor")
+    checked = validate(_CensorOptions, scheme, "censor")
     data.require("a censoring scheme", ["exact"], entry=False, instead="It applies to complete data.")
     values, regions, union = data.lower, {}, None
     columns: dict[str, Any] = {}
@@ -85,7 +90,7 @@ def censor(data: Observations, *, censored_populations_known: bool = False, **sc
     columns |= {"lower": lower, "upper": upper, "kind": pd.Categorical.from_codes(kind, KINDS)}
     if data.has("cause"):
         columns["cause"] = data.frame["cause"].mask(kind == RIGHT)
-    if data.has("population") and not censored_populations_known:
+    if data.has("population") and not checked.censored_populations_known:
         columns["population"] = data.frame["population"].mask(kind != EXACT)
     moved = {name: f"source_{name}" for name in columns if name in data.source_columns.values()}
     note = f"A censoring scheme then censored {counted((kind != EXACT).sum(), 'row')} {how}."
@@ -96,6 +101,9 @@ def censor(data: Observations, *, censored_populations_known: bool = False, **sc
         regions=regions,
         account=replace(data.account, notes=[*data.account.notes, note]),
     )
+
+
+document(censor, "data", _CensorOptions.model_fields)
 
 
 def _tied_to(values: FloatArray, limits: Sequence[float]) -> FloatArray:

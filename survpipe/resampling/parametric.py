@@ -56,7 +56,7 @@ def draw_like(fit: FitResult, data: Observations, rng: np.random.Generator, size
 
 
 def refit(fit: FitResult, drawn: Drawn) -> FloatArray:
-    """The NUMBERS of each replicate, for each row of `fit.estimates()`. NaN where there are none."""
+    """The NUMBERS of each replicate, for each row of `fit.estimates()`. NaN for a failure or a diagnostic."""
     method, rows = get_method(fit.method), {term: row for row, (term, _) in enumerate(find_estimates(fit))}
     # The draws have one cause, and roles that are already settled.
     options = {name: value for name, value in fit.options.items() if name not in SHARED_OPTIONS}

@@ -1,0 +1,53 @@
+# Every method once, on small data. A new method gets a line here.
+datasets:
+  veteran:
+    file: ../data/veteran.csv
+    columns: {time: time, status: status, group: trt}
+    event_values: [1]
+    unit: days
+    analyses:
+      kaplan_meier: {method: kaplan_meier, times: [100], horizon: 300}
+      nelson_aalen: {method: nelson_aalen, times: [100]}
+      life_table: {method: life_table, breaks: [0, 50, 100, 200]}
+      hazard: {method: hazard, times: [100]}
+      ecdf: {method: ecdf, times: [100]}
+      logrank: {method: logrank}
+      rank_regression: {method: rank_regression, formula: karno}
+      parametric: {method: parametric, family: weibull, times: [100]}
+      compare_families: {method: compare_families, families: [weibull, lognormal], group: null}
+      aft: {method: aft, formula: C(trt) + karno}
+      parametric_ph: {method: parametric_ph, formula: karno}
+      cox: {method: cox, formula: celltype + karno}
+  motors:
+    file: ../data/imotor.csv
+    columns: {time: time, status: status}
+    event_values: [1]
+    analyses:
+      life_test: {method: life_test, stresses: {temp: {law: arrhenius, unit: celsius, use: 130}}}
+  breast:
+    file: ../data/bcdeter.csv
+    columns: {lower: lower, upper: upper, group: treat}
+    analyses:
+      turnbull: {method: turnbull, times: [12]}
+  marrow:
+    file: ../data/bmt.csv
+    columns: {time: t2, status: group}
+    event_values: [1, 2]
+    censored_values: [3]
+    analyses:
+      aalen_johansen: {method: aalen_johansen, times: [365]}
+  leukaemia:
+    file: ../data/aml.csv
+    columns: {time: time, status: status, population: x}
+    event_values: [1]
+    analyses:
+      pla: {method: pla, family: weibull}
+      lvpla: {method: lvpla, family: weibull}
+studies:
+  weibull:
+    seed: 1
+    replicates: 20
+    populations: {all: {family: weibull, shape: 1.5, characteristic_life: 10, size: 30}}
+    censoring: {time: 12}
+    analyses:
+      fit: {method: parametric, family: weibull}
