@@ -13,7 +13,7 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.formulas.doubts import doubts
-from survpipe.formulas.origins import far_origins, lost_columns, origin_warning, power_of
+from survpipe.formulas.origins import far_origins, lost_columns, origin_warning, powers_of
 from survpipe.formulas.recipe import Part, Recipe, evaluate, fill_matrix
 from survpipe.formulas.syntax import ParsedFormula, check_formula
 from survpipe.formulas.values import Coding, Rows, read_column
@@ -124,7 +124,7 @@ def _design(data: Observations, formula: str, rows: Rows, origins: dict[str, flo
         factor.name: Coding(origin=origin)
         for name, origin in origins.items()
         for factor in parsed.factors
-        if power_of(factor, name)
+        if powers_of(factor, name)
     }
     values = evaluate(parsed, codings, rows)
     columns, terms = _lay_out(parsed, codings, values, data.count.sum())

@@ -5,6 +5,7 @@ Measured from its mean, x gives the same model, provided that each product comes
 """
 
 import ast
+import itertools
 import math
 
 import numpy as np
@@ -13,7 +14,8 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray
 from survpipe.core.result import ResultWarning
 from survpipe.formulas.columns import dependent_columns, measure_columns
-from survpipe.formulas.syntax import Factor, ParsedFormula
+from survpipe.formulas.functions import Polynomial
+from survpipe.formulas.syntax import Factor, ParsedFormula, quoted
 from survpipe.formulas.values import Rows
 
 # A product with less than this share of its variance to itself is worth a closer look.
@@ -42,13 +44,28 @@ def lost_columns(matrix: FloatArray) -> int:
     return int(dependent_columns(correlation - _MARGIN * np.eye(len(correlation))).sum())
 
 
-def power_of(factor: Factor, name: str) -> int:
-    """1 for the column itself, k for I(column**k), and 0 for any other factor."""
+def powers_of(factor: Factor, name: str) -> list[int]:
+    """The power of the column in each of a factor's own columns, or none if it is no such power."""
     match None if factor.categorical else factor.expression:
+        case ast.Call(ast.Name("poly"), [ast.Name(column), *settings], keywords) if column == name:
+            named = {str(key.arg): ast.literal_eval(key.value) for key in keywords}
+            polynomial = Polynomial(*map(ast.literal_eval, settings), **named)
+            return [] if polynomial.learns else list(range(1, polynomial.degree + 1))
+        case node:
+            return [power] if (power := _power(node, name)) else []
+
+
+def _power(node: ast.expr | None, name: str) -> int:
+    match node:
         case ast.Name(column) if column == name:
             return 1
-        case ast.Call(ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))]):
-            return power if column == name else 0
+        case ast.Call(ast.Name("I"), [inner]):
+            return _power(inner, name)
+        case ast.BinOp(base, ast.Pow(), ast.Constant(int(power))):
+            return power * _power(base, name)
+        case ast.BinOp(left, ast.Mult(), right):
+            sides = [_power(side, name) for side in (left, right)]
+            return sum(sides) if all(sides) else 0
     return 0
 
 
@@ -58,8 +75,9 @@ def _telling_degree(formula: ParsedFormula, name: str) -> int:
     It is 0 where there is no product, and where another origin would give another model.
     """
     terms = {(0, frozenset[str]())} | {
-        (sum(power_of(f, name) for f in term), frozenset(f.name for f in term if not power_of(f, name)))
+        (sum(powers), frozenset(f.name for f in term if not powers_of(f, name)))
         for term in formula.terms
+        for powers in itertools.product(*(powers_of(f, name) or [0] for f in term))
     }
     if any(power and (power - 1, others) not in terms for power, others in terms):
         return 0
@@ -71,5 +89,5 @@ def origin_warning(name: str, origin: float) -> ResultWarning:
         "covariate_centred",
         f"{name} lies too far from zero for its products to be computed, so it was measured from "
         f"{origin:.15g}. The fit and its predictions are the same, but the intercept and the lower terms "
-        f"now hold at that value. To choose the origin, write I({name} - {origin:.15g}).",
+        f"now hold at that value. To choose the origin, write I({quoted(name)} - {origin:.15g}).",
     )

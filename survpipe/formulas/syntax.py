@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import lru_cache
+from keyword import iskeyword
 from typing import Any
 
 from survpipe.core.errors import InputError
@@ -87,6 +88,11 @@ def check_formula(formula: str) -> ParsedFormula:
         raise InputError(f"The formula {formula!r} cannot be used: {error}") from None
     except (RecursionError, MemoryError):
         raise InputError("The formula is too long or too deeply nested. Use fewer terms.") from None
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula writes it."""
+    return name if name.isidentifier() and not iskeyword(name) else f"`{name}`"
 
 
 def _expand(formula: str) -> list[tuple[Any, ...]]:

@@ -13,8 +13,9 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, did_you_mean, listing, name_lines
 from survpipe.core.state import stored_as
 from survpipe.formulas.functions import ELEMENTWISE, LEARNED, OPERATORS, Basis
-from survpipe.formulas.syntax import Factor
-from survpipe.observations.labels import MOST_GRADES, as_labels, label_text
+from survpipe.formulas.syntax import Factor, quoted
+from survpipe.observations.labels import as_labels, label_text
+from survpipe.records.cells.text import MOST_GRADES
 
 GRADE = r"(?:[<>]=?|≤|≥) ?\d+|\d+ ?(?:\+|[a-dA-D]|(?:-|–|/|to) ?\d+|or [a-z]+)"
 _NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
@@ -159,10 +160,13 @@ class Encoder:
             return
         many = (~words).sum() > MOST_GRADES
         if many or (words.any() and not declared and _has_stray_cells(values, numbers, rows)):
+            remedy = "Store them as numbers"
+            if words.any():
+                remedy = "Correct or `recode` such cells, list a mark for a missing value in `missing_values`"
             raise InputError(
-                f"it looks numeric, but {_describe_text(values, rows)}. Correct such cells, list a mark for "
-                "a missing value in `missing_values`, or "
-                f"write C({self.factor.name}) if its {len(values.categories):,} values are categories."
+                f"it looks numeric, but {_describe_text(values, rows)}. {remedy}, or "
+                f"write C({quoted(self.factor.columns[0])}) "
+                f"if its {len(values.categories):,} values are categories."
             )
 
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray
 
-# The last two are 31 December 9999, as spreadsheets and SAS count it.
-_CODE = re.compile(r"9{2,}(\.9+)?|9{2,}[78]|8{3,}|7{3,}|2958465|2936549")
+_CODE = re.compile(
+    r"9{2,}(\.9+)?|9{2,}[78]|8{3,}|7{3,}"
+    r"|2958465|2936549"  # 31 December 9999, as spreadsheets and SAS count it
+    r"|32767|65535|2147483647|4294967295|1e\+(30|99)"  # the largest values that fields can hold
+)
 _MOST_CODES = 4
-_FAR, _FAR_IF_REPEATED = 3.0, 1.5
 
 
 def placeholder_rows(values: np.ndarray) -> BoolArray | None:
@@ -28,10 +30,17 @@ def placeholder_rows(values: np.ndarray) -> BoolArray | None:
             break
         least, rest = rest.max(), np.where(rest == rest.max(), 0.0, rest)
         rows = sizes >= least
-        far = _FAR_IF_REPEATED if (sizes == least).sum() > 1 and least > 100 else _FAR
+        far = _telling_gap(least, int((sizes == least).sum()))
         if np.count_nonzero(rest) >= 3 and least > far * rest.max() and not _is_code(rest.max()):
             return rows
     return None
+
+
+def _telling_gap(code: float, rows: int) -> float:
+    """How many times the next value a code must be. Long or repeated codes are seldom chance."""
+    if code > 100 and rows > 1:
+        return 1.1
+    return 1.5 if code > 1000 else 3.0
 
 
 def _is_code(value: float) -> bool:

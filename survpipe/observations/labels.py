@@ -1,16 +1,15 @@
 """Groups, strata, clusters, populations and causes are text, in the order of their values."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from survpipe.core.errors import listing
-from survpipe.records.cells.text import MOST_LABELS, respelling_note, usual_spellings
+from survpipe.records.cells.text import MOST_LABELS, respelling_note, tidy, usual_spellings
 
-MOST_GRADES = 5
-"""Text with more distinct numbers than this is taken for measurements, and not for grades or stages."""
 _WHOLE_PART = re.compile(r"(?<![0-9])(?<![0-9][.,])[0-9]+")
 
 
@@ -57,10 +56,14 @@ def usual_labels(values: pd.Series) -> tuple[pd.Series, str | None]:
     if len(levels) > MOST_LABELS:
         return values, None
     texts = [str(level) for level in levels]
-    if respelt := usual_spellings(texts, codes):
+    if respelt := _respellings(texts, codes):
         merged = values.astype("str").replace(respelt)
         if isinstance(values.dtype, pd.CategoricalDtype):
-            merged = merged.astype(values.dtype).cat.remove_unused_categories()
+            # The usual spelling keeps its own place, since the first label is the reference.
+            own = [label for label in values.cat.categories if label not in respelt]
+            order = dict.fromkeys([*own, *respelt.values()])
+            dtype = pd.CategoricalDtype(pd.Index(list(order), dtype="str"), values.cat.ordered)
+            merged = merged.astype(dtype).cat.remove_unused_categories()
         advice = "To keep them apart, name the column in `text_columns`."
         return merged, f"{respelling_note(str(values.name), respelt)} {advice}"
     folded = pd.Index(texts, dtype="str").str.lower().duplicated(keep=False)
@@ -71,6 +74,15 @@ def usual_labels(values: pd.Series) -> tuple[pd.Series, str | None]:
         f"{listing(levels[folded].tolist())}. If they are the same, list each in `recode`; if not, name the "
         "column in `text_columns`."
     )
+
+
+def _respellings(texts: list[str], codes: np.ndarray) -> dict[str, str]:
+    """As `usual_spellings`, for labels that no file's reader has tidied. A lone untidy label stays."""
+    positions, tidied = pd.factorize(pd.Index(map(tidy, texts), dtype="str"))
+    usual = usual_spellings(tidied.tolist(), np.append(positions, -1)[codes])
+    meant = {text: usual.get(label, label) for text, label in zip(texts, tidied[positions], strict=True)}
+    spellings = Counter(meant.values())
+    return {text: label for text, label in meant.items() if text != label and spellings[label] > 1}
 
 
 def crossed_labels(columns: Sequence[pd.Series]) -> pd.Categorical:

@@ -1,5 +1,7 @@
 """Covariates and names that are easily taken for something else."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +62,56 @@ def test_a_mark_beside_a_few_numbers(mark):
     assert not build_design(observed(volts=volts), "C(volts)").data.warnings
 
 
+def test_a_mark_in_most_rows_or_in_a_categorical():
+    assert codes(build_design(observed(v=["1", "2", "3", *["n.d."] * 5]), "v").data) == {"numbers_as_factor"}
+    declared = pd.Categorical(["10", "20", "30", "*"] * 2)
+    assert codes(build_design(observed(v=declared), "v").data) == {"placeholder_doubtful"}
+
+
+@pytest.mark.parametrize("dtype", ["str", "category"])
+def test_labels_that_differ_in_spaces_outside_the_datasets_roles(dtype):
+    grouped = observed(arm=pd.Series(["a ", "a", " b", " b"], dtype=dtype)).with_roles({"group": "arm"})
+    assert (grouped.frame["group"].tolist(), codes(grouped)) == (["a", "a", " b", " b"], {"labels_doubtful"})
+
+
+@pytest.mark.parametrize(
+    ("formula", "filled_in"),
+    [
+        ("x^2", {}),
+        ("ln(x)", {"column": "x"}),
+        ("factor(x)", {"column": "x"}),
+        ("ns(x, 3)", {"column": "x"}),
+        ("relevel(x, 2)", {"column": "x", "'level'": "2"}),
+        ("`a b`", {}),
+    ],
+)
+def test_the_advised_term_is_the_one_that_was_meant(formula, filled_in):
+    x = np.arange(1.0, 9)
+    data = observed(x=x, **{"a b": list("12345678")})
+    with pytest.raises(survpipe.InputError) as refusal:
+        build_design(data, formula)
+    term = re.search(r"[Ww]rite (\w+\(.*\))", str(refusal.value))[1]
+    for old, new in filled_in.items():
+        term = term.replace(old, new)
+    matrix, levels = build_design(data, term).matrix, np.eye(8)
+    meant = {
+        "x^2": x[:, None] ** 2,
+        "ln(x)": np.log(x)[:, None],
+        "relevel(x, 2)": np.delete(levels, 1, axis=1),
+    }
+    if formula.startswith("ns"):
+        assert np.linalg.matrix_rank(np.column_stack([matrix, x, x**0])) == 4
+    else:
+        assert_close(matrix, meant.get(formula, levels[:, 1:]))
+
+
+@pytest.mark.parametrize("name", ["C", "I", "log", "offset"])
+def test_a_column_may_have_the_name_of_a_function(name):
+    data = observed(**{name: [1.0, 2.0, 4.0], "g": list("aba")})
+    design = build_design(data, f"{name} + C(g) + log({name}) + I(2 * {name})")
+    assert_close(design.matrix, [[1, 0, 0, 2], [2, 1, np.log(2), 4], [4, 0, np.log(4), 8]])
+
+
 def test_the_advised_missing_value_gives_a_slope(tmp_path):
     (tmp_path / "d.csv").write_text("t,volts\n" + "1,10\n2,20\n3,30\n4,n.d.\n5,*\n" * 2)
     data = survpipe.load(tmp_path / "d.csv", columns={"time": "t"}, missing_values=["n.d."])
@@ -89,7 +141,14 @@ def test_labels_that_differ_in_case_outside_the_datasets_roles():
 
 @pytest.mark.parametrize("method", [survpipe.cox, survpipe.aft])
 @pytest.mark.parametrize(
-    ("formula", "shift"), [("age * C(trt)", 1e8), ("age * karno", 1e10), ("age + I(age**2) + I(age**3)", 1e5)]
+    ("formula", "shift"),
+    [
+        ("age * C(trt)", 1e8),
+        ("age * karno", 1e10),
+        ("age + I(age**2) + I(age**3)", 1e5),
+        ("age + I(age * age)", 1e8),
+        ("poly(age, 2, raw=True)", 1e8),
+    ],
 )
 def test_a_product_keeps_its_estimate_far_from_zero(method, formula, shift):
     def fitted(shift):

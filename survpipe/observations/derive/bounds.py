@@ -11,7 +11,7 @@ from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.instants import holds_dates
 from survpipe.observations.derive.regions import Pieces
 from survpipe.observations.derive.status import Statuses
-from survpipe.observations.derive.times import Times
+from survpipe.observations.derive.times import Times, filled_rows, holds_numbers
 
 
 @dataclass
@@ -76,9 +76,9 @@ def _where_else(disposition: Disposition, role: str, empty: BoolArray, status: S
     if not alike[empty].all() or empty.sum() < 0.8 * alike.sum():
         return ""
     taken = {name for names in disposition.roles.values() for name in names}
-    fits = holds_dates if role == "end_date" else lambda column: column.dtype.kind in "iufm"
+    fits = holds_dates if role == "end_date" else holds_numbers
     free = [name for name in disposition.names if name not in taken and fits(disposition.frame[name])]
-    filled = {name: disposition.frame[name].notna().to_numpy() for name in free}
+    filled = {name: filled_rows(disposition.frame[name]) for name in free}
     others = [name for name in free if filled[name][empty].mean() >= 0.8]
     # A column that is filled in just those rows is the likeliest. One that is always filled needs its name.
     others = [name for name in others if not filled[name][disposition.kept].all()] + [
@@ -116,7 +116,8 @@ def bounds_from_interval(
 def _apply_status(disposition: Disposition, bounds: Bounds, status: Statuses, needed: BoolArray) -> None:
     lower, upper, (first, last) = bounds.lower, bounds.upper, bounds.columns
     # In a reliability worksheet every row has an end time, and only a failure has an inspection before it.
-    if (status.event & (lower < upper) & disposition.kept).any():
+    is_worksheet = (status.event & (lower < upper) & disposition.kept).any()
+    if is_worksheet:
         suspended = status.surely_censored & (lower == -np.inf) & np.isfinite(upper)
         disposition.note(suspended, f"A censored row with no {first!r} was censored at its {last!r}")
         lower[suspended] = upper[suspended]
@@ -127,7 +128,10 @@ def _apply_status(disposition: Disposition, bounds: Bounds, status: Statuses, ne
         f"If the event lies within these bounds, list the status in `event_values`. If it had not come by "
         f"{last!r}, put that time in {first!r} too."
     )
-    disposition.refuse(status.censored & (lower < upper) & (upper < np.inf) & needed, shown, fault, advice)
+    bounded = status.censored & (lower < upper) & (upper < np.inf) & needed
+    if is_worksheet and (lower[bounded] == -np.inf).all():
+        advice += " Listing the status in `censored_values` does the same."
+    disposition.refuse(bounded, shown, fault, advice)
     advice = f"An event has an upper bound. If it came at {first!r}, put that time in {last!r} too."
     disposition.refuse(status.event & (upper == np.inf) & needed, shown, fault, advice)
     lower[status.left & (lower == upper)] = -np.inf

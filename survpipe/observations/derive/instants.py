@@ -17,6 +17,7 @@ from survpipe.records.cells.dates import DAY, FIRST_YEAR, ORDERS, DateReadings
 SHORT_YEARS = f"Years of two digits were read as {FIRST_YEAR} to {FIRST_YEAR + 99}."
 _MICROSECOND = timedelta(microseconds=1)
 _PROBE_ROWS = 20
+_YEAR_AND_MONTH = r"(19|20)\d\d[-/.]?(0?[1-9]|1[0-2])|(0?[1-9]|1[0-2])[-/.](19|20)\d\d"
 
 _Coded = tuple[IntArray, DateReadings]
 
@@ -71,6 +72,8 @@ def read_instants(disposition: Disposition, names: Sequence[str]) -> dict[str, I
         empty = np.append(readings.gap, True).take(codes)
         as_read = f" in {order} order" if readings.against(order).any() else ""
         advice = unreadable_advice(disposition, name, "Write it as 2024-01-31")
+        if not readings.dated.any() and _are_months(frame[name]):
+            advice = "These are years and months. For whole months, store them as numbers, such as 202401."
         disposition.refuse(
             np.isnan(local) & ~empty, [name], f"column {name!r} is not a date{as_read}", advice
         )
@@ -84,6 +87,11 @@ def read_instants(disposition: Disposition, names: Sequence[str]) -> dict[str, I
     if any(readings.short_years for _, readings in coded.values()):
         disposition.notes.append(SHORT_YEARS)
     return instants
+
+
+def _are_months(column: pd.Series) -> bool:
+    texts = column.dropna().head(_PROBE_ROWS).astype("str")
+    return bool(len(texts) and texts.str.fullmatch(_YEAR_AND_MONTH).all())
 
 
 def _typed_instants(name: str, column: pd.Series) -> Instants:

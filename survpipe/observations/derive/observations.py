@@ -27,7 +27,7 @@ from survpipe.observations.derive.roles import find_roles, label_columns, read_c
 from survpipe.observations.derive.selection import apply_filters, apply_labels
 from survpipe.observations.derive.stated_units import doubt_units
 from survpipe.observations.derive.status import Statuses, read_statuses
-from survpipe.observations.derive.times import Times, read_times
+from survpipe.observations.derive.times import Times, code_advice, read_times
 from survpipe.observations.kinds import kinds_of
 from survpipe.observations.schemes import censor
 from survpipe.observations.settings import DatasetSettings
@@ -110,7 +110,7 @@ def _read_times(disposition: Disposition) -> dict[str, Times]:
             if role in ("lower", "entry"):
                 negative &= column.values > -np.inf
             advice = (
-                "Correct it, or if it is a code for an unknown time, leave the row out with `exclude`. "
+                f"Correct it. {code_advice(disposition, column.column)} "
                 "If values below zero are real, set `allow_negative: true`."
             )
             disposition.refuse(negative, column.columns, f"column {column.column!r} is negative", advice)

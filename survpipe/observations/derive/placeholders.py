@@ -8,7 +8,7 @@ from survpipe.core.errors import name_lines
 from survpipe.observations.codes import placeholder_rows
 from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.instants import Instants, instant_of
-from survpipe.observations.derive.times import EMPTY_MEANS, column_texts
+from survpipe.observations.derive.times import EMPTY_MEANS, code_advice, column_texts
 from survpipe.records.cells.dates import DAY
 from survpipe.records.cells.numbers import Numerals
 from survpipe.records.cells.text import names_unknown
@@ -59,7 +59,7 @@ def _doubt(disposition: Disposition, rows: np.ndarray, names: tuple[str, ...], r
         disposition.warn(
             "placeholder_doubtful",
             f"Column {names[0]!r} at {disposition.places(rows, names, 3)} was taken as it stands, but it "
-            f"{reason}. If it is a code for an unknown value, leave those rows out with `exclude`.",
+            f"{reason}. {code_advice(disposition, names[0])}",
         )
 
 

@@ -171,22 +171,26 @@ def _recoded(disposition: Disposition, levels: Levels, mapping: Mapping[str, Any
         old = pa.array(levels.texts.tolist(), pa.string())
         if (numbers := as_measurements(disposition, levels.codes, old, changed)) is not None:
             return numbers
-        _doubt_grades(disposition, levels.name, set(filter(None, texts)))
+    words = np.isnan(levels.numbers)
+    if not levels.verbatim and not words.all() and (is_text or words.any()):
+        _doubt_factor(disposition, levels.name, set(filter(None, texts)))
     labels = pd.Index(list(dict.fromkeys(filter(None, texts))), dtype="str")
     if not isinstance(disposition.frame[levels.name].dtype, pd.CategoricalDtype):
         labels = labels[sorted_order(pa.array(labels.tolist(), pa.string()))]
     return pd.Categorical.from_codes(np.append(labels.get_indexer(texts), -1).take(levels.codes), labels)
 
 
-def _doubt_grades(disposition: Disposition, name: str, labels: set[str]) -> None:
-    """A few whole numbers may be grades or amounts. With only two, the fit is the same either way."""
+def _doubt_factor(disposition: Disposition, name: str, labels: set[str]) -> None:
+    """Labels that are numbers may be grades or amounts. With only two, the fit is the same either way."""
     has_role = any(name in names for names in disposition.roles.values())
     is_ordered = name_key(name) in map(name_key, disposition.settings.order)
-    if len(labels) > 2 and all(map(str.isdecimal, labels)) and not (has_role or is_ordered):
+    are_numbers = all(label.replace(".", "", 1).isdecimal() for label in labels)
+    if len(labels) > 2 and are_numbers and not (has_role or is_ordered):
         disposition.warn(
             "numbers_as_factor",
-            f"After `recode`, column {name!r} holds a few whole numbers, and a formula takes them for a "
-            "factor. For a slope, list every value in `recode`. For a factor, name its reference in `order`.",
+            f"After `recode`, column {name!r} holds numbers as labels, which a formula takes for a factor. "
+            "For a slope, `recode` every value to a number with no quotes. "
+            "For a factor, name its reference in `order`.",
         )
 
 

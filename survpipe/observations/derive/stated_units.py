@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from survpipe.core.errors import listing
 from survpipe.observations.derive.disposition import Disposition
-from survpipe.records.cells.units import unit_in
+from survpipe.records.cells.units import unit_in, unit_in_label
 from survpipe.records.names import name_key
 
 _MOST_UNITS = 8
+_UNIT_COLUMNS = ("unit", "units", "timeunit", "timeunits", "unitoftime", "uom")
 
 
 def doubt_units(disposition: Disposition, names: list[str]) -> None:
@@ -40,7 +41,7 @@ def _stated(disposition: Disposition, name: str) -> Iterator[tuple[str, str]]:
         yield unit, f"the name of column {name!r}"
     own = {name_key(name) + ending for ending in ("u", "unit", "units")}
     beside = [other for other in disposition.names if name_key(other) in own] or [
-        other for other in disposition.names if name_key(other) in ("unit", "units", "timeunit", "timeunits")
+        other for other in disposition.names if name_key(other) in _UNIT_COLUMNS
     ]
     for other in beside:
         column = disposition.frame[other]
@@ -52,3 +53,9 @@ def _stated(disposition: Disposition, name: str) -> Iterator[tuple[str, str]]:
             # A column `unit` may name machines or wards, such as D and H.
             if all(units) and not any(len(text) == 1 and text.isupper() for text in texts):
                 yield from ((str(unit), f"column {other!r}") for unit in units)
+    # ADaM puts the unit in the endpoint's name, as in "Overall Survival (months)".
+    for other in disposition.names if name_key(name) == "aval" else ():
+        if name_key(other) == "param":
+            texts = disposition.frame[other][disposition.kept].dropna().unique()[:_MOST_UNITS]
+            units = [unit_in_label(str(text)) for text in texts]
+            yield from ((unit, f"column {other!r}") for unit in units if unit)

@@ -16,6 +16,7 @@ from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.levels import Levels, levels_of, sorted_order, tally
 from survpipe.observations.labels import label_text
 from survpipe.records.cells.text import MOST_LABELS, names_unknown, spelling_key
+from survpipe.records.cells.units import words_of
 from survpipe.records.names import name_key
 
 _NAMES_CENSORING = re.compile(
@@ -26,8 +27,23 @@ _UNKNOWN = re.compile(r"[.?]|#.*[!?]|#n/a|n/?a|nan|<na>|null|[+-]?inf(inity)?")
 _SERIAL = re.compile(r"[a-z]|[ivx]+")
 _NEGATION = re.compile(r"^(no|not|non|un|in)[ _-]?|\d")
 _DENIAL = re.compile(r"no|not|non|un|without|w|free|never|neg(ative)?|censored|alive|kein|nicht|sans|sin")
-_WORD = re.compile(r"[^\W\d_]+|\d+")
 _CODE_PREFIX = re.compile(r"^\d+ ?[:=] ?")
+_SYNONYMS = {
+    word: words[0]
+    for words in map(
+        str.split,
+        (
+            "dead died death deaths deceased expired",
+            "failed fail fails failure failures",
+            "relapse relapsed",
+            "progression progressed",
+            "recurrence recurred",
+            "broken broke",
+            "yes y",
+        ),
+    )
+    for word in words
+}
 _NUMBER = re.compile(r"[-+\d.e]+")
 CENSORED_WORDS = re.compile(
     r"alive|living|(right.?)?censor(ed)?|suspen(ded|sion)|running|surviv(ed|ing)|working|ok|intact|run.?out"
@@ -72,6 +88,8 @@ class Statuses:
             StatusCount(self.levels.texts[level], self._describe(level), int(rows[level]))
             for level in sorted([*listed, *others[:MOST_LABELS].tolist()])
         ]
+        if self.meaning[-1] == _CENSORED and (empty := int((self.levels.codes[kept] < 0).sum())):
+            counts.append(StatusCount("empty", "censored", empty))
         rest = int(rows[others[MOST_LABELS:]].sum())
         return [*counts, StatusCount("any other", "censored", rest)] if rest else counts
 
@@ -111,7 +129,7 @@ def read_statuses(disposition: Disposition, name: str, needed: BoolArray) -> Sta
     meaning: np.ndarray = np.full(
         len(levels.values) + 1, _UNLISTED, dtype=np.int8 if len(causes) < 100 else np.int32
     )
-    meaning[-1] = _EMPTY
+    meaning[-1] = _CENSORED if "" in (settings.censored_values or []) else _EMPTY
     if levels.values.dtype.kind not in "biu" and len(levels.values) <= MOST_LABELS:
         meaning[:-1][[bool(_UNKNOWN.fullmatch(text.lower())) for text in levels.texts]] = _EMPTY
     declared = {
@@ -132,7 +150,13 @@ def read_statuses(disposition: Disposition, name: str, needed: BoolArray) -> Sta
             meaning[level] = code
 
     by_row = levels.spread(meaning)
-    disposition.refuse_empty((by_row == _EMPTY) & needed, f"the status (column {name!r})", shown=[name])
+    advice = ""
+    if (meaning[:-1] >= 0).all():
+        advice = (
+            "Every other row is an event, so leaving these out would bias the results. "
+            "If an empty status means censored, set `censored_values: ['']`."
+        )
+    disposition.refuse_empty((by_row == _EMPTY) & needed, f"the status (column {name!r})", advice, [name])
     _check_unlisted(disposition, levels, meaning[:-1], causes)
     _check_listed(disposition, levels, meaning[:-1])
     if name_key(name) == "cnsr" and (meaning[levels.meant_by(0)] < 0).any():
@@ -248,22 +272,28 @@ def _of_another_type(levels: Levels, causes: list[str]) -> bool:
 
 
 def _may_be_unknown(text: str, levels: Levels) -> bool:
-    """9 is such a code unless the causes are numbered that far."""
-    return names_unknown(text) or (bool(re.fullmatch("-?9+", text)) and 8 not in levels.numbers)
+    """9 is such a code unless the causes are numbered that far, and -1 unless it stands for 0."""
+    if names_unknown(text) or names_unknown(levels.aliases.get(text, "")):
+        return True
+    if re.fullmatch(r"-\d+", text) and 0 in levels.numbers:
+        return True
+    return bool(re.fullmatch("-?9+", text)) and 8 not in levels.numbers
 
 
-def _is_decorated(key: str, cause: str) -> bool:
-    """Whether a status is the event's name with marks or remarks, such as `dead*`, and does not deny it."""
-    words, wanted = (set(_WORD.findall(_CODE_PREFIX.sub("", text))) for text in (key, cause))
+def _is_decorated(text: str, cause: str) -> bool:
+    """Whether a status names the event with marks, remarks or a synonym, and does not deny it."""
+    words, wanted = (
+        {_SYNONYMS.get(word, word) for word in words_of(_CODE_PREFIX.sub("", each))} for each in (text, cause)
+    )
     return bool(wanted) and wanted <= words and not any(map(_DENIAL.fullmatch, words - wanted))
 
 
 def _resembles(text: str, causes: list[str]) -> bool:
     key = spelling_key(text)[:100]
+    if not _NUMBER.fullmatch(key) and any(_is_decorated(text[:100], cause) for cause in causes):
+        return True
     for cause in map(spelling_key, causes):
-        if not _NUMBER.fullmatch(key) and _is_decorated(key, cause):
-            return True
-        if {key, cause} in ({"y", "yes"}, {"died", "dead"}, {"death", "dead"}, {"death", "died"}):
+        if key == cause[:1] and key.isalpha() and not _is_plainly_censored(text):
             return True
         # "Type B", "cause 2" and "unfailed" are not slips for "type A", "cause 1" and "failed".
         lettered = set(key.split()) ^ set(cause.split())

@@ -105,6 +105,22 @@ def holds_elapsed_times(column: pd.Series) -> bool:
     return bool(np.isfinite(elapsed_seconds(texts)).sum() > (~Numerals.of(texts).gap).sum() / 2)
 
 
+def holds_numbers(column: pd.Series) -> bool:
+    """Most values are enough, so that a mistyped time is reported and does not hide its column."""
+    if column.dtype != "str":
+        return column.dtype.kind in "iufm"
+    numerals = Numerals.of(column_texts(column.head(1000))[1])
+    return numerals.numeric.sum() > (~numerals.gap).sum() / 2 or holds_elapsed_times(column)
+
+
+def filled_rows(column: pd.Series) -> BoolArray:
+    """Of a column of numbers or dates, in which a mark such as `-` is an empty cell."""
+    if column.dtype != "str":
+        return column.notna().to_numpy()
+    codes, texts = column_texts(column)
+    return np.append(~Numerals.of(texts).gap, False).take(codes)
+
+
 def read_numbers(disposition: Disposition, name: str, signs: bool = False) -> Times:
     column = disposition.frame[name]
     if column.dtype.kind in "iuf":
@@ -158,10 +174,21 @@ def unreadable_advice(disposition: Disposition, name: str, remedy: str) -> str:
     """`missing_values` empties a cell, so it is advised with care where an empty cell has a meaning."""
     if disposition.frame[name].dtype == "str" and (disposition.frame[name] == UNCALCULATED).any():
         return "No value is stored for the formula. Open the workbook in a spreadsheet, and save it."
+    if caution := empty_cell_advice(disposition, name):
+        return f"{remedy}, or leave the row out with `exclude`. {caution}"
+    return f"{remedy}, list it in `missing_values`, or leave the row out with `exclude`."
+
+
+def code_advice(disposition: Disposition, name: str) -> str:
+    """A code such as 9999 or -1 often marks the rows with no event, which must not be left out."""
+    no_event = "If it marks the rows with no event, give those the time at which they were last seen."
+    is_exit = any(name in disposition.roles.get(role, ()) for role in ("time", "end_date"))
+    caution = empty_cell_advice(disposition, name) or (no_event if is_exit else "")
+    return f"If it is a code for an unknown value, leave those rows out with `exclude`. {caution}".rstrip()
+
+
+def empty_cell_advice(disposition: Disposition, name: str) -> str:
     for role, meaning in EMPTY_MEANS.items():
         if name in disposition.roles.get(role, ()) and (role != "end_date" or disposition.settings.cutoff):
-            return (
-                f"{remedy}, or leave the row out with `exclude`. "
-                f"List it in `missing_values` only if it means that {meaning}."
-            )
-    return f"{remedy}, list it in `missing_values`, or leave the row out with `exclude`."
+            return f"List it in `missing_values` only if it means that {meaning}."
+    return ""

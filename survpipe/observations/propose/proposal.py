@@ -10,7 +10,7 @@ import pandas as pd
 from survpipe.core.errors import listing
 from survpipe.observations.derive.instants import holds_dates
 from survpipe.observations.derive.status import CENSORED_WORDS, names_censoring
-from survpipe.observations.derive.times import column_texts, holds_elapsed_times
+from survpipe.observations.derive.times import holds_elapsed_times, holds_numbers
 from survpipe.observations.labels import label_text
 from survpipe.observations.propose.role_names import (
     UNITS,
@@ -22,7 +22,6 @@ from survpipe.observations.propose.role_names import (
     ranked,
 )
 from survpipe.observations.propose.unit import stated_unit
-from survpipe.records.cells.numbers import Numerals
 from survpipe.records.cells.text import spelling_key
 from survpipe.records.names import name_key
 from survpipe.records.table import Records
@@ -88,7 +87,7 @@ class Proposal:
 def propose(records: Records) -> Proposal:
     frame, proposal = records.frame, Proposal()
     dates = [name for name in frame if holds_dates(frame[name])]
-    numbers = [name for name in frame if name not in dates and _holds_numbers(frame[name])]
+    numbers = [name for name in frame if name not in dates and holds_numbers(frame[name])]
     few = [name for name in frame if name not in dates and 0 < frame[name].nunique() <= _FEW_VALUES]
 
     if {"_t", "_d", "_t0"} <= set(numbers):
@@ -266,14 +265,6 @@ def _worded_events(column: pd.Series) -> list[Any]:
     events = [value for value, key in keys.items() if _EVENT_WORDS.fullmatch(key)]
     rest = (key.removeprefix("0:") for value, key in keys.items() if value not in events)
     return events if all(map(CENSORED_WORDS.fullmatch, rest)) else []
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    """Most values are enough, so that a mistyped time is reported and does not hide its column."""
-    if column.dtype != "str":
-        return column.dtype.kind in "iufm"
-    numeric = Numerals.of(column_texts(column.head(1000))[1]).numeric
-    return numeric.sum() > len(numeric) / 2 or holds_elapsed_times(column)
 
 
 def _no_status(frame: pd.DataFrame, few: list[str], proposal: Proposal) -> Choice:

@@ -29,6 +29,8 @@ _UNKNOWN = re.compile(
 )
 _UNTIDY = r"[^ -~]|^ | $|  "
 _TYPOGRAPHY = str.maketrans("‘’“”–—−", "''\"\"---")
+MOST_GRADES = 5
+"""Text with more distinct numbers than this is taken for measurements, and not for grades or stages."""
 MOST_LABELS = 200
 """A column with more distinct values than this holds identifiers or remarks, whose letter case is kept."""
 

@@ -9,11 +9,14 @@ import pandas as pd
 from survpipe.core.errors import InputError
 from survpipe.records import limits
 from survpipe.records.cells.short_floats import typed_decimals
+from survpipe.records.cells.text import MOST_GRADES
 from survpipe.records.formats.header import column_names
+from survpipe.records.names import name_key
 from survpipe.records.settings import ReadSettings, as_text
 from survpipe.records.table import Records
 
 LINE_NOTE = "Lines count the records from 1."
+_PLAIN_NUMBER = r" *-?(0|[1-9][0-9]{0,14})(\.[0-9]+)? *"
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
@@ -100,10 +103,23 @@ def without_missing_values(frame: pd.DataFrame, settings: ReadSettings) -> pd.Da
         errors="coerce",
         utc=True,
     )
-    marks = {**dict.fromkeys("iuf", numbers), "M": dates.tz_localize(None), "O": settings.missing_values}
+    texts = [*settings.missing_values, *map(str.strip, settings.missing_values)]
+    marks = {**dict.fromkeys("iuf", numbers), "M": dates.tz_localize(None), "O": texts}
     frame = frame.copy(deep=False)
     for name, column in frame.items():
         values = column.dt.tz_localize(None) if isinstance(column.dtype, pd.DatetimeTZDtype) else column
+        values = values.str.strip() if column.dtype == "str" else values
         if (missing := values.isin(marks.get(column.dtype.kind, []))).any():
             frame[name] = column.mask(missing)
+            verbatim = name_key(str(name)) in map(name_key, settings.text_columns)
+            if column.dtype == "str" and not verbatim and settings.decimal != ",":
+                frame[name] = _as_measurements(frame[name])
     return frame
+
+
+def _as_measurements(column: pd.Series) -> pd.Series:
+    """Numbers, where only the marks for missing had made a column text. Grades and codes such as 007 stay."""
+    texts = pd.Series(column.dropna().unique())
+    if len(texts) > MOST_GRADES and texts.str.fullmatch(_PLAIN_NUMBER).all():
+        return column.str.strip().astype(np.float64)
+    return column

@@ -31,4 +31,7 @@ def has_row_names(header: Row, body: Sequence[Row], separator: str) -> Literal["
         return "no"
     if quoted and all(map(str.isdecimal, firsts)):
         return "yes"
-    return "perhaps" if numbered or (quoted and not any(map(is_value, firsts))) else "no"
+    # A subset of a table keeps the numbers that its rows had.
+    rising = len(body) > 2 and all(first.isdecimal() and len(first) < 10 for first in firsts)
+    rising = rising and firsts == sorted(firsts, key=int)
+    return "perhaps" if numbered or rising or (quoted and not any(map(is_value, firsts))) else "no"

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from survpipe import load
+from tests.formats import saved
 from tests.support import codes
 
 
@@ -17,11 +18,16 @@ def with_statuses(statuses, events, **settings):
     return load(table, columns={"time": "t", "status": "s"}, event_values=events, **settings)
 
 
-@pytest.mark.parametrize("far", [[999], [99.9], [888, 999], [-999], [9998], ["99999"]])
+@pytest.mark.parametrize("far", [[999], [99.9], [888, 999], [-999], [9998], [32767], ["99999"]])
 def test_a_code_far_beyond_the_times_is_doubted(far):
     times = [3, 8, 20, 14, *far] if far != ["99999"] else ["3", "8", ">20", *far]
     assert codes(timed(times, allow_negative=True)) == {"placeholder_doubtful"}
     assert not timed(times, allow_negative=True, exclude={"t": far}).warnings
+
+
+@pytest.mark.parametrize("times", [[30, 800, 7000, 9999, 9999], [30, 800, 4000, 9999]])
+def test_a_long_or_repeated_code_need_not_be_far(times):
+    assert codes(timed(times)) == {"placeholder_doubtful"}
 
 
 def test_a_code_is_seen_before_the_unit_is_converted_and_beside_open_ends():
@@ -37,7 +43,14 @@ def test_other_long_times_are_not_doubted(times):
 
 @pytest.mark.parametrize(
     ("name", "other"),
-    [("AVAL", {"AVALU": "Weeks"}), ("t", {"time unit": "wk"}), ("fu_weeks", None), ("Time (wks)", None)],
+    [
+        ("AVAL", {"AVALU": "Weeks"}),
+        ("AVAL", {"PARAM": "Survival (weeks)"}),
+        ("t", {"UOM": "wk"}),
+        ("t", {"time unit": "wk"}),
+        ("fu_weeks", None),
+        ("Time (wks)", None),
+    ],
 )
 def test_a_unit_that_the_file_contradicts(name, other):
     for settings in ({"time_unit": "months", "unit": "days"}, {"unit": "days"}):
@@ -67,7 +80,18 @@ def test_what_only_looks_like_a_unit(name, other):
 
 
 @pytest.mark.parametrize(
-    "status", ["failed!", "_failed_", "Failed - bearing", "[failed]", "1:failed", "unknown"]
+    "status",
+    [
+        "failed!",
+        "_failed_",
+        "Failed - bearing",
+        "[failed]",
+        "1:failed",
+        "unknown",
+        "Failure",
+        "FailedEarly",
+        "F",
+    ],
 )
 def test_a_status_that_may_be_the_event_is_doubted(status):
     assert codes(with_statuses(["failed", "ok", status], ["failed"])) == {"status_doubtful"}
@@ -81,6 +105,29 @@ def test_a_status_that_denies_the_event_is_not(status):
     assert not with_statuses(["relapse", "alive", status], ["relapse"]).warnings
 
 
+@pytest.mark.parametrize("status", ["Deceased", "Died of disease"])
+def test_another_word_for_the_event_is_doubted(status):
+    assert codes(with_statuses(["Dead", "Alive", status], ["Dead"])) == {"status_doubtful"}
+
+
+def test_minus_one_is_doubted_unless_it_stands_for_zero():
+    assert codes(with_statuses([0, 1, -1], [1])) == {"status_doubtful"}
+    assert not with_statuses([1, -1], [1]).warnings
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_a_status_whose_label_says_unknown(tmp_path, kind):
+    labels = {"s": {3: "Not recorded"}}
+    path = saved({"t": [1, 2, 3], "s": [0, 1, 3]}, kind, tmp_path, variable_value_labels=labels)
+    assert codes(load(path, columns={"time": "t", "status": "s"}, event_values=[1])) == {"status_doubtful"}
+
+
+@pytest.mark.parametrize(("dtype", "new"), [("category", 90), ("str", "90")])
+def test_recoding_that_leaves_measurements_as_labels(dtype, new):
+    age = pd.Series([*map(str, range(60, 67)), "90+"], dtype=dtype)
+    assert codes(timed(range(8), other={"age": age}, recode={"age": {"90+": new}})) == {"numbers_as_factor"}
+
+
 def test_nine_beside_zero_and_one_may_mean_unknown():
     assert codes(with_statuses([0, 1, 9], [1])) == {"status_doubtful"}
     assert not with_statuses(list(range(10)), [1]).warnings
@@ -91,7 +138,7 @@ def test_nine_beside_zero_and_one_may_mean_unknown():
     [
         (["wear", "ok", "rust"], ["wear", "corrosion"], True),
         ([0, 1, 2], [1, 3], True),
-        (["D", "D"], ["died"], True),
+        (["RIP", "RIP"], ["died"], True),
         (["wear", "ok"], ["wear", "corrosion"], False),
         ([0, 1], [1, 2], False),
     ],

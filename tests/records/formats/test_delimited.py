@@ -320,6 +320,7 @@ def test_row_names_from_r_do_not_shift_the_columns(tmp_path, text):
         ('"id","t"\n"1",50,\n"2",20,\n', [50, 20], False),
         ("t,dose\n50,1,\n20,1,\n", [50, 20], False),
         ("t,note\n1,50,\n2,20,\n", [1, 2], True),
+        ("t,note\n3,50,\n8,20,\n9,30,\n", [3, 8, 9], True),
         # The two remedies that the warning gives.
         ("row,t,note\n1,50,\n2,20,\n", [50, 20], False),
         ("t,note,\n1,50,\n2,20,\n", [1, 2], False),
