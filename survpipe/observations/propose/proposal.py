@@ -43,7 +43,8 @@ _REMARKS = {
     "cluster": "rows that are not independent",
 }
 _OTHER_WAYS = {
-    "time": "For inspection intervals, give `lower` and `upper` in its place.",
+    "time": "Where events have a column of their own, list it first: [days_to_death, days_to_last_contact]. "
+    "For inspection intervals, give `lower` and `upper` in its place.",
     "end_date": "Where events have a column of their own, list it first: [death_date, last_contact].",
 }
 _EVENT_WORDS = re.compile(r"(1:)?(dead|died|death|deceased|event|fail|failed|failure|broken|relapsed?)")
@@ -90,7 +91,7 @@ def propose(records: Records) -> Proposal:
     numbers = [name for name in frame if name not in dates and holds_numbers(frame[name])]
     few = [name for name in frame if name not in dates and 0 < frame[name].nunique() <= _FEW_VALUES]
 
-    if {"_t", "_d", "_t0"} <= set(numbers):
+    if {"_t", "_d"} <= set(numbers):
         _choose_as_stset(proposal, frame)
     else:
         _choose_times(proposal, frame, numbers, dates)
@@ -113,7 +114,7 @@ def _choose_as_stset(proposal: Proposal, frame: pd.DataFrame) -> None:
     """Stata's `stset` writes the entry, the exit and the failure of one endpoint, and the rows in use."""
     proposal.choose("time", ["_t"])
     proposal.choose("status", ["_d"])
-    if frame["_t0"].fillna(0).ne(0).any():
+    if "_t0" in frame and frame["_t0"].fillna(0).ne(0).any():
         proposal.choose("entry", ["_t0"])
     proposal.keys["event_values"] = Choice([1], "CONFIRM: as Stata's stset marks a failure.")
     if "_st" in frame and frame["_st"].ne(1).any():
@@ -172,7 +173,7 @@ def _choose_times(proposal: Proposal, frame: pd.DataFrame, numbers: list[str], d
         _choose_dates(proposal, frame, dates)
         return
     elif times:
-        proposal.choose("time", list(times), sure=bool(named) or len(times) == 1)
+        proposal.choose("time", list(times), sure=(bool(named) or len(times) == 1) and not _are_rivals(times))
     else:
         spare = [name for name in others if not ranked("status", [name]) and not _is_flag(frame[name])]
         spare = [name for name in spare if not _numbers_the_rows(frame[name])] or spare
@@ -186,6 +187,12 @@ def _choose_times(proposal: Proposal, frame: pd.DataFrame, numbers: list[str], d
         # Truncation must not be overlooked, but its name does not say on which side it is.
         truncated = "trunc" in bare_name(entries[0])
         proposal.choose("entry", entries, sure=not truncated, active=is_exit or same_clock or truncated)
+
+
+def _are_rivals(times: dict[str, int]) -> bool:
+    """Whether the best names tie. Those of several endpoints do not count, as each has its own status."""
+    best = [endpoint_of(name) for name, rank in times.items() if rank == min(times.values())]
+    return len(best) > 1 and (None in best or len(set(best)) < len(best))
 
 
 def _bounds(names: list[str]) -> tuple[list[str], list[str]]:
@@ -224,7 +231,7 @@ def _choose_status(proposal: Proposal, frame: pd.DataFrame, few: list[str]) -> N
         # Open ends say which rows are censored. Without any, a status may.
         if upper.isna().any() or upper.isin([np.inf]).any() or not ranked("status", few):
             return
-    named = ranked("status", few)
+    named = ranked("status", [name for name in few if not re.match(f"(time|{UNITS})to", bare_name(name))])
     ranks = {name: rank for name, rank in named.items() if not is_vague("status", name)}
     ranks = ranks or {name: 0 for name in few if _worded_events(frame[name])} or named
     endpoint = endpoint_of(proposal.roles["time"].value) if "time" in proposal.roles else None

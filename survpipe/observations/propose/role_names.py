@@ -2,7 +2,7 @@
 
 import re
 
-from survpipe.records.cells.units import words_of
+from survpipe.records.cells.units import unit_in, words_of
 from survpipe.records.names import name_key
 
 UNITS = "seconds|minutes|hours|days|weeks|months|years|cycles|miles|km"
@@ -16,9 +16,7 @@ _BOUND_WORDS = (
     *(("lower", "upper"), ("left", "right"), ("low", "high"), ("lo", "hi"), ("min", "max"), ("from", "to")),
     *(("lb", "ub"), ("l", "r"), ("l", "u"), ("earliest", "latest")),
 )
-_BESIDE_BOUNDS = (
-    rf"{UNITS}|time|t|age|day|week|month|year|date|bound|limit|interval|inspection|censor\w*|of|in"
-)
+_BESIDE_BOUNDS = rf"\w*({UNITS})|time|t|age|date|bound|limit|interval|inspection|censor\w*|of|in"
 _CLOCK = f"(time|age|day|week|month|year|{UNITS})"
 
 # For each role, patterns for a name without case, spaces or punctuation. The surest comes first.
@@ -26,7 +24,8 @@ _NAMES = {
     "time": (
         r"^(aval|tstop|stop)$",
         rf"^(time|futime|ageatexit|(exit|stop){_CLOCK}?|endtime|ageexit)$",
-        r"^(surv|survival|os|followup|fu|life|failure|event)time|^timeto|^duration|^lifetime|^followup|^ttf$",
+        r"^(surv|survival|os|followup|fu|life|failure|event)time|^timeto|^lifetime|^followup|^ttf$"
+        r"|^duration(?!of(?!follow|surv|life|obs))",
         rf"^(time|{_ENDPOINT}|surv|survival|life|fu)?(in)?({UNITS})(to.*)?$",
         rf"^(t|tte|tenure|survival|zeit|{_ENDPOINT})$",
         rf"^(?!age).*(time|({UNITS})$)",
@@ -40,10 +39,8 @@ _NAMES = {
         r"^(d|e|observed)$",
         r"status",
     ),
-    "lower": (r"^(lower|left|low|lo|l)(bound|time|limit|end)?$|^last(good|inspection|negative)",),
-    "upper": (
-        r"^(upper|right|high|hi|r|u)(bound|time|limit|end)?$|^first(bad|failed|positive)|^stateendtime$",
-    ),
+    "lower": (r"^(lower|left|low|lo|l)(bound|time|limit|end)?$|^last(good|ok|pass|inspection|neg)",),
+    "upper": (r"^(upper|right|high|hi|r|u)(bound|time|limit|end)?$|^first(bad|fail|pos)|^stateendtime$",),
     "entry": (
         r"^(entry|tstart|t0|enter|start)(time)?$",
         rf"^(entry|start|enter){_CLOCK}$|^age(at)?entry$|^(left)?trunc(ation)?(time)?$",
@@ -58,7 +55,10 @@ _NAMES = {
         r"^(count|counts|freq|frequency|qty|quantity)$",
         r"^(n|(n|no?of|num|numberof)?(units|items|specimens)|(no|num|number|qty|quantity)in(state|group|row))$",
     ),
-    "group": (r"^(trt01p|trtp|group|arm|treatment|trt|rx)$", r"group|^arm|treat|^trt"),
+    "group": (
+        r"^(trt01p|trtp|group|arm|treatment|trt|rx)$",
+        r"^(?!.*(duration|time$|days$|dur$))(.*group|arm|.*treat|trt)",
+    ),
     "population": (r"^population$",),
     "strata": (r"^strat(a|um)$",),
     "cluster": (r"^cluster$",),
@@ -101,7 +101,12 @@ def bound_pairs(names: list[str]) -> list[tuple[str, str]]:
             # Start and end are more often a row's time at risk.
             fits = low != "start" or "inspection" in rest
             partner = by_words.get(tuple(high if word == low else word for word in words))
-            if low in words and partner and fits and all(re.fullmatch(_BESIDE_BOUNDS, word) for word in rest):
+            if low not in words or not partner or not fits:
+                continue
+            of_times = all(re.fullmatch(_BESIDE_BOUNDS, word) or unit_in(word) for word in rest)
+            # With no other time in the file, `onset_lower` and `onset_upper` must be it.
+            alone = low == "lower" and not set(ranked("time", names)) - {name, partner}
+            if of_times or (alone and not {"ci", "cl"} & set(rest)):
                 pairs.append((name, partner))
     return pairs
 

@@ -17,7 +17,8 @@ _ABBREVIATIONS = {
     **{"min": "minutes", "h": "hours", "d": "days", "mo": "months", "y": "years"},
 }
 _SCALE = re.compile(
-    r"\d.*|[kmx]|(kilo|mega|giga|centi|milli|micro|nano|hundred|thousand|million).*|log|ln|sqrt|half|per"
+    r"\d.*|[kmx]|(kilo|mega|giga|centi|milli|micro|nano|hundred|thousand|million).*"
+    r"|tens|dozens|log|ln|sqrt|half|per"
 )
 
 

@@ -48,6 +48,9 @@ def start(tmp_path):
         "entry_days,exit_days,dead\n1,5,1\n2,7,0\n",
         "start,duration,status\n6,5,1\n9,7,0\n",
         "os_time,pfs_time,pfs_event,os_event\n5,1,1,1\n7,2,1,0\n",
+        "duration_of_diabetes,fu_years,dead\n15,5,1\n9,7,0\n",
+        "time,status,_t,_d\n50,0,5,1\n70,1,7,0\n",
+        "x,dead,ci_lower,ci_upper,days\n1,1,2,3,5\n2,0,3,4,7\n",
         "time,status,left,right\n5,1,0,1\n7,0,1,1\n",
         "lower,upper,days\n5,5,1\n7,,2\n",
         "L,R,status\n5,5,1\n7,7,0\n",
@@ -77,6 +80,7 @@ def test_the_config_of_a_plain_file_runs_as_it_is(start, text):
         "age_years,z,dead\n60,5,1\n70,7,0\n",
         "time1,time2,status\n0,5,1\n2,7,1\n",
         "start,end,status\n44000,44005,1\n44010,44017,0\n",
+        "days_to_surgery,days_to_last_visit,dead\n1,5,1\n2,7,0\n",
         "time,status,trunc\n5,1,1\n7,0,2\n",
         "time,dose,dead\n5 days,10,1\n7 days,20,0\n",
         "start,death_date,last_seen,dead\n2021-01-01,2021-02-01,2021-01-15,1\n2021-01-01,,2021-03-01,0\n",
@@ -104,7 +108,17 @@ def proposed(tmp_path, text):
 
 @pytest.mark.parametrize(
     "names",
-    ["Lower (days),Upper (days)", "t_min,t_max", "weekFrom,weekTo", "Inspection start,Inspection end"],
+    [
+        "Lower (days),Upper (days)",
+        "t_min,t_max",
+        "weekFrom,weekTo",
+        "Inspection start,Inspection end",
+        "Lower_hr,Upper_hr",
+        "Last OK (h),First Fail (h)",
+        "onset_lower,onset_upper",
+        "last_neg_day,first_pos_day",
+        "Left kcycles,Right kcycles",
+    ],
 )
 def test_bounds_are_known_by_a_pair_of_names(start, names):
     data = start(f"{names}\n2,5\n7,\n")
@@ -113,6 +127,10 @@ def test_bounds_are_known_by_a_pair_of_names(start, names):
 
 def test_a_pair_of_covariates_is_not_taken_for_bounds(start):
     assert start("days,dead,bp_low,bp_high\n5,1,70,120\n7,0,80,130\n").lower.tolist() == [5, 7]
+
+
+def test_the_length_of_a_treatment_is_not_a_group(start):
+    assert "group" not in start("days,dead,treatment_duration\n5,1,2\n7,0,3\n").roles
 
 
 def test_inspection_dates(start):
@@ -159,6 +177,7 @@ def test_a_time_is_not_paired_with_the_status_of_another_endpoint(start, names):
         ("thousand_miles", None),
         ("Life (1000 hours)", None),
         ("log_days", None),
+        ("tens_of_hours", None),
         ("time_workdays", None),
     ],
 )
