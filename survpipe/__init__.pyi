@@ -578,6 +578,7 @@ def load(
     text_columns: Sequence[str] | Any = [],
     value_labels: bool = True,
     columns: Mapping[str, Any],
+    join: Sequence[Mapping[str, Any]] | Any = [],
     event_values: Sequence[bool | int | float | str] | Any | None = None,
     censored_values: Sequence[bool | int | float | str] | Any | None = None,
     left_censored_values: Sequence[bool | int | float | str] | Any = [],
@@ -633,6 +634,8 @@ def load(
         are replaced by them.
     columns : Mapping[str, Any], required
         The source column of each role.
+    join : Sequence[Mapping[str, Any]], default []
+        Tables to add columns from, such as `{file: adsl.xpt, on: USUBJID}`.
     event_values : Sequence[bool | int | float | str] | None, default None
         The statuses that mean an event; several are competing causes. ADaM's
         CNSR takes `[0]`. It may be left out only where the status is plainly

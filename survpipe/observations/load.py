@@ -1,6 +1,7 @@
 """The way in from Python: a file or a DataFrame, as observations."""
 
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from survpipe.core.signatures import document
 from survpipe.core.validation import validate
 from survpipe.observations.data import Observations
 from survpipe.observations.derive.observations import derive_observations
+from survpipe.observations.further.files import read_further_files
 from survpipe.observations.settings import DatasetSettings
 from survpipe.records.formats.frames import records_from_frame
 from survpipe.records.read import read_records
@@ -24,10 +26,12 @@ def load(source: str | PathLike[str] | pd.DataFrame, **settings: Any) -> Observa
     """
     checked = validate(DatasetSettings, settings)
     if isinstance(source, pd.DataFrame):
-        return derive_observations(records_from_frame(source, checked), checked)
-    if not isinstance(source, str | PathLike):
+        records = records_from_frame(source, checked)
+    elif isinstance(source, str | PathLike):
+        records = read_records(source, checked)
+    else:
         raise InputError(f"load takes a file's path or a pandas DataFrame, not a {type(source).__name__}.")
-    return derive_observations(read_records(source, checked), checked)
+    return derive_observations(records, checked, read_further_files(checked, Path()))
 
 
 document(load, "source", DatasetSettings.model_fields)

@@ -2,9 +2,12 @@
 
 from datetime import datetime
 from math import isfinite, isnan
+from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+import pandas as pd
+from pydantic import BeforeValidator, Field, InstanceOf, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from survpipe.core.options import Finite, Positive
 from survpipe.core.validation import Settings
@@ -63,6 +66,56 @@ def _as_condition(value: Any) -> Any:
 
 Condition = Annotated[list[Cell] | Comparison, BeforeValidator(_as_condition)]
 Filter = Annotated[list[Annotated[dict[Text, Condition], Field(min_length=1)]], BeforeValidator(as_list)]
+
+
+def _as_pairs(value: Any) -> Any:
+    """A name, or a list of names, pairs each with itself."""
+    names = [] if isinstance(value, dict) else list(map(as_text, as_list(value)))
+    return {name: name for name in names} if names and all(isinstance(n, str) for n in names) else value
+
+
+def _as_path(value: Any) -> Any:
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+NamePairs = Annotated[
+    dict[Text, Text],
+    Field(min_length=1),
+    BeforeValidator(_as_pairs, json_schema_input_type=str | list[str] | dict[str, str]),
+]
+DateOrder = Literal["day-first", "month-first", "year-first"]
+
+
+class FurtherFile(ReadSettings):
+    """A table whose rows are matched to the dataset's."""
+
+    file: Annotated[str | SkipJsonSchema[InstanceOf[pd.DataFrame]], BeforeValidator(_as_path)]
+    """The table, relative to the config file. In Python it may be a DataFrame."""
+    on: NamePairs
+    """The column, or columns, of the key. Where the names differ, `{name in the dataset: name here}`."""
+    columns: NamePairs | None = None
+    """The columns to take, or `{new name: name here}`."""
+    include: Filter = Field(default_factory=list)
+    """Use only the rows of this file that match an item."""
+    exclude: Filter = Field(default_factory=list)
+    """Leave out the rows of this file that match an item."""
+    date_order: DateOrder | None = None
+    """How to read this file's dates. By default, as the dataset's."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_on_spelt_out(cls, values: Any) -> Any:
+        """Most YAML readers turn the key `on` into true."""
+        if not isinstance(values, dict):
+            return values
+        return {"on" if key is True or key == "true" else key: value for key, value in values.items()}
+
+
+class Join(FurtherFile):
+    """A table with one row for each key. By default it adds all the columns that are new."""
+
+    allow_unmatched: bool = False
+    """Whether rows of the dataset are expected to have no match here, so that they need no warning."""
 
 
 class Columns(Settings):
@@ -138,6 +191,8 @@ class DatasetSettings(ReadSettings):
 
     columns: Columns
     """The source column of each role."""
+    join: Annotated[list[Join], BeforeValidator(as_list)] = Field(default_factory=list)
+    """Tables to add columns from, such as `{file: adsl.xpt, on: USUBJID}`."""
     event_values: Values | None = None
     """The statuses that mean an event; several are competing causes. ADaM's CNSR takes `[0]`.
     It may be left out only where the status is plainly 0/1 or true/false."""
@@ -169,7 +224,7 @@ class DatasetSettings(ReadSettings):
     """The length of a month, where times are converted."""
     days_per_year: Positive = 365.25
     """The length of a year, where times are converted."""
-    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    date_order: DateOrder | None = None
     """How to read a date such as 01/02/03. Needed where the file's own dates do not settle it."""
     cutoff: Text | None = None
     """The data cut-off, as 2024-01-31. Follow-up ends there, and rows that start later are left out."""
@@ -224,6 +279,11 @@ class DatasetSettings(ReadSettings):
         for key in keys:
             if getattr(self, key):
                 raise ValueError(f"`{key}` {fault}.")
+
+    @property
+    def further_files(self) -> dict[str, FurtherFile]:
+        """By their place in the settings, such as `join.0`."""
+        return {f"{key}.{n}": each for key in ("join",) for n, each in enumerate(getattr(self, key))}
 
     def seconds_in(self, unit: str) -> float:
         """The length of a unit of calendar time, whose name may be singular."""

@@ -1,5 +1,5 @@
 rule ingest:
-    """Read a dataset's file into a typed table."""
+    """Read a dataset's file into a typed table, and beside it each joined or updating file."""
     input:
         data=dag.data_files,
     output:

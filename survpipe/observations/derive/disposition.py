@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import BoolArray
+from survpipe.core.arrays import BoolArray, IntArray
 from survpipe.core.errors import InputError, counted, listing, name_lines
 from survpipe.core.result import ResultWarning
-from survpipe.observations.account import Dropped
+from survpipe.observations.account import Dropped, FileAccount
 from survpipe.observations.labels import label_text
 from survpipe.observations.settings import DatasetSettings
 from survpipe.records.names import find_columns
@@ -31,9 +33,19 @@ class Disposition:
         self.warnings = [ResultWarning(code, message) for code, message in records.warnings.items()]
         self.problems: list[str] = []
         self.roles: dict[str, list[str]] = {}
+        self.further_files: list[FileAccount] = []
+        self.joined_from: dict[str, tuple[str, IntArray]] = {}
+        """The file of each joined column, and each row's line in it, or 0."""
         self.verbatim: list[str] = []
         with self.collecting():
             self.verbatim = find_columns(settings.text_columns, self.names, "text_columns")
+
+    def add_column(self, name: str, values: Any) -> None:
+        """From here on it counts as one of the file's own."""
+        as_read = self.records.frame.copy(deep=False)
+        as_read[name] = self.frame[name] = values
+        self.records = replace(self.records, frame=as_read)
+        self.names.append(name)
 
     def drop(self, rows: BoolArray, reason: str, warning: str | None = None, advice: str = "") -> None:
         """`reason` follows "because". A deliberate choice has no `warning` code."""
@@ -75,10 +87,17 @@ class Disposition:
         positions = np.flatnonzero(rows)
         shown = []
         for row in positions[:limit]:
-            values = ", ".join(_shown(self.frame[name].iloc[row]) for name in columns)
+            values = ", ".join(self._cell(name, row) for name in columns)
             shown.append(f"line {self.records.line[row]}" + (f" ({values})" if values else ""))
         more = len(positions) - len(shown)
         return ", ".join(shown) + (f" and {more:,} more" if more else "")
+
+    def _cell(self, name: str, row: int) -> str:
+        shown = _shown(self.frame[name].iloc[row])
+        if name not in self.joined_from:
+            return shown
+        source, lines = self.joined_from[name]
+        return f"{shown} from line {lines[row]} of {source}" if lines[row] else f"no match in {source}"
 
     @contextmanager
     def ignoring(self, rows: BoolArray) -> Iterator[None]:

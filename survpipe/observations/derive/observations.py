@@ -1,5 +1,6 @@
 """Records to observations."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -28,18 +29,28 @@ from survpipe.observations.derive.selection import apply_filters, apply_labels
 from survpipe.observations.derive.stated_units import doubt_units
 from survpipe.observations.derive.status import Statuses, read_statuses
 from survpipe.observations.derive.times import Times, code_advice, read_times
+from survpipe.observations.further.join import join_table
 from survpipe.observations.kinds import kinds_of
 from survpipe.observations.schemes import censor
-from survpipe.observations.settings import DatasetSettings
+from survpipe.observations.settings import DatasetSettings, Join
 from survpipe.observations.ties import merge_ties
 from survpipe.records.table import Records
 
 _TIME_ROLES = ("start_date", "end_date", "time", "lower", "upper", "entry", "truncated_after")
 
 
-def derive_observations(records: Records, settings: DatasetSettings) -> Observations:
-    """Raises one InputError that lists the problems of every row."""
+def derive_observations(
+    records: Records, settings: DatasetSettings, further: Mapping[str, Records] | None = None
+) -> Observations:
+    """Raises one InputError that lists the problems of every row.
+
+    `further` holds the records of `settings.further_files`, under the same keys.
+    """
     disposition = Disposition(records, settings)
+    tables = [((further or {})[place], entry) for place, entry in settings.further_files.items()]
+    for table, entry in tables:
+        if isinstance(entry, Join):
+            join_table(disposition, table, entry)
     find_roles(disposition)
     disposition.raise_problems()
     apply_filters(disposition)
@@ -208,6 +219,7 @@ def _assemble(
         dropped=disposition.dropped,
         statuses=statuses.counts(kept) if statuses else [],
         notes=list(dict.fromkeys(disposition.notes)),
+        further_files=disposition.further_files,
     )
     roles = {role: ", ".join(names) for role, names in disposition.roles.items()}
     warnings = tuple(dict.fromkeys(disposition.warnings))

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,28 @@ def apply_filters(disposition: Disposition) -> None:
             disposition.drop(
                 matches("exclude", item), f"`exclude` leaves out the rows where {_describe(item)}"
             )
+
+
+def wanted_rows(disposition: Disposition) -> BoolArray:
+    """The rows that the filters may keep, by the columns known so far. The others' faults do not matter."""
+    settings, scratch = disposition.settings, Disposition(disposition.records, disposition.settings)
+    scratch.verbatim, seen = disposition.verbatim, dict[str, Levels]()
+
+    def matches(item: Mapping[str, Any], where_unknown: bool) -> BoolArray:
+        rows = np.ones(len(scratch.kept), dtype=bool)
+        for name, condition in item.items():
+            found: BoolArray | bool = where_unknown
+            with suppress(InputError):
+                found = _matches(scratch, "include", {name: condition}, seen)
+            rows &= found
+        return rows
+
+    wanted = disposition.kept.copy()
+    if settings.include:
+        wanted &= np.logical_or.reduce([matches(item, True) for item in settings.include])
+    for item in settings.exclude:
+        wanted &= ~matches(item, False)
+    return wanted
 
 
 def _has_range(item: Mapping[str, Any]) -> bool:

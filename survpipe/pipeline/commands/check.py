@@ -12,6 +12,7 @@ from survpipe.formulas.design import build_design
 from survpipe.observations.analysis import LABEL_ROLES, check_options, formulas_among, rows_for
 from survpipe.observations.data import Observations
 from survpipe.observations.derive.observations import derive_observations
+from survpipe.observations.further.files import read_further_files
 from survpipe.pipeline.config.defaults import Analyses, default_analyses
 from survpipe.pipeline.config.settings import DatasetConfig, data_file, read_config
 from survpipe.records.read import read_records
@@ -25,7 +26,8 @@ def check_config(path: Path) -> None:
     for name, dataset in config.datasets.items():
         click.echo(f"Dataset {name}")
         try:
-            data = derive_observations(read_records(data_file(dataset, path.parent), dataset), dataset)
+            records = read_records(data_file(dataset, path.parent), dataset)
+            data = derive_observations(records, dataset, read_further_files(dataset, path.parent))
         except InputError as error:
             problems.append(f"{name}: {error}")
             continue
@@ -64,6 +66,9 @@ def _describe(data: Observations) -> Iterator[str]:
     yield "Columns: " + ", ".join(f"{role} = {column}" for role, column in data.roles.items())
     for dropped in account.dropped:
         yield f"Dropped {counted(len(dropped.lines), 'row')}: {dropped.reason} ({name_lines(dropped.lines)})"
+    for file in account.further_files:
+        yield f"{counted(file.rows_read, 'row')} read from {file.source}"
+        yield from (f"  {fate}: {counted(rows, 'row')}" for fate, rows in file.fates.items())
     for status in account.statuses:
         yield f"Status {status.value}: {status.meaning}, {counted(status.rows, 'row')}"
     for role in filter(data.has, (*LABEL_ROLES, "population")):

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from survpipe.core.errors import InputError, did_you_mean
-from survpipe.pipeline.config.settings import data_file, read_config
+from survpipe.pipeline.config.settings import data_file, file_entries, read_config
 from survpipe.pipeline.storage.parquet import to_arrow, write_parquet
 from survpipe.studies.design.scenarios import Scenario, scenarios
 from survpipe.studies.running.batch import replay
@@ -13,7 +13,8 @@ from survpipe.studies.running.batch import replay
 
 def replay_replicate(config: Path, name: str, label: str | None, replicate: int, save: Path | None) -> None:
     settings = read_config(config)
-    sources = [config, *(data_file(dataset, config.parent) for dataset in settings.datasets.values())]
+    entries = [entry for dataset in settings.datasets.values() for entry in file_entries(dataset).values()]
+    sources = [config, *(data_file(entry, config.parent) for entry in entries)]
     if save and save.exists() and any(map(save.samefile, sources)):
         raise InputError(f"--save would overwrite {save}, which the config needs. Name another file.")
     studies = settings.studies

@@ -36,7 +36,10 @@ def _watched(config: Path, layout: Layout) -> list[Path]:
     # Read loosely, since a data file that does not exist yet is worth watching.
     with suppress(InputError, AttributeError, KeyError, TypeError):
         for dataset in read_yaml(config).values["datasets"].values():
-            files.append(config.parent / Path(dataset["file"]).expanduser())
+            entries = [dataset]
+            for further in (dataset.get("join") or [], dataset.get("updates") or []):
+                entries += further if isinstance(further, list) else [further]
+            files += (config.parent / Path(entry["file"]).expanduser() for entry in entries)
     with suppress(KeyError):
         files += map(Path, module_files(read_state(layout.plan)["config"]))
     return files

@@ -45,8 +45,8 @@ def module_files(config: ResolvedConfig) -> dict[str, str]:
 
 
 def _files_still_fit(config: ResolvedConfig) -> bool:
-    data_found = all(is_file(dataset["path"]) for dataset in config["datasets"].values())
-    return data_found and not edited_modules(module_files(config))
+    files = [file for dataset in config["datasets"].values() for file in dataset["files"].values()]
+    return all(is_file(file["path"]) for file in files) and not edited_modules(module_files(config))
 
 
 def _as_written(settings: Any, keys: Any = None) -> dict[str, Any]:
@@ -55,16 +55,21 @@ def _as_written(settings: Any, keys: Any = None) -> dict[str, Any]:
 
 def _dataset(dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
     from survpipe.observations.settings import DatasetSettings
-    from survpipe.pipeline.config.settings import data_file
+    from survpipe.pipeline.config.settings import data_file, file_entries
     from survpipe.records.settings import ReadSettings
 
     analyses = {name: _analysis(analysis, folder) for name, analysis in (dataset.analyses or {}).items()}
     return {
-        "file": dataset.file,
-        "path": str(data_file(dataset, folder)),
+        "files": {
+            key: {
+                "file": entry.file,
+                "path": str(data_file(entry, folder)),
+                "reading": _as_written(entry, set(ReadSettings.model_fields)),
+            }
+            for key, entry in file_entries(dataset).items()
+        },
         "title": dataset.title,
         "description": dataset.description,
-        "reading": _as_written(dataset, set(ReadSettings.model_fields)),
         "settings": _as_written(dataset, set(DatasetSettings.model_fields) - {"labels"}),
         "labels": dataset.labels,
         "analyses": None if dataset.analyses is None else analyses,

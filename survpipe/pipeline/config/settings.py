@@ -15,7 +15,7 @@ from survpipe.core.user_function import FunctionPath, import_function
 from survpipe.core.validation import Settings, validate
 from survpipe.formulas.design import check_formula
 from survpipe.observations.analysis import check_options, formulas_among
-from survpipe.observations.settings import DatasetSettings
+from survpipe.observations.settings import DatasetSettings, FurtherFile
 from survpipe.pipeline.config.names import check_names
 from survpipe.pipeline.config.source import is_file, missing_file
 from survpipe.pipeline.config.user_code import allow_imports_from
@@ -95,15 +95,21 @@ def check_values(values: Any, folder: Path, find_files: bool) -> Config:
     return config
 
 
-def data_file(dataset: DatasetConfig, config_folder: Path) -> Path:
+def data_file(dataset: DatasetConfig | FurtherFile, config_folder: Path) -> Path:
     # Path.expanduser would raise for a user that does not exist.
     return config_folder / os.path.expanduser(dataset.file)  # noqa: PTH111
 
 
+def file_entries(dataset: DatasetConfig) -> dict[str, DatasetConfig | FurtherFile]:
+    """All that names a file for the dataset to read, by the key that names it. The data file is first."""
+    return {"file": dataset} | {f"{place}.file": entry for place, entry in dataset.further_files.items()}
+
+
 def _dataset_problems(config: Config, folder: Path, find_files: bool) -> Iterator[str]:
     for name, dataset in config.datasets.items():
-        if find_files and not is_file(data_file(dataset, folder)):
-            yield missing_file(name, dataset.file, folder)
+        for key, entry in file_entries(dataset).items():
+            if find_files and not is_file(data_file(entry, folder)):
+                yield missing_file(f"datasets.{name}.{key}", entry.file, folder)
         for label, analysis in (dataset.analyses or {}).items():
             yield from _analysis_problems(analysis, f"datasets.{name}.analyses.{label}")
 

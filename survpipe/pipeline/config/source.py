@@ -72,10 +72,9 @@ def is_file(path: str | Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113
 
 
-def missing_file(dataset: str, file: str, folder: Path) -> str:
+def missing_file(key: str, file: str, folder: Path) -> str:
     return (
-        f"datasets.{dataset}.file: there is no file {file!r}. "
-        f"Paths are relative to the config's folder, {folder.absolute()}."
+        f"{key}: there is no file {file!r}. Paths are relative to the config's folder, {folder.absolute()}."
     )
 
 

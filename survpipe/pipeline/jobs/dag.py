@@ -159,8 +159,10 @@ class Dag:
         workflow, layout, executing = self._workflow, self.layout, hooks.is_executing(self._workflow)
         hooks.refuse_job_arrays(workflow, (rule.name for rule in self._modifier.rules))
         for name, dataset in self.plan.config["datasets"].items():
-            if not is_file(dataset["path"]) and not self._sources.as_output(dataset["path"]):
-                raise InputError(missing_file(name, dataset["file"], Path(self.plan.config["folder"])))
+            for key, file in dataset["files"].items():
+                if not is_file(file["path"]) and not self._sources.as_output(file["path"]):
+                    folder = Path(self.plan.config["folder"])
+                    raise InputError(missing_file(f"datasets.{name}.{key}", file["file"], folder))
         if self._run.stale is None:
             self._run.prepare(executing)
             for note in self._run.notes:

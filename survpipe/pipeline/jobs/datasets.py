@@ -25,15 +25,25 @@ from survpipe.reports.inputs import StoredAnalysis
 
 def ingest(job: Job) -> None:
     _, dataset = job.task.name
-    source = Path(job.task.data_files[0])
-    origin = {"file": job.settings["file"], "sha256": job.receipt.data[0]}
+    files = job.settings["files"]
+    origin, *further = (
+        {"file": file["file"], "sha256": digest} for file, digest in zip(files, job.receipt.data, strict=True)
+    )
+    if further:
+        origin["further_files"] = further
     try:
         job.raise_if_killed()
         try:
-            records = read_records(source, ReadSettings.model_validate(job.settings["reading"]))
+            records, *others = (
+                read_records(Path(path), ReadSettings.model_validate(file["reading"]))
+                for file, path in zip(files, job.task.data_files, strict=True)
+            )
         finally:
             # Also after a refusal, since a file that is half written may be refused wrongly.
             job.raise_if_data_changed()
+        for file, other in zip(files[1:], others, strict=True):
+            place = file["key"].removesuffix(".file")
+            stored_data.write_records(_further_records(job.output, place), other, origin)
         stored_data.write_records(job.output, records, origin)
     except Exception as error:
         stored_data.write_failure(job.output, job.fail(dataset, error), origin)
@@ -45,7 +55,12 @@ def censor(job: Job) -> None:
     try:
         job.raise_if_killed()
         records = stored_data.read_records_or_failure(job.input("records"))
-        data = derive_observations(records, DatasetSettings.model_validate(job.settings["dataset"]))
+        settings = DatasetSettings.model_validate(job.settings["dataset"])
+        further = {
+            place: stored_data.read_records_or_failure(_further_records(job.input("records"), place))
+            for place in settings.further_files
+        }
+        data = derive_observations(records, settings, further)
         stored_data.write_observations(job.output, data, origin)
         job.warn(dataset, data.warnings)
     except Exception as error:
@@ -83,6 +98,10 @@ def analyse_by_default(job: Job) -> None:
                 _store_failure(job, folder, name, method, options, error)
             ran[name] = {"method": method, **options}
     write_bytes(job.output, encode({"analyses": ran, "notes": notes}))
+
+
+def _further_records(records: Path, place: str) -> Path:
+    return records.with_name(f"records.{place}.parquet")
 
 
 def _observations(job: Job) -> Observations:

@@ -46,8 +46,12 @@ class Plan:
 
     def _dataset_tasks(self, name: str) -> Iterator[Task]:
         dataset, layout = self.config["datasets"][name], self.layout
-        reading = {"file": dataset["file"], "reading": dataset["reading"]}
-        yield self._task(("ingest", name), [layout.records(name)], reading, data_files=[dataset["path"]])
+        files = [
+            {"key": key, "file": each["file"], "reading": each["reading"]}
+            for key, each in dataset["files"].items()
+        ]
+        paths = [each["path"] for each in dataset["files"].values()]
+        yield self._task(("ingest", name), [layout.records(name)], {"files": files}, data_files=paths)
         settings = {"dataset": dataset["settings"]}
         yield self._task(("censor", name), [layout.observations(name)], settings)
         if dataset["analyses"] is None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from survpipe.core.errors import InputError
 from survpipe.core.result import ResultWarning
-from survpipe.observations.account import Account, Dropped, StatusCount
+from survpipe.observations.account import Account, Dropped, FileAccount, StatusCount
 from survpipe.observations.data import Observations
 from survpipe.pipeline.storage.files import write_bytes
 from survpipe.pipeline.storage.parquet import open_parquet, read_parquet, to_arrow, write_parquet
@@ -99,6 +99,7 @@ def write_observations(path: Path, data: Observations, origin: Origin) -> None:
         "dropped": list(zip(reasons.to_pylist(), sizes, strict=True)),
         "statuses": [vars(status) for status in account.statuses],
         "notes": account.notes,
+        "further_files": [vars(file) for file in account.further_files],
     }
     _write(path, data.frame, details, origin)
 
@@ -112,6 +113,7 @@ def read_observations_or_failure(path: Path) -> Observations:
             dropped.append(Dropped(reason, lines[start : start + size].tolist()))
             start += size
     statuses = [StatusCount(**status) for status in details["statuses"]]
+    further = [FileAccount(**file) for file in details.get("further_files", ())]
     return Observations(
         frame,
         roles=details["roles"],
@@ -120,7 +122,9 @@ def read_observations_or_failure(path: Path) -> Observations:
         unit=details["unit"],
         text_columns=tuple(details.get("text_columns", ())),
         column_labels=details.get("column_labels", {}),
-        account=Account(details["source"], details["rows_read"], dropped, statuses, details["notes"]),
+        account=Account(
+            details["source"], details["rows_read"], dropped, statuses, details["notes"], further
+        ),
         warnings=tuple(ResultWarning(**warning) for warning in details["warnings"]),
     )
 

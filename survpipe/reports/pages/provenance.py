@@ -19,6 +19,7 @@ def provenance_entries(provenance: Mapping[str, Any], analyses: Sequence[StoredA
     entries = [
         ("Input file", source.get("file")),
         ("SHA-256", source.get("sha256")),
+        *((f"SHA-256 of {each['file']}", each["sha256"]) for each in source.get("further_files", ())),
         ("Settings", flow_style(provenance.get("settings"))),
         ("Seed", provenance.get("seed")),
     ]

@@ -43,7 +43,15 @@ def data_in_brief(data: Observations) -> str:
 
 def account_section(data: Observations) -> Section:
     notes = Note(" ".join(data.account.notes)) if data.account.notes else None
-    blocks = [_columns(data), notes, _rows(data), _statuses(data), _kinds(data), _swimmer(data)]
+    blocks = [
+        _columns(data),
+        notes,
+        _rows(data),
+        *_further_files(data),
+        _statuses(data),
+        _kinds(data),
+        _swimmer(data),
+    ]
     return Section("Data", _composite_event(data), blocks)
 
 
@@ -82,6 +90,20 @@ def _rows(data: Observations) -> Table | None:
     ]
     rows = [["Read", whole(data.account.rows_read)], *dropped, ["Kept", whole(len(data))]]
     return Table("What became of the rows.", ["", "Rows"], rows)
+
+
+def _further_files(data: Observations) -> list[Table]:
+    return [
+        Table(
+            f"What became of the rows of {file.source}.",
+            ["", "Rows"],
+            [
+                [fate.replace("`", ""), whole(rows)]
+                for fate, rows in {"Read": file.rows_read, **file.fates}.items()
+            ],
+        )
+        for file in data.account.further_files
+    ]
 
 
 def _statuses(data: Observations) -> Table | None:
