@@ -159,6 +159,8 @@ def _advice(disposition: Disposition, name: str, texts: pa.Array, mark: str | No
         return f"The decimal mark is taken to be {mark!r}. Use one mark throughout, or set `decimal`."
     if (numerals.numeric & signed).any():
         return "A sign such as < or > is read only in the role `time`. Elsewhere, write a plain number."
+    if matches(texts, "^190[04]-").all():
+        return "A spreadsheet shows long elapsed times so. Give the cells the format [h]:mm:ss."
     if DateReadings.of(texts).dated.all():
         return "For dates, use the roles `start_date` and `end_date`."
     if matches(texts, r"^\d+:\d\d$").all():

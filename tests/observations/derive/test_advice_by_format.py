@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import openpyxl
 import pytest
 import yaml
 
@@ -159,3 +160,30 @@ def test_labels_that_hide_the_times(tmp_path, kind):
     path = saved({"t": [6, 12]}, kind, tmp_path, variable_value_labels={"t": {6: "early", 12: "late"}})
     settings = advised(refusal(load, path, columns=TIME), "value_labels")
     assert load(path, columns=TIME, **settings).lower.tolist() == [6, 12]
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_a_label_that_two_codes_share_names_neither_alone(tmp_path, kind):
+    labels = {"s": {1: "dead", 2: "dead", 3: "alive"}}
+    path = saved({"t": [4, 5, 6], "s": [1, 2, 3]}, kind, tmp_path, variable_value_labels=labels)
+    assert "whose values are 1, 2, 3" in refusal(load, path, columns=STATUS, event_values=["dead"])
+    assert bounds(load(path, columns=STATUS, event_values=[1, 2])) == [(4, 4), (5, 5), (6, INF)]
+
+
+def test_a_word_that_spss_declares_missing(tmp_path):
+    path = saved({"l": [1, 2], "u": ["3", "NR"]}, "sav", tmp_path, missing_ranges={"u": ["NR"]})
+    (warning,) = load(path, columns=BOUNDS).warnings
+    assert bounds(load(path, columns=BOUNDS, **advised(warning.message, "exclude"))) == [(1, 3)]
+    assert bounds(load(path, columns=BOUNDS, missing_values=["NR"])) == [(1, 3), (2, INF)]
+
+
+def test_elapsed_times_that_a_sheet_shows_as_times_of_day(tmp_path):
+    def sheet(number_format):
+        book = openpyxl.Workbook()
+        book.active.append(["t"])
+        book.active.cell(2, 1, 47.25 / 24).number_format = number_format
+        book.save(tmp_path / "d.xlsx")
+        return tmp_path / "d.xlsx"
+
+    number_format = re.search(r"the format (\S+)\.", refusal(load, sheet("h:mm:ss"), columns=TIME))[1]
+    assert load(sheet(number_format), columns=TIME, unit="hours").lower.tolist() == [47.25]

@@ -1,6 +1,7 @@
 """A SAS, Stata or SPSS file as records: its codes for missing, its dates and its labels."""
 
 import re
+from collections import Counter
 from io import BytesIO
 from typing import Any
 
@@ -101,9 +102,10 @@ def _without_missing_codes(
     prefix = ""
     if numeric and column.dtype.kind == "O":
         coded, prefix = np.array([isinstance(value, str) for value in column], dtype=bool), "."
-    rows = {f"{prefix}{as_text(code)}": (column == code).to_numpy() for code in column[coded].unique()}
+    found = [code for code in column[coded].unique() if str(code).strip()]
+    rows = {f"{prefix}{as_text(code)}": (column == code).to_numpy() for code in found}
     column = column.mask(coded)
-    return (column.astype(np.float64) if prefix else column), (rows if numeric else {})
+    return (column.astype(np.float64) if prefix else column), rows
 
 
 def _as_typed(column: pd.Series, name: str, kind: str, described: Any) -> pd.Series:
@@ -123,8 +125,11 @@ def _labelled(
         return column, {}
     labels = {code: tidy(label) for code, label in labels.items() if pd.notna(code)}
     occurring = sorted(column.dropna().unique())
-    codes = {labels[code]: as_text(code) for code in occurring if code in labels}
-    if not occurring or len(codes) < len(occurring):
+    used = {as_text(code): labels[code] for code in occurring if code in labels}
+    uses = Counter(used.values())
+    # A label that several codes share would name only one of them.
+    codes = {label if uses[label] == 1 else f"{label} ({code})": code for code, label in used.items()}
+    if not occurring or len(uses) < len(occurring):
         return column, codes
     kept = column.mask(column.map(as_text).isin(settings.missing_values))
     return pd.Series(pd.Categorical(kept.map(labels), pd.Index(list(codes), dtype="str"))), codes
