@@ -579,6 +579,7 @@ def load(
     value_labels: bool = True,
     columns: Mapping[str, Any],
     join: Sequence[Mapping[str, Any]] | Any = [],
+    derive: Mapping[str, str] | Any = {},
     event_values: Sequence[bool | int | float | str] | Any | None = None,
     censored_values: Sequence[bool | int | float | str] | Any | None = None,
     left_censored_values: Sequence[bool | int | float | str] | Any = [],
@@ -636,6 +637,9 @@ def load(
         The source column of each role.
     join : Sequence[Mapping[str, Any]], default []
         Tables to add columns from, such as `{file: adsl.xpt, on: USUBJID}`.
+    derive : Mapping[str, str], default {}
+        New columns, such as `{bmi: weight / height**2, age_group: "cut(age,
+        [65])"}`.
     event_values : Sequence[bool | int | float | str] | None, default None
         The statuses that mean an event; several are competing causes. ADaM's
         CNSR takes `[0]`. It may be left out only where the status is plainly

@@ -6,11 +6,12 @@ from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import BeforeValidator, Field, InstanceOf, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from survpipe.core.options import Finite, Positive
 from survpipe.core.validation import Settings
+from survpipe.observations.computed.syntax import parse_expression
 from survpipe.observations.derive.regions import Region, Regions
 from survpipe.records.settings import ReadSettings, Text, as_list, as_text
 
@@ -78,6 +79,12 @@ def _as_path(value: Any) -> Any:
     return fspath(value) if isinstance(value, PathLike) else value
 
 
+def _checked_expression(text: str) -> str:
+    parse_expression(text)
+    return text
+
+
+Expression = Annotated[Text, AfterValidator(_checked_expression)]
 NamePairs = Annotated[
     dict[Text, Text],
     Field(min_length=1),
@@ -193,6 +200,8 @@ class DatasetSettings(ReadSettings):
     """The source column of each role."""
     join: Annotated[list[Join], BeforeValidator(as_list)] = Field(default_factory=list)
     """Tables to add columns from, such as `{file: adsl.xpt, on: USUBJID}`."""
+    derive: dict[Text, Expression] = Field(default_factory=dict)
+    """New columns, such as `{bmi: weight / height**2, age_group: "cut(age, [65])"}`."""
     event_values: Values | None = None
     """The statuses that mean an event; several are competing causes. ADaM's CNSR takes `[0]`.
     It may be left out only where the status is plainly 0/1 or true/false."""

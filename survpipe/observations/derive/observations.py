@@ -12,6 +12,7 @@ from survpipe.core.arrays import BoolArray
 from survpipe.core.errors import name_lines
 from survpipe.observations.account import Account
 from survpipe.observations.column_labels import with_column_labels
+from survpipe.observations.computed.columns import add_derived_columns
 from survpipe.observations.data import KINDS, RIGHT, Observations
 from survpipe.observations.derive import bounds as rules
 from survpipe.observations.derive.bounds import Bounds
@@ -51,6 +52,7 @@ def derive_observations(
     for table, entry in tables:
         if isinstance(entry, Join):
             join_table(disposition, table, entry)
+    add_derived_columns(disposition)
     find_roles(disposition)
     disposition.raise_problems()
     apply_filters(disposition)

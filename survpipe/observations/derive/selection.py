@@ -112,7 +112,7 @@ def _within(disposition: Disposition, name: str, comparison: Comparison) -> Bool
         dates = read_instants(disposition, [name])[name]
         tests = [_OPERATORS[key](*_comparable(dates, str(limit))) for key, limit in limits.items()]
     else:
-        values = _numbers(disposition, name)
+        values = numbers_or_codes(disposition, name)
         tests = [_OPERATORS[key](values, limit) for key, limit in limits.items()]
     return np.logical_and.reduce(tests)
 
@@ -125,7 +125,7 @@ def _comparable(dates: Instants, limit: str) -> tuple[FloatArray, float]:
     return dates.local - np.nan_to_num(dates.offset - offset), local
 
 
-def _numbers(disposition: Disposition, name: str) -> FloatArray:
+def numbers_or_codes(disposition: Disposition, name: str) -> FloatArray:
     """Of a labelled column these are its codes, unless the labels are numbers themselves."""
     column, codes = disposition.frame[name], disposition.records.codes.get(name)
     if codes and isinstance(column.dtype, pd.CategoricalDtype):

@@ -1,0 +1,1 @@
+"""The columns that a dataset's `derive` computes from others."""
