@@ -89,6 +89,7 @@ def check(config: Path) -> None:
 
 @main.command()
 @click.argument("data", type=_PATH)
+@click.argument("joined", type=_PATH, required=False)
 @click.option(
     "--output", "-o", type=_PATH, help="The config to write; - prints it.  [default: DATA's name, .yaml]"
 )
@@ -96,18 +97,21 @@ def check(config: Path) -> None:
 @click.option("--header-line", type=click.IntRange(min=1), help="The line that holds the column names.")
 @click.option("--separator", help="The character between the values of a text file.")
 @click.option("--encoding", help="The encoding of a text file, such as cp1250.")
-def init(data: Path, output: Path | None, **reading: Any) -> None:
-    """Write a commented starter config from the columns of DATA."""
+def init(data: Path, joined: Path | None, output: Path | None, **reading: Any) -> None:
+    """Write a commented starter config from the columns of DATA.
+
+    JOINED is a table to add columns from. For ADaM's ADTTE, it is by default the ADSL beside it.
+    """
     from survpipe.pipeline.commands.starter import starter_config
     from survpipe.pipeline.storage.files import write_bytes
 
     output = output or Path(f"{data.name.partition('.')[0] or 'survpipe'}.yaml")
     if output == Path("-"):
-        click.echo(starter_config(data, Path(), **reading), nl=False)
+        click.echo(starter_config(data, Path(), joined, **reading), nl=False)
         return
     if output.exists():
         raise InputError(f"{output} exists already. Remove it, or name another file with --output.")
-    write_bytes(output, starter_config(data, output.parent, **reading).encode())
+    write_bytes(output, starter_config(data, output.parent, joined, **reading).encode())
     click.echo(f"Wrote {output}. Confirm what it marks, then: survpipe run {shlex.quote(str(output))}")
 
 

@@ -1,7 +1,6 @@
 """Roles proposed from a file's column names and values, for a person to confirm."""
 
 import re
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,8 @@ from survpipe.observations.derive.instants import holds_dates
 from survpipe.observations.derive.status import CENSORED_WORDS, names_censoring
 from survpipe.observations.derive.times import holds_elapsed_times, holds_numbers
 from survpipe.observations.labels import label_text
+from survpipe.observations.propose.adam import refine_for_adam, time_and_status
+from survpipe.observations.propose.choices import REMARKS, UNDECIDED, Choice, Proposal
 from survpipe.observations.propose.role_names import (
     UNITS,
     bare_name,
@@ -26,66 +27,20 @@ from survpipe.records.cells.text import spelling_key
 from survpipe.records.names import name_key
 from survpipe.records.table import Records
 
-UNDECIDED = "CHOOSE_A_COLUMN"
-
-_REMARKS = {
-    "time": "the time to the event or to censoring",
-    "status": "whether the row ended in an event",
-    "lower": "the last time before the event; empty means left-censored",
-    "upper": "the first time after the event; empty means right-censored",
-    "entry": "the time at which observation began, on the same clock as `time`",
-    "start_date": "the date at which the clock starts",
-    "end_date": "the date of the event or of censoring",
-    "count": "the number of identical units in the row",
-    "group": "the groups to compare",
-    "population": "the component of a mixture; it is set aside in censored rows",
-    "strata": "the strata of rank tests and Cox models",
-    "cluster": "rows that are not independent",
-}
-_OTHER_WAYS = {
-    "time": "Where events have a column of their own, list it first: [days_to_death, days_to_last_contact]. "
-    "For inspection intervals, give `lower` and `upper` in its place.",
-    "end_date": "Where events have a column of their own, list it first: [death_date, last_contact].",
-}
 _EVENT_WORDS = re.compile(r"(1:)?(dead|died|death|deceased|event|fail|failed|failure|broken|relapsed?)")
 _FEW_VALUES = 12
 
 
-@dataclass(frozen=True)
-class Choice:
-    value: Any
-    remark: str
-    active: bool = True
-    """Otherwise it is only a suggestion, written as a comment."""
+def propose(records: Records, joined: Records | None = None) -> Proposal:
+    """`joined` are the same records with the columns of a second file."""
+    if not time_and_status(records.frame):
+        return _from_names(joined or records)
+    proposal = _from_names(records)
+    refine_for_adam(proposal, (joined or records).frame)
+    return proposal
 
 
-@dataclass
-class Proposal:
-    roles: dict[str, Choice] = field(default_factory=dict)
-    keys: dict[str, Choice] = field(default_factory=dict)
-
-    def settings(self) -> dict[str, Any]:
-        columns, keys = (
-            {k: c.value for k, c in part.items() if c.active} for part in (self.roles, self.keys)
-        )
-        return {"columns": columns, **keys}
-
-    def free(self, names: list[str]) -> list[str]:
-        taken = [choice.value for choice in self.roles.values() if choice.active]
-        return [name for name in names if name not in taken]
-
-    def choose(self, role: str, candidates: list[str], sure: bool = True, active: bool = True) -> None:
-        """The first candidate gets the role, unless the choice is not `sure` and so left to the user."""
-        sure = sure and bool(candidates)
-        others = candidates[1:] if sure else candidates
-        lead = "Other candidates" if sure else "It may be one of"
-        remark = f"CONFIRM: {_REMARKS[role]}." + (f" {lead}: {listing(others)}." if others else "")
-        if not sure and role in _OTHER_WAYS:
-            remark += f" {_OTHER_WAYS[role]}"
-        self.roles[role] = Choice(candidates[0] if sure else UNDECIDED, remark, active)
-
-
-def propose(records: Records) -> Proposal:
+def _from_names(records: Records) -> Proposal:
     frame, proposal = records.frame, Proposal()
     dates = [name for name in frame if holds_dates(frame[name])]
     numbers = [name for name in frame if name not in dates and holds_numbers(frame[name])]
@@ -93,6 +48,10 @@ def propose(records: Records) -> Proposal:
 
     if {"_t", "_d"} <= set(numbers):
         _choose_as_stset(proposal, frame)
+    elif adam := time_and_status(frame):
+        proposal.choose("time", adam[:1])
+        proposal.choose("status", adam[1:])
+        proposal.keys |= _status_keys(adam[1], frame[adam[1]])
     else:
         _choose_times(proposal, frame, numbers, dates)
         _choose_status(proposal, frame, proposal.free(few))
@@ -278,7 +237,7 @@ def _no_status(frame: pd.DataFrame, few: list[str], proposal: Proposal) -> Choic
     """Without a status every time is an event, which is assumed only if no column could say otherwise."""
     spare = [name for name in few if not ranked("group", [name])]
     if possible := [name for name in spare if frame[name].nunique() < max(len(frame), 3)]:
-        remark = f"CONFIRM: {_REMARKS['status']}. It may be one of: {listing(possible)}."
+        remark = f"CONFIRM: {REMARKS['status']}. It may be one of: {listing(possible)}."
         return Choice(UNDECIDED, f"{remark} Delete the line if no row is censored.")
     return Choice(
         UNDECIDED, "CONFIRM: no status was found, so every time is taken as an event.", active=False
@@ -299,7 +258,8 @@ def _status_keys(name: str, column: pd.Series) -> dict[str, Choice]:
         rest = {"censored_values": Choice(censored, "Any third value is refused.")} if censored else {}
         return {"event_values": Choice(events, remark), **rest}
     if name_key(name) == "cnsr" and all(key.isdecimal() for key in keys.values()) and 0 in values:
-        return {"event_values": Choice([0], f"{remark} In ADaM data, 0 is the event.")}
+        remark += " In ADaM data, 0 is the event, and any higher code is censored."
+        return {"event_values": Choice([0], remark)}
     # An outcome or a state of 1 is as often the good one.
     if not (names_censoring(name) or is_vague("status", name) or re.search("outcome|state", name_key(name))):
         codings: list[tuple[Any, set[str]]] = [(1, {"0", "1"}), (True, {"true", "false"})]

@@ -3,7 +3,7 @@
 import re
 
 from survpipe.observations.propose.role_names import UNITS
-from survpipe.records.cells.units import is_scaled, unit_in, words_of
+from survpipe.records.cells.units import is_scaled, unit_in, unit_in_label, words_of
 from survpipe.records.names import name_key
 from survpipe.records.table import Records
 
@@ -18,6 +18,10 @@ def stated_unit(records: Records, name: str) -> str | None:
         if name_key(other) in {name_key(name) + ending for ending in ("u", "unit", "units")}:
             units = {unit_in(str(text)) for text in column.dropna().unique()[:100]}
             return units.pop() if len(units) == 1 else None
+    endpoints = [column for other, column in records.frame.items() if name_key(other) == "param"]
+    if name_key(name) == "aval" and endpoints:
+        units = {unit_in_label(str(text)) for text in endpoints[0].dropna().unique()[:100]}
+        return units.pop() if len(units) == 1 else None
     if is_scaled(name):
         # `kilocycles` is a unit of its own, while `hours (x1000)` names none.
         scaled = [word for word in words_of(name) if re.fullmatch(rf"\w+({UNITS})", word)]

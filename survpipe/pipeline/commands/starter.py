@@ -13,37 +13,36 @@ import yaml
 from survpipe.core.errors import InputError, listing
 from survpipe.core.validation import validate
 from survpipe.observations.derive.observations import derive_observations
-from survpipe.observations.propose.proposal import UNDECIDED, Choice, Proposal, propose
+from survpipe.observations.propose.choices import UNDECIDED, Choice, Proposal
+from survpipe.observations.propose.joining import likely_keys, with_columns_of
+from survpipe.observations.propose.proposal import propose
 from survpipe.observations.settings import DatasetSettings
-from survpipe.records.read import read_records
-from survpipe.records.settings import ReadSettings
+from survpipe.pipeline.commands.starter_files import Source, find_sources
 from survpipe.records.table import Records
 
 _WIDTH = 100
-_READING_KEY = re.compile(r"`(sheet|encoding|separator|header_line)`")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 
 
-def starter_config(data_path: str | Path, config_folder: str | Path, **reading: Any) -> str:
+def starter_config(
+    data_path: str | Path, config_folder: str | Path, joined_path: str | Path | None = None, **reading: Any
+) -> str:
     """YAML for a config kept in `config_folder`. A choice that is not safe to make stops it running.
 
-    `reading` holds keys that say how to read the file, which are written to the config too.
+    `reading` holds keys that say how to read the first file, which are written to the config too.
     """
-    path = Path(data_path).expanduser()
     reading = {key: value for key, value in reading.items() if value is not None}
-    try:
-        records = read_records(path, validate(ReadSettings, reading))
-    except InputError as error:
-        # There is no config yet in which to set a key.
-        as_options = _READING_KEY.sub(lambda key: f"--{key[1].replace('_', '-')}", str(error))
-        raise InputError(as_options) from None
-    proposal = propose(records)
-    proposal.keys |= {key: Choice(value, "") for key, value in reading.items()}
+    other = None if joined_path is None else Path(joined_path).expanduser()
+    source, joined, remarks = find_sources(Path(data_path).expanduser(), other, reading)
+    path, records = source.path, source.records
+    proposal = _with_join(records, joined, remarks, config_folder) if joined else propose(records)
+    proposal.keys |= {key: Choice(value, "") for key, value in source.reading.items()}
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.split(".")[0]).strip("_-") or "data"
     lines = [
         *_comment("These roles were proposed from the file's columns. Check each line marked CONFIRM.", 0),
         *_comment("`survpipe check` then shows how the rows are read, and `survpipe run` analyses them.", 0),
-        *_obstacles(records, proposal),
+        *_obstacles(records, joined, proposal),
+        *_comment("" if joined else "\n".join(remarks), 0),
         "datasets:",
         f"  {_yaml(name[:60])}:",
         f"    file: {_yaml(_path_from(config_folder, path))}",
@@ -59,23 +58,40 @@ def starter_config(data_path: str | Path, config_folder: str | Path, **reading: 
     return "\n".join(lines) + "\n"
 
 
+def _with_join(records: Records, joined: Source, remarks: list[str], config_folder: str | Path) -> Proposal:
+    keys = likely_keys(records, joined.records)
+    proposal = propose(records, with_columns_of(records, joined.records, keys[0]) if keys else None)
+    added = [name for name in joined.records.frame if name not in records.frame]
+    remarks = [*remarks, "CONFIRM: `on` names the subject, who has one row in the joined file."]
+    if keys[1:]:
+        remarks.append(f"It may also be: {listing(keys[1:])}.")
+    remarks.append(f"The join adds: {listing(added, limit=60) or 'no column'}.")
+    entry = {"file": _path_from(config_folder, joined.path), "on": keys[0] if keys else UNDECIDED}
+    proposal.keys = {"join": Choice([entry | joined.reading], "\n".join(remarks)), **proposal.keys}
+    return proposal
+
+
 def _path_from(folder: str | Path, path: Path) -> str:
     """Relative where the file is near the config, so that the two can move together."""
     relative = Path(os.path.relpath(path.parent.resolve() / path.name, Path(folder).resolve()))
     return (relative if relative.parts.count("..") <= 2 else path.absolute()).as_posix()
 
 
-def _obstacles(records: Records, proposal: Proposal) -> Iterator[str]:
-    """What stops the config from running as it is written."""
-    if any(choice.active and choice.value == UNDECIDED for choice in proposal.roles.values()):
+def _obstacles(records: Records, joined: Source | None, proposal: Proposal) -> Iterator[str]:
+    """What stops the config from running as it is written, and what is in doubt if it runs."""
+    doubts, settings = list(records.warnings.values()), proposal.settings()
+    if UNDECIDED in (*settings["columns"].values(), *(entry["on"] for entry in settings.get("join", []))):
         yield from _comment(f"CONFIRM: this will not run until each {UNDECIDED} is replaced.", 0)
-        return
-    try:
-        derive_observations(records, validate(DatasetSettings, proposal.settings()))
-    except InputError as error:
-        yield from _comment("CONFIRM: this will not run until the following is settled.", 0)
-        for line in str(error).splitlines():
-            yield from _comment(line, 0)
+    else:
+        try:
+            checked = validate(DatasetSettings, settings)
+            further = dict.fromkeys(checked.further_files, joined.records) if joined else {}
+            doubts = [warning.message for warning in derive_observations(records, checked, further).warnings]
+        except InputError as error:
+            yield from _comment("CONFIRM: this will not run until the following is settled.", 0)
+            yield from _comment(str(error), 0)
+    for doubt in doubts:
+        yield from _comment(f"CONFIRM: {doubt}", 0)
 
 
 def _entry(key: str, choice: Choice, indent: int) -> Iterator[str]:
@@ -84,8 +100,9 @@ def _entry(key: str, choice: Choice, indent: int) -> Iterator[str]:
 
 
 def _comment(text: str, indent: int) -> list[str]:
-    lines = textwrap.wrap(_UNPRINTABLE.sub(" ", text), _WIDTH - indent, break_on_hyphens=False)
-    return [f"{' ' * indent}# {line}" for line in lines]
+    paragraphs = [_UNPRINTABLE.sub(" ", paragraph) for paragraph in text.split("\n")]
+    wrapped = (textwrap.wrap(paragraph, _WIDTH - indent, break_on_hyphens=False) for paragraph in paragraphs)
+    return [f"{' ' * indent}# {line}" for lines in wrapped for line in lines]
 
 
 def _yaml(value: Any) -> str:

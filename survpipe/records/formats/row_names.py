@@ -10,6 +10,11 @@ from survpipe.records.formats.header import Row, is_value
 _IDENTIFIER = re.compile(r".*id|n[or]?|num|number|obs|row|index|name|case|patient|subject|unit|serial|sample")
 
 
+def names_identifier(name: str) -> bool:
+    """A name with no word counts, as that of a column of row numbers often has none."""
+    return all(map(_IDENTIFIER.fullmatch, words_of(name)[-1:]))
+
+
 def has_row_names(header: Row, body: Sequence[Row], separator: str) -> Literal["yes", "no", "perhaps"]:
     """Rows that end in a spare separator are one cell longer than the header too, so more is needed."""
     if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
@@ -22,12 +27,10 @@ def has_row_names(header: Row, body: Sequence[Row], separator: str) -> Literal["
     quoted = all(row.text.startswith('"') for row in body) and any(
         map(is_value, body[0].text.split(separator)[1:])
     )
-    names_identifier = all(map(_IDENTIFIER.fullmatch, words_of(header.cells[0])[-1:]))
+    identified = names_identifier(header.cells[0])
     if any(row.cells[-1].strip() for row in body):
-        return (
-            "yes" if (quoted and header.text.startswith('"')) or (numbered and not names_identifier) else "no"
-        )
-    if names_identifier:
+        return "yes" if (quoted and header.text.startswith('"')) or (numbered and not identified) else "no"
+    if identified:
         return "no"
     if quoted and all(map(str.isdecimal, firsts)):
         return "yes"

@@ -133,6 +133,11 @@ def test_the_length_of_a_treatment_is_not_a_group(start):
     assert "group" not in start("days,dead,treatment_duration\n5,1,2\n7,0,3\n").roles
 
 
+def test_a_warning_about_the_rows_is_to_be_confirmed(tmp_path):
+    (tmp_path / "d.csv").write_text("days\n5\n7\n8\n9999\n")
+    assert "# CONFIRM: Column 'days' at line 5 (9999)" in starter_config(tmp_path / "d.csv", tmp_path)
+
+
 def test_inspection_dates(start):
     data = start("installed,last_good,first_bad\n2021-01-01,2021-01-03,2021-01-06\n2021-01-01,2021-01-08,\n")
     assert (data.lower.tolist(), data.upper.tolist()) == ([2, 7], [5, float("inf")])
