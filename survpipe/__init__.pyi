@@ -587,6 +587,7 @@ def load(
     exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]] | Any = [],
     recode: Mapping[str, Mapping[str, bool | int | float | str | None]] | Any = {},
     order: Mapping[str, Sequence[bool | int | float | str]] | Any = {},
+    updates: Sequence[Mapping[str, Any]] | Any = [],
     labels: Mapping[str, str] | Any = {},
     regions: Mapping[str, Sequence[float | None] | Sequence[Sequence[float | None]]] | Any = {},
     censored_populations_known: bool = False,
@@ -664,6 +665,9 @@ def load(
     order : Mapping[str, Sequence[bool | int | float | str]], default {}
         The labels that come first in a column, after recoding. The very first
         is the reference.
+    updates : Sequence[Mapping[str, Any]], default []
+        Tables of covariates that change over time, such as `{file: labs.csv,
+        on: patient, time: day}`.
     labels : Mapping[str, str], default {}
         What documents call a column, such as `{AGE: Age in years}`. By default,
         the file's own labels.

@@ -125,6 +125,19 @@ class Join(FurtherFile):
     """Whether rows of the dataset are expected to have no match here, so that they need no warning."""
 
 
+class Update(FurtherFile):
+    """A long table of measurements. Each value holds from its time until the next."""
+
+    time: Text
+    """The column of the times, on the dataset's scale. With a `start_date`, it may hold dates."""
+    time_unit: Unit | None = None
+    """The unit of those times, where it is not that of the dataset's file."""
+    baseline: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=list)
+    """The updated columns whose value in the dataset itself holds until the first measurement."""
+    keep_last: bool = False
+    """Whether the last of several values for one key and time counts. Otherwise they are refused."""
+
+
 class Columns(Settings):
     """The source column that plays each role. Letter case and spaces in a name do not matter."""
 
@@ -217,6 +230,8 @@ class DatasetSettings(ReadSettings):
     """New labels for a column's values, such as `{arm: {1: placebo, 2: active}}`. null makes one missing."""
     order: dict[Text, Annotated[Values, Field(min_length=1)]] = Field(default_factory=dict)
     """The labels that come first in a column, after recoding. The very first is the reference."""
+    updates: Annotated[list[Update], BeforeValidator(as_list)] = Field(default_factory=list)
+    """Tables of covariates that change over time, such as `{file: labs.csv, on: patient, time: day}`."""
     labels: dict[Text, Annotated[Text, Field(min_length=1)]] = Field(default_factory=dict)
     """What documents call a column, such as `{AGE: Age in years}`. By default, the file's own labels."""
     regions: dict[Text, Region] = Field(default_factory=dict)
@@ -284,6 +299,17 @@ class DatasetSettings(ReadSettings):
                 self.seconds_in(unit or "days")
         return self
 
+    @model_validator(mode="after")
+    def _updates_fit(self) -> Self:
+        if self.updates and (self.censoring or self.columns.truncated_after or self.columns.region):
+            raise ValueError("`updates` cannot be combined with `censoring`, `truncated_after` or `region`.")
+        for unit in filter(None, (entry.time_unit for entry in self.updates)):
+            if not (self.unit or self.time_unit or self.columns.start_date):
+                raise ValueError("a `time_unit` in `updates` needs the dataset's `unit`, to convert to.")
+            self.seconds_in(unit)
+            self.seconds_in(self.unit or "days")
+        return self
+
     def _refuse_any(self, keys: tuple[str, ...], fault: str) -> None:
         for key in keys:
             if getattr(self, key):
@@ -292,7 +318,9 @@ class DatasetSettings(ReadSettings):
     @property
     def further_files(self) -> dict[str, FurtherFile]:
         """By their place in the settings, such as `join.0`."""
-        return {f"{key}.{n}": each for key in ("join",) for n, each in enumerate(getattr(self, key))}
+        return {
+            f"{key}.{n}": each for key in ("join", "updates") for n, each in enumerate(getattr(self, key))
+        }
 
     def seconds_in(self, unit: str) -> float:
         """The length of a unit of calendar time, whose name may be singular."""

@@ -11,9 +11,14 @@ def project(tmp_path):
     entry = dataset_entry("rats") | {
         "join": [{"file": "litters.txt", "on": "litter", "missing_values": [-9]}]
     }
+    entry["updates"] = [{"file": "heat.parquet", "on": "litter", "time": "day"}]
+    entry["derive"] = {"late": "cut(litter, [50])"}
+    entry["columns"]["id"], entry["include"] = "litter", {"rx": 1}
     project = Project(tmp_path, datasets={"rats": entry})
     litters = pd.read_csv(tmp_path / "rats.csv")[["litter"]].drop_duplicates()
     litters.assign(cage=[-9, *range(1, len(litters))]).to_csv(tmp_path / "litters.txt", sep=";", index=False)
+    heat = litters.merge(pd.DataFrame({"day": [0, 50], "heat": ["low", "high"]}), how="cross")
+    heat.to_parquet(tmp_path / "heat.parquet")
     return project
 
 
@@ -31,6 +36,8 @@ def test_a_run_reads_further_files_as_load_does_and_follows_their_edits(project,
     assert fill(project) == []
     file = project.folder / "litters.txt"
     file.write_text(file.read_text().replace("-9", "0"))
+    assert fill(project) == ["ingest", "censor", "analyse"]
+    pd.read_parquet("heat.parquet").replace({"day": {50: 60}}).to_parquet("heat.parquet")
     assert fill(project) == ["ingest", "censor", "analyse"]
 
 

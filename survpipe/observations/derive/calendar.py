@@ -65,7 +65,9 @@ def read_durations(disposition: Disposition, columns: Mapping[str, Sequence[str]
         if settings.add_one_day and role != "entry":
             values += DAY
         values /= settings.seconds_in(unit) * 1e6
-        durations[role] = Times(end.columns, values, end.empty, far_ahead=far.get(role))
+        durations[role] = Times(
+            end.columns, values, end.empty, far_ahead=far.get(role), start=dates["start_date"]
+        )
     disposition.notes.append(_duration_note(disposition, start_name, unit))
     return durations | given
 

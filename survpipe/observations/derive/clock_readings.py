@@ -9,7 +9,7 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError
 from survpipe.observations.derive.disposition import Disposition
-from survpipe.observations.derive.instants import Instants
+from survpipe.observations.derive.instants import Clock, Instants
 from survpipe.observations.derive.placeholders import doubt_placeholder_numbers
 
 _SERIAL_DAYS = (10_000, 80_000)
@@ -60,16 +60,21 @@ def read_clock(disposition: Disposition, names: Sequence[str]) -> dict[str, Inst
         disposition.refuse(endless, [name], f"column {name!r} is not finite", "Correct it.")
         values[name] = np.where(endless, np.nan, readings)
         doubt_placeholder_numbers(disposition, name)
-    if _are_years_and_months(disposition, values):
-        values = {name: _month_counts(disposition, name, readings) for name, readings in values.items()}
+    if in_months := _are_years_and_months(disposition, values):
+        values = {name: month_counts(disposition, name, readings) for name, readings in values.items()}
         seconds = disposition.settings.seconds_in("months")
     else:
         seconds = _seconds_per_step(disposition, values, found)
     # Differences come first, as they are exact for whole numbers and the product need not be.
     origin, no_offset = np.nan_to_num(values[names[0]]), np.full(len(frame), np.nan)
+    clock = Clock(origin, seconds, in_months)
     return {
         name: Instants(
-            (name,), (readings - origin) * (seconds * 1e6), no_offset, frame[name].isna().to_numpy()
+            (name,),
+            (readings - origin) * (seconds * 1e6),
+            no_offset,
+            frame[name].isna().to_numpy(),
+            clock=clock,
         )
         for name, readings in values.items()
     }
@@ -92,7 +97,7 @@ def _are_years_and_months(disposition: Disposition, values: dict[str, FloatArray
     return _is_year_and_month(readings).sum() > 0.7 * len(readings)
 
 
-def _month_counts(disposition: Disposition, name: str, values: FloatArray) -> FloatArray:
+def month_counts(disposition: Disposition, name: str, values: FloatArray) -> FloatArray:
     valid = _is_year_and_month(values)
     fault = f"column {name!r} holds years and months (YYYYMM), but not"
     advice = "Correct it, or leave the row out with `exclude`."

@@ -116,6 +116,15 @@ class Disposition:
         except InputError as error:
             self.problems.append(str(error))
 
+    @contextmanager
+    def placing(self) -> Iterator[None]:
+        """An InputError in the block is raised at once, under the name of the file."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.append(str(error))
+            raise self.error() from None
+
     def raise_problems(self) -> None:
         if not self.problems and not self.kept.any():
             reasons = [f"{counted(len(rows.lines), 'row')} because {rows.reason}" for rows in self.dropped]

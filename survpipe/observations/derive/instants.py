@@ -23,6 +23,18 @@ _Coded = tuple[IntArray, DateReadings]
 
 
 @dataclass(frozen=True)
+class Clock:
+    """How dates that are plain numbers were read."""
+
+    start: FloatArray
+    """Each row's reading at its start date."""
+    seconds: float
+    """The length of one step."""
+    in_months: bool
+    """Whether the numbers are YYYYMM."""
+
+
+@dataclass(frozen=True)
 class Instants:
     columns: tuple[str, ...]
     local: FloatArray
@@ -31,6 +43,7 @@ class Instants:
     """The local clock's lead over UTC. NaN where it is not stated."""
     empty: BoolArray
     zone: tzinfo | None = None
+    clock: Clock | None = None
 
     @property
     def timed(self) -> bool:

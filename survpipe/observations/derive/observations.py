@@ -31,6 +31,9 @@ from survpipe.observations.derive.stated_units import doubt_units
 from survpipe.observations.derive.status import Statuses, read_statuses
 from survpipe.observations.derive.times import Times, code_advice, read_times
 from survpipe.observations.further.join import join_table
+from survpipe.observations.further.measurements import Measurements
+from survpipe.observations.further.update_roles import open_updates, require_subjects
+from survpipe.observations.further.updates import apply_updates
 from survpipe.observations.kinds import kinds_of
 from survpipe.observations.schemes import censor
 from survpipe.observations.settings import DatasetSettings, Join
@@ -48,18 +51,7 @@ def derive_observations(
     `further` holds the records of `settings.further_files`, under the same keys.
     """
     disposition = Disposition(records, settings)
-    tables = [((further or {})[place], entry) for place, entry in settings.further_files.items()]
-    for table, entry in tables:
-        if isinstance(entry, Join):
-            join_table(disposition, table, entry)
-    add_derived_columns(disposition)
-    find_roles(disposition)
-    disposition.raise_problems()
-    apply_filters(disposition)
-    apply_labels(disposition)
-    # A filter that failed leaves in rows whose faults the user does not care about.
-    disposition.raise_problems()
-
+    updates = _prepare(disposition, further or {})
     count = read_counts(disposition) if "count" in disposition.roles else None
     regions = {name: parse_region(region) for name, region in settings.regions.items()}
     region = region_codes(disposition, list(regions)) if regions else None
@@ -96,12 +88,38 @@ def derive_observations(
         rules.note_overlaps(disposition, bounds, window["entry"], own["cluster"].codes)
     note_labelled_unknowns(disposition)
     retype_kept_rows(disposition)
-    data = _assemble(disposition, own, regions, statuses, _unit(disposition, times))
+    unit, sources = _unit(disposition, times), disposition.frame
+    if updates:
+        start = next(filter(None, (column.start for column in times.values())), None)
+        own, sources = apply_updates(disposition, updates, own, start, unit)
+    elif not (kept := disposition.kept).all():
+        own, sources = (
+            {name: values[kept] for name, values in own.items()},
+            sources[kept].reset_index(drop=True),
+        )
+    data = _assemble(disposition, own, sources, regions, statuses, unit)
     data = with_column_labels(data, settings.labels)
     if settings.censoring is None:
         return data
     scheme = settings.censoring.model_dump(exclude_none=True)
     return censor(data, censored_populations_known=settings.censored_populations_known, **scheme)
+
+
+def _prepare(disposition: Disposition, further: Mapping[str, Records]) -> list[Measurements]:
+    """Complete the columns, choose the rows, and recode. The updating files are opened for later."""
+    for place, entry in disposition.settings.further_files.items():
+        if isinstance(entry, Join):
+            join_table(disposition, further[place], entry)
+    add_derived_columns(disposition)
+    updates = open_updates(disposition, further) if disposition.settings.updates else []
+    find_roles(disposition)
+    disposition.raise_problems()
+    apply_filters(disposition)
+    apply_labels(disposition)
+    # A filter that failed leaves in rows whose faults the user does not care about.
+    disposition.raise_problems()
+    require_subjects(disposition, updates)
+    return updates
 
 
 def _read_times(disposition: Disposition) -> dict[str, Times]:
@@ -192,21 +210,22 @@ def _unit(disposition: Disposition, times: dict[str, Times]) -> str | None:
 def _assemble(
     disposition: Disposition,
     own: dict[str, Any],
+    sources: pd.DataFrame,
     regions: dict[str, Pieces],
     statuses: Statuses | None,
     unit: str | None,
 ) -> Observations:
+    """`own` and `sources` hold the rows of the observations."""
     records, kept = disposition.records, disposition.kept
-    places, taken = {}, {*own, *disposition.names}
-    for name in disposition.names:
+    places, taken = {}, {*own, *sources.columns}
+    for name in sources.columns:
         places[name] = name
         while name in own and places[name] in taken:
             places[name] = f"source_{places[name]}"
         taken.add(places[name])
-    sources = disposition.frame.set_axis(list(places.values()), axis=1)
+    sources = sources.set_axis(list(places.values()), axis=1)
     frame = pd.concat([pd.DataFrame(own, copy=False), sources], axis=1)
-    if not kept.all():
-        frame = frame[kept].reset_index(drop=True)
+    if not kept.all() or disposition.settings.updates:
         for name in frame.columns[frame.dtypes == "category"].drop(["kind", "cause"], errors="ignore"):
             frame[name] = frame[name].cat.remove_unused_categories()
 

@@ -1,6 +1,7 @@
 """Columns of times and counts, as numbers."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from survpipe.records.cells.dates import DateReadings
 from survpipe.records.cells.durations import elapsed_seconds
 from survpipe.records.cells.numbers import EITHER_WAY, Numerals, matches
 from survpipe.records.cells.text import UNCALCULATED, distinct_texts
+
+if TYPE_CHECKING:
+    from survpipe.observations.derive.instants import Instants
 
 EMPTY_MEANS = {
     "lower": "the event may have come at any earlier time",
@@ -39,6 +43,8 @@ class Times:
     """The rows with a date such as 9999-12-31, which a cut-off lets through."""
     has_own_unit: bool = False
     """Whether the cells are elapsed times or dates, and not bare numbers."""
+    start: "Instants | None" = None
+    """The dates that the values count from, where they come from dates."""
 
     @property
     def column(self) -> str:

@@ -13,6 +13,7 @@ from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.observations.account import FileAccount
 from survpipe.observations.derive.disposition import Disposition
+from survpipe.observations.derive.retyping import retype_kept_rows
 from survpipe.observations.derive.selection import apply_filters
 from survpipe.observations.settings import DatasetSettings, FurtherFile
 from survpipe.records.formats.frames import records_from_frame
@@ -38,13 +39,14 @@ def _read(place: str, entry: FurtherFile, folder: Path) -> Records:
         raise InputError(f"{source}: {error}") from None
 
 
-def filtered(records: Records, entry: FurtherFile, dataset: DatasetSettings, **overrides: Any) -> Disposition:
+def filtered(records: Records, entry: FurtherFile, dataset: DatasetSettings) -> Disposition:
     """The file's own disposition, so that its faults are reported under its name and at its lines."""
     own = {key: getattr(entry, key) for key in (*ReadSettings.model_fields, "include", "exclude")}
     own["date_order"] = entry.date_order or dataset.date_order
-    further = Disposition(records, dataset.model_copy(update=own | overrides))
+    further = Disposition(records, dataset.model_copy(update=own))
     apply_filters(further)
     further.raise_problems()
+    retype_kept_rows(further)
     return further
 
 
@@ -52,13 +54,8 @@ def chosen_columns(further: Disposition, entry: FurtherFile, others: Collection[
     """The file's column behind each new name. By default, all but `others`."""
     if entry.columns is None:
         return {name: name for name in further.names if name not in others}
-    chosen = {}
-    for new, written in entry.columns.items():
-        with further.collecting():
-            name = find_column(written, further.names, "columns")
-            chosen[name if new == written else new] = name
-    further.raise_problems()
-    return chosen
+    found = {new: find_column(written, further.names, "columns") for new, written in entry.columns.items()}
+    return {name if new == entry.columns[new] else new: name for new, name in found.items()}
 
 
 def values_at(column: pd.Series, rows: IntArray) -> pd.Series:
@@ -72,9 +69,11 @@ def values_at(column: pd.Series, rows: IntArray) -> pd.Series:
 
 def take_descriptions(disposition: Disposition, further: Disposition, columns: Mapping[str, str]) -> None:
     """The labels, codes and units of the columns come along with them."""
-    described = {}
+    described: dict[str, Any] = {}
     for field in ("labels", "codes", "units"):
         own, theirs = getattr(disposition.records, field), getattr(further.records, field)
+        # A column that is replaced may keep its label, but its codes and unit went with its values.
+        own = {name: each for name, each in own.items() if field == "labels" or name not in columns}
         described[field] = own | {new: theirs[name] for new, name in columns.items() if name in theirs}
     disposition.records = replace(disposition.records, **described)
     disposition.verbatim += [new for new, name in columns.items() if name in further.verbatim]

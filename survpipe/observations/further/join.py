@@ -51,7 +51,8 @@ def join_table(disposition: Disposition, records: Records, entry: Join) -> None:
 
 
 def _new_columns(disposition: Disposition, further: Disposition, entry: Join, keys: Keys) -> dict[str, str]:
-    columns = chosen_columns(further, entry, keys.columns)
+    with further.placing():
+        columns = chosen_columns(further, entry, keys.columns)
     # A list of the columns to take may well include the key.
     shared = [new for new, name in columns.items() if new in disposition.names and name not in keys.columns]
     source, names = disposition.records.source, listing(list(map(repr, shared)))
@@ -94,7 +95,7 @@ def _add_columns(
     lines = np.append(records.line, 0)[matches]
     missing_codes = dict(disposition.records.missing_codes)
     for new, name in columns.items():
-        disposition.add_column(new, values_at(records.frame[name], matches))
+        disposition.add_column(new, values_at(further.frame[name], matches))
         disposition.joined_from[new] = records.source, lines
         missing_codes[new] = {
             code: disposition.records.line[np.isin(lines, coded)].tolist()

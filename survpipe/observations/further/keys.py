@@ -11,7 +11,7 @@ from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.instants import read_instants
 from survpipe.observations.derive.times import column_texts
 from survpipe.observations.labels import label_text
-from survpipe.records.names import find_column
+from survpipe.records.names import find_columns
 
 _LARGEST_EXACT = 2**53
 
@@ -85,11 +85,8 @@ def match_keys(own: Disposition, further: Disposition, on: Mapping[str, str]) ->
 
 
 def _find(disposition: Disposition, names: list[str]) -> list[_Side]:
-    sides = []
-    for name in names:
-        with disposition.collecting():
-            sides.append(_Side(disposition, find_column(name, disposition.names, "on")))
-    disposition.raise_problems()
+    with disposition.placing():
+        sides = [_Side(disposition, name) for name in find_columns(names, disposition.names, "on")]
     for side in sides:
         if side.column.dtype.kind == "f":
             disposition.refuse(
@@ -119,9 +116,8 @@ def _is_long(side: _Side) -> bool:
 
 
 def _dates(side: _Side) -> np.ndarray:
-    with side.disposition.collecting():
+    with side.disposition.placing():
         return read_instants(side.disposition, [side.name])[side.name].local
-    raise side.disposition.error()
 
 
 def _texts(side: _Side, other: _Side) -> tuple[IntArray, pd.Index]:

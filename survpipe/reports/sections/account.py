@@ -68,8 +68,8 @@ def _composite_event(data: Observations) -> list[str]:
 
 def _columns(data: Observations) -> Note:
     account = data.account
-    kept = "" if account.dropped else ", and all were kept" if len(data) > 1 else ", and it was kept"
-    read = max(account.rows_read, len(data))
+    read = account.rows_read or len(data)
+    kept = "" if account.dropped else ", and all were kept" if read > 1 else ", and it was kept"
     text = f"{counted(read, 'row')} {'was' if read == 1 else 'were'} read from {account.source}{kept}."
     if roles := [
         f"“{name}”" + f" ({role.replace('_', ' ')})" * (name != role) for role, name in data.roles.items()
@@ -88,7 +88,7 @@ def _rows(data: Observations) -> Table | None:
         ]
         for item in data.account.dropped
     ]
-    rows = [["Read", whole(data.account.rows_read)], *dropped, ["Kept", whole(len(data))]]
+    rows = [["Read", whole(data.account.rows_read)], *dropped, ["Kept", whole(data.account.rows_kept)]]
     return Table("What became of the rows.", ["", "Rows"], rows)
 
 

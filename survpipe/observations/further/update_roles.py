@@ -1,0 +1,86 @@
+"""How updated columns stand to the dataset's roles and its other keys."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from survpipe.core.errors import listing
+from survpipe.observations.derive.disposition import Disposition
+from survpipe.observations.further.measurements import Measurements, open_measurements
+from survpipe.observations.settings import Update
+from survpipe.records.names import name_key
+from survpipe.records.settings import as_list
+from survpipe.records.table import Records
+
+CHANGING_ROLES = ("group", "strata")
+"""These follow their column when it is updated. The columns of other roles are never updated."""
+
+
+def open_updates(dataset: Disposition, further: Mapping[str, Records]) -> list[Measurements]:
+    """Before the roles are found, so that a role that names an updated column gets the right advice."""
+    settings = dataset.settings
+    roles = {role: as_list(names) for role, names in settings.columns.model_dump(exclude_none=True).items()}
+    with_role = {
+        name_key(name) for role, names in roles.items() if role not in CHANGING_ROLES for name in names
+    }
+    fixed = {name for name in dataset.names if name_key(name) in with_role}
+    files = [
+        open_measurements(dataset, further[place], entry, fixed)
+        for place, entry in settings.further_files.items()
+        if isinstance(entry, Update)
+    ]
+    sources: dict[str, str] = {}
+    for file in files:
+        source = file.further.records.source
+        for name in file.columns:
+            if name in sources:
+                dataset.problems.append(
+                    f"column {name!r} is updated by both {sources[name]} and {source}. "
+                    "Choose or rename each file's columns with its `columns`."
+                )
+            sources[name] = source
+            dataset.problems += _uses_too_early(dataset, roles, name, source)
+        replaced = [name for name in file.columns if name in dataset.names and name not in file.baseline]
+        if replaced and file.entry.columns is None:
+            dataset.warn(
+                "column_replaced",
+                f"{source} replaces the dataset's own {listing(list(map(repr, replaced)))}. List the columns "
+                "to update in its `columns`, and in `baseline` those that start from the dataset's value.",
+            )
+    dataset.raise_problems()
+    return files
+
+
+def _uses_too_early(
+    dataset: Disposition, roles: Mapping[str, list[str]], name: str, source: str
+) -> Iterator[str]:
+    settings = dataset.settings
+    uses = {}
+    for key in ("recode", "order"):
+        uses[key] = [column for written in getattr(settings, key) for column in roles.get(written, [written])]
+    if name_key(name) not in map(name_key, dataset.names):
+        uses |= {f"columns.{role}": names for role, names in roles.items()}
+        uses |= {key: [n for item in getattr(settings, key) for n in item] for key in ("include", "exclude")}
+    for key, names in uses.items():
+        if name_key(name) in map(name_key, names):
+            yield (
+                f"`{key}` names {name!r}, which comes from {source}, and updates are applied last. "
+                "Use it in an analysis: in a formula, or as its `group`."
+            )
+
+
+def require_subjects(dataset: Disposition, files: Sequence[Measurements]) -> None:
+    """Each kept row needs its keys, and an `id` to hold its intervals together: by default, the key."""
+    for file in files:
+        dataset.refuse_empty(file.dataset_keys.codes < 0, file.dataset_keys.described)
+    if not files or "id" in dataset.roles:
+        return
+    keys = next(
+        (f.dataset_keys for f in files if not f.dataset_keys.repeated(dataset.kept).any()),
+        files[0].dataset_keys,
+    )
+    dataset.refuse(
+        keys.repeated(dataset.kept),
+        keys.columns,
+        f"{keys.described} is repeated",
+        "If that is right, name the column of the subject as `id` in `columns`.",
+    )
+    dataset.roles["id"] = keys.columns
