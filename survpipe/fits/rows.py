@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.errors import InputError, did_you_mean, listing
 from survpipe.core.result import ResultWarning
 from survpipe.core.state import stored_as
 from survpipe.formulas.recipe import Recipe
@@ -110,13 +110,18 @@ def describe_rows(rows: pd.DataFrame, empty: str = "all", exactly: bool = False)
 
 def extrapolation_warnings(recipe: Recipe, rows: pd.DataFrame, labels: Sequence[str]) -> list[ResultWarning]:
     """`labels` name the rows, as the table of predictions does."""
-    beyond, found = recipe.outside(rows), []
+    beyond, unseen, found = recipe.outside(rows), recipe.unseen(rows), []
     for position, label in enumerate(labels):
         if names := [name for name, marked in beyond.items() if marked[position]]:
             ranges = " and ".join("{} from {:g} to {:g}".format(name, *recipe.ranges[name]) for name in names)
-            message = (
-                f"The predictions at {label} are extrapolated: the data cover {ranges}. They hold only if "
-                "the model's form holds out there, and their limits do not allow for that doubt."
-            )
-            found.append(ResultWarning("extrapolated", message, label))
+            cause = f"the data cover {ranges}"
+        elif sets := [together for together, marked in unseen.items() if marked[position]]:
+            cause = f"no row of the data comes near that combination of {listing(sets[0])}"
+        else:
+            continue
+        message = (
+            f"The predictions at {label} are extrapolated: {cause}. They hold only if the model's form "
+            "holds out there, and their limits do not allow for that doubt."
+        )
+        found.append(ResultWarning("extrapolated", message, label))
     return found

@@ -14,9 +14,12 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.formulas.doubts import doubts
 from survpipe.formulas.origins import far_origins, lost_columns, origin_warning, powers_of
+from survpipe.formulas.outcome import is_clock, outcome_warning
 from survpipe.formulas.recipe import Part, Recipe, evaluate, fill_matrix
+from survpipe.formulas.support import supports
 from survpipe.formulas.syntax import ParsedFormula, check_formula
 from survpipe.formulas.values import Coding, Rows, read_column
+from survpipe.observations.cautions.outcome import outcomes_among
 from survpipe.observations.data import Observations
 
 __all__ = ["Design", "build_design", "check_formula"]
@@ -65,7 +68,8 @@ class Design:
                 labels[name] = column.categories.tolist()
             else:
                 ranges[name] = (column.min(), column.max())
-        return Recipe(self.formula, self._codings, self._parts, self.variables, labels, ranges)
+        together = supports(self._rows.columns)
+        return Recipe(self.formula, self._codings, self._parts, self.variables, labels, ranges, together)
 
     def columns_involving(self, name: str) -> list[int]:
         """The positions of a term's or a factor's columns, and of the interactions that contain it."""
@@ -115,6 +119,9 @@ def build_design(data: Observations, formula: str) -> Design:
         if lost_columns(centred.matrix) < lost_columns(design.matrix):
             design = centred
             warnings += [origin_warning(name, origin) for name, origin in origins.items()]
+    outcomes = outcomes_among(data, parsed.columns)
+    if outcomes and not is_clock(data, outcomes, design.recipe, design.matrix):
+        warnings.append(outcome_warning(data, outcomes))
     return replace(design, data=replace(data, warnings=(*data.warnings, *warnings))) if warnings else design
 
 

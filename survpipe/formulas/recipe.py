@@ -11,6 +11,7 @@ from survpipe.core.arrays import BoolArray, FloatArray
 from survpipe.core.errors import InputError, did_you_mean, listing, name_lines
 from survpipe.core.result import NewRows
 from survpipe.core.state import stored_as
+from survpipe.formulas.support import Support
 from survpipe.formulas.syntax import ParsedFormula, check_formula
 from survpipe.formulas.values import Coding, Column, Encoder, Rows, read_column
 from survpipe.observations.labels import label_text
@@ -37,6 +38,7 @@ class Recipe:
     """The values of each variable that is text."""
     ranges: dict[str, tuple[float, float]]
     """The least and greatest value of each variable that is a number."""
+    supports: Sequence[Support] = ()
 
     def for_new(self, frame: pd.DataFrame) -> tuple[FloatArray, FloatArray | None]:
         """The matrix and the offset. Both are NaN in a row that lacks a value."""
@@ -61,8 +63,17 @@ class Recipe:
             beyond[name] = (values < lowest - slack) | (values > highest + slack)
         return beyond
 
+    def unseen(self, frame: pd.DataFrame) -> dict[tuple[str, ...], BoolArray]:
+        """For sets of variables, the rows whose combination of them is far from any fitted row's."""
+        rows, found = self._complete_rows(frame), {}
+        for support in self.supports:
+            far = found[tuple(support.variables)] = np.zeros(len(frame), dtype=bool)
+            far[rows.line - 1] = support.far(rows.columns)
+        return found
+
     def extrapolated(self, frame: pd.DataFrame) -> BoolArray:
-        return np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *self.outside(frame).values()])
+        marks = [*self.outside(frame).values(), *(self.unseen(frame).values() if self.supports else ())]
+        return np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *marks])
 
     def require_complete(self, frame: pd.DataFrame) -> None:
         for name, missing in self._missing(frame).items():

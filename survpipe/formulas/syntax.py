@@ -25,15 +25,25 @@ _BRACKET_OR_QUOTED = re.compile(rf"{_QUOTED.pattern}|(\w\s*\(|\{{)|(\()|[)}}]")
 _STAND_IN = re.compile(r"_quoted_((?:[0-9a-f]{2})*)_")
 _REFERENCE_CALLS = ("contr.treatment", "Treatment")
 _ROLE_ADVICE = "Take it out of the formula, and give that column as the option `{0}`, such as `{0}: centre`."
+_SPLINE_ADVICE = "Write cr(column, df=3) for a natural cubic spline."
+_NO_SUCH_ADVICE = "Compute it with arithmetic inside I(), or add it to the data as a column."
 _ADVICE = {
-    "strata": _ROLE_ADVICE.format("strata"),
+    **dict.fromkeys(("strata", "strat"), _ROLE_ADVICE.format("strata")),
     "cluster": _ROLE_ADVICE.format("cluster"),
     "Surv": "The response comes from the dataset's `columns`, so write the covariates only.",
     "factor": "Write C(column).",
     "as.factor": "Write C(column).",
     "relevel": "Write C(column, contr.treatment('level')).",
-    "ns": "Write cr(column, df=3) for a natural cubic spline.",
-    **dict.fromkeys(("pspline", "rcs", "s", "nsk"), "Write cr(column, df=3) for a natural cubic spline."),
+    **dict.fromkeys(("ns", "pspline", "spline", "rcs", "s", "nsk", "lsp", "fp"), _SPLINE_ADVICE),
+    **dict.fromkeys(("frailty", "frailty.gamma", "frailty.gaussian"), _ROLE_ADVICE.format("cluster")),
+    **dict.fromkeys(("ordered", "as.character"), "Write C(column)."),
+    **dict.fromkeys(("as.numeric", "as.integer", "ridge"), "Write the column alone."),
+    "tt": "For an effect that changes with time, use `periods` in `cox`, or split rows into start-stop rows.",
+    "interaction": "Write a:b, or a * b with the main effects.",
+    "pmin": "Write minimum(a, b).",
+    "pmax": "Write maximum(a, b).",
+    "ceiling": "Write ceil(column).",
+    **dict.fromkeys(("sign", "sinh", "asin", "cosh", "acos", "expm1", "logit"), _NO_SUCH_ADVICE),
     **dict.fromkeys(("ifelse", "cut"), "Write a comparison, such as I(age > 65)."),
     "ln": "Write log(column).",
     "offset": "An offset stands alone, as in `age + offset(log(size))`.",

@@ -9,7 +9,7 @@ from survpipe.likelihood.solve import Fit, Reason
 _EXPLANATIONS = {
     Reason.NO_EVENTS: (
         "there are no events, so the likelihood only rises as life grows. For a lower bound on life, "
-        "use `parametric` with an assumed `shape`."
+        "use `parametric` with an assumed `shape` (or `scale`)."
     ),
     Reason.NO_SURVIVORS: (
         "every unit had failed when first seen, so the likelihood only rises as life shrinks. "
@@ -17,11 +17,11 @@ _EXPLANATIONS = {
     ),
     Reason.ONE_TIME: (
         "one single failure time would explain every row, so nothing shows how lifetimes spread. "
-        "Use the exponential family, or `parametric` with an assumed `shape`."
+        "Use the exponential family, or `parametric` with an assumed `shape` (or `scale`)."
     ),
     Reason.NO_TREND: (
         "the share found failed does not rise with the time of inspection, so the scale grows without end. "
-        "Use the exponential family, or `parametric` with an assumed `shape`."
+        "Use the exponential family, or `parametric` with an assumed `shape` (or `scale`)."
     ),
     Reason.DRIFT: (
         "the likelihood keeps rising, or stays level, as its parameters run off without limit. "

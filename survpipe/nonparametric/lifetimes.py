@@ -100,11 +100,11 @@ def in_group(group: str | None) -> str:
     return "" if group is None else f" in group {group}"
 
 
-def cluster_ignored(data: Observations, what: str, instead: str) -> list[ResultWarning]:
+def cluster_ignored(data: Observations, what: str, instead: str, caveat: str = "") -> list[ResultWarning]:
     if not data.has("cluster"):
         return []
     message = (
         f"{what} treats rows as independent, although they come in clusters "
-        f"({data.roles.get('cluster', 'cluster')}). For robust errors use `{instead}`."
+        f"({data.roles.get('cluster', 'cluster')}). For robust errors use `{instead}`{caveat}."
     )
     return [ResultWarning("cluster_ignored", message)]

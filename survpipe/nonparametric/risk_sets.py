@@ -123,7 +123,9 @@ def _fill_counts(
             failed = gone = 0
 
 
-def emptied_risk_sets(risk: RiskSets, group: str | None) -> list[ResultWarning]:
+def emptied_risk_sets(
+    risk: RiskSets, group: str | None, later: str = "Set `start_time` to a time"
+) -> list[ResultWarning]:
     """Late entry can leave nobody at risk for a while, or let everybody at risk fail before others enter."""
     if risk.entries is None:
         return []
@@ -131,15 +133,15 @@ def emptied_risk_sets(risk: RiskSets, group: str | None) -> list[ResultWarning]:
     if len(exhausted):
         message = (
             f"Everybody at risk{in_group(group)} fails at {exhausted[0]:g}, before others enter. A "
-            "product-limit curve is zero from there on, and says nothing of the later entries. Set "
-            "`start_time` to a time when more are at risk."
+            "product-limit curve is zero from there on, and says nothing of the later entries. "
+            f"{later} after {exhausted[0]:.15g}, when more are at risk."
         )
     elif len(empty):
         refilled = risk.entries.time[np.searchsorted(risk.entries.time, empty[0], "right")]
         message = (
             f"Nobody{in_group(group)} is at risk between {empty[0]:g} and {refilled:g}"
             f"{', nor in later gaps' if len(empty) > 1 else ''}. Estimates stay level over a gap, as if "
-            "nobody could fail in it. Set `start_time` to a time after it."
+            f"nobody could fail in it. {later} after it."
         )
     else:
         return []

@@ -14,6 +14,8 @@ from survpipe.core.registry import METHODS, get_method
 from survpipe.core.result import Result, plain
 from survpipe.core.signatures import document
 from survpipe.core.validation import Settings, validate
+from survpipe.observations.cautions.ignored import ignored_options
+from survpipe.observations.cautions.review import review
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Options, Record
 from survpipe.observations.replicates import BatchedFit, Pattern
@@ -51,13 +53,14 @@ class analysis(Record):
                     f"{function.__name__} takes what survpipe.load returns, not a {type(data).__name__}."
                 )
             checked = check_options(method, options)
-            data = rows_for(method, data, checked)
+            given, data = data, rows_for(method, data, checked)
             result = function(data, **{name: getattr(checked, name) for name in own})
             result.method = function.__name__
             result.options = plain(checked.model_dump(include={*own, *options}))
             result.roles, result.unit = dict(data.roles), data.unit
             result.summary = plain(result.summary)
-            result.warnings = list(dict.fromkeys([*data.warnings, *result.warnings]))
+            cautions = review(self, given, data, result, _defaults(function))
+            result.warnings = list(dict.fromkeys([*data.warnings, *result.warnings, *cautions]))
             return result
 
         vars(method)["record"] = self
@@ -110,9 +113,9 @@ def batched_fit(method: Method, pattern: Pattern, checked: Options) -> BatchedFi
         map(pattern.probe.has, set(record.uses) & set(LABEL_ROLES))
     ):
         return None
-    usual = {name: default for name, (_, default) in _fields(inspect.unwrap(method)).items()} | dict(
-        record.lean
-    )
+    usual = _defaults(inspect.unwrap(method)) | dict(record.lean)
+    if any(ignored_options(method.__name__, record, pattern.probe, checked, usual)):
+        return None
     others = set(checked) - {*batched.covers, *batched.ignores}
     if any(plain(checked[name]) != plain(usual[name]) for name in others):
         return None
@@ -129,6 +132,10 @@ def formulas_among(checked: Options) -> dict[str, str]:
 def options_model(method: Method) -> type[BaseModel]:
     """The keyword arguments of an analysis as a pydantic model."""
     return create_model(method.__name__, __base__=Settings, **_fields(inspect.unwrap(method)))
+
+
+def _defaults(function: Method) -> dict[str, Any]:
+    return {name: default for name, (_, default) in _fields(function).items()}
 
 
 @cache

@@ -122,6 +122,11 @@ class Observations:
             return role in self.roles
         return role in self.frame.columns and (role in self.roles or role not in self.source_columns.values())
 
+    def columns_of(self, role: str) -> list[str]:
+        """The source columns behind a role."""
+        text = self.roles.get(role, "")
+        return [text] if text in self.source_columns else [name for name in text.split(", ") if name]
+
     def labels(self, role: str) -> tuple[IntArray, list[str]]:
         """Each row's position (-1 if missing) among the sorted labels that occur, and those labels."""
         column = self.frame[place_of(role)].array
@@ -130,6 +135,12 @@ class Observations:
         if not occurs.all():
             codes = np.append(np.cumsum(occurs) - 1, -1)[codes]
         return codes, column.categories[occurs].tolist()
+
+    def totals_by(self, role: str, rows: BoolArray) -> dict[str, int]:
+        """For each label of a role, how many of its units are among `rows`."""
+        labels = self.frame[place_of(role)].array
+        totals = np.bincount(labels.codes[rows] + np.int64(1), self.count[rows], len(labels.categories) + 1)
+        return dict(zip(labels.categories, totals[1:].astype(np.int64).tolist(), strict=True))
 
     def by_group(self) -> Iterator[tuple[str | None, Self]]:
         """Each group's label and rows; or None and all the rows, where there are no groups."""

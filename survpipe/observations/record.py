@@ -1,13 +1,14 @@
 """A method's description of itself. The check, the defaults, the studies and the report all read it."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 from survpipe.core.errors import InputError
 from survpipe.core.estimates import USUAL, Reader
+from survpipe.core.result import Result
 from survpipe.observations.data import KINDS, Observations
 from survpipe.observations.replicates import BatchedFit
 
@@ -71,6 +72,18 @@ class Default(NamedTuple):
     options: Options = MappingProxyType({})
 
 
+class Evidence(NamedTuple):
+    """The events behind some large-sample limits or tests."""
+
+    events: int
+    advice: str
+    """What to do if they are few."""
+    coefficients: int = 0
+    about: str | None = None
+    where: str = ""
+    """Follows "3 events", as " in group a" does."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Record:
     accepts: Sequence[Accepts] = (ANY_ROWS,)
@@ -79,12 +92,21 @@ class Record:
     """A sentence that names what takes other rows."""
     uses: Collection[str] = ()
     """The label roles that it reads. Rows with no label in one of them are dropped, with a warning."""
+    partly_uses: Collection[str] = ()
+    """The label roles that only a part of its result reads. It drops rows with no label itself."""
     needs: Mapping[str, str] = field(default_factory=dict)
     """The roles that it cannot do without, each with the rest of a sentence that starts with its name."""
     separates_causes: bool = False
     """Whether it sees every cause, and reads `cause` itself. Otherwise causes but that one are censored."""
     check: Callable[[Observations, Options], object] | None = None
     """Refuses options that do not suit the data's columns or labels. It must not look at the times."""
+
+    idle: Callable[[Observations, Options], Mapping[str, str]] | None = None
+    """The options that would change nothing here, each with advice. Giving one brings `option_ignored`."""
+    evidence: Callable[[Observations, Result], Iterable[Evidence]] | None = None
+    """What its limits and tests rest on, if they need a large sample. Too little brings `few_events`."""
+    extrapolates: bool = False
+    """Whether it has quantiles and survival past the data's times. Those far out bring `extrapolated`."""
 
     estimand: Estimand | None = None
     estimates: Sequence[Reader] = USUAL

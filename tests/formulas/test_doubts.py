@@ -42,7 +42,17 @@ def test_a_refusal_does_not_repeat_a_long_formula(formula):
 
 
 @pytest.mark.parametrize(
-    ("function", "advice"), [("pspline", r"cr\("), ("spline", "Choose"), ("sqr", "'sqrt'")]
+    ("function", "advice"),
+    [
+        ("pspline", r"cr\("),
+        ("spline", r"cr\("),
+        ("splain", "Choose"),
+        ("sqr", "'sqrt'"),
+        ("asin", "Compute"),
+        ("frailty", "`cluster`"),
+        ("pmin", "minimum"),
+        ("as.numeric", "alone"),
+    ],
 )
 def test_only_a_fitting_function_is_suggested(function, advice):
     with pytest.raises(survpipe.InputError, match=advice):

@@ -34,8 +34,9 @@ from survpipe.mixtures.shared.reading import (
 )
 from survpipe.mixtures.shared.result import MixtureResult
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_populations
 from survpipe.observations.data import Observations
-from survpipe.observations.record import Accepts, Batched, Cost, Default
+from survpipe.observations.record import Accepts, Batched, Cost, Default, Options
 from survpipe.observations.replicates import BatchedFit, Pattern
 from survpipe.observations.traits import is_mixture, usual_family
 
@@ -85,11 +86,25 @@ def _batched(
     return batched_mixture(pattern, family, limits, estimate)
 
 
+def _idle(data: Observations, options: Options) -> dict[str, str]:
+    idle: dict[str, str] = {}
+    if options["search"] != "scenarios":
+        idle |= dict.fromkeys(("scenarios", "runs", "seed"), "It serves `search: scenarios`. Leave it out.")
+    if options["search"] not in ("barriers", "scenarios"):
+        idle["barriers"] = "It serves `search: barriers` and `search: scenarios`. Leave it out."
+    if not data.has("region"):
+        idle["latent_intervals"] = "No row lies in a union of intervals. Leave it out."
+    return idle
+
+
 @analysis(
     accepts=[Accepts(late_entry=False)],
     instead="Use `pla`, which allows for truncation.",
     needs=NEEDS,
     check=check_populations,
+    idle=_idle,
+    evidence=behind_populations,
+    extrapolates=True,
     estimand="mixture",
     lean={"details": False, "runners_up": 0},
     batched=Batched(_batched, ignores=("runners_up",), cost=_COST),

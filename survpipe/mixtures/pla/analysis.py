@@ -16,6 +16,7 @@ from survpipe.mixtures.shared.hypotheses import NullValues, read_hypothesis
 from survpipe.mixtures.shared.reading import NEEDS, Details, Families, check_populations, read_mixture
 from survpipe.mixtures.shared.result import MixtureResult
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_populations
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Batched, Cost, Default
 from survpipe.observations.replicates import BatchedFit, Pattern
@@ -34,6 +35,8 @@ def _batched(pattern: Pattern, family: Any, level: float, sides: str, interval: 
 @analysis(
     needs=NEEDS,
     check=check_populations,
+    evidence=behind_populations,
+    extrapolates=True,
     estimand="mixture",
     lean={"details": False},
     batched=Batched(_batched, ignores=("details",), cost=_COST),

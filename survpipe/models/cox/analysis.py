@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError
+from survpipe.core.errors import InputError, listing
 from survpipe.core.estimates import Points, main_terms, summary_tests
 from survpipe.core.options import Formula, Interval, Level, NullCoefficients, Predict, Sides, Times
 from survpipe.core.result import ResultWarning
@@ -41,8 +41,10 @@ from survpipe.models.cox.subgroups import Subgroups
 from survpipe.models.cox.tables import global_tests, hazard_ratios, wald_tests
 from survpipe.nonparametric.limits import ConfType
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_coefficients
+from survpipe.observations.cautions.outcome import split_by_outcome
 from survpipe.observations.data import Observations
-from survpipe.observations.record import RIGHT_CENSORED, Batched, Default
+from survpipe.observations.record import RIGHT_CENSORED, Batched, Default, Options
 from survpipe.observations.traits import group_formula
 
 Ties = Annotated[Literal["efron", "breslow"], Field(description="The rule for events at the same time.")]
@@ -65,11 +67,22 @@ def _by_default(data: Observations) -> Default | None:
     return None if formula is None else Default(4, "hazard_ratio", {"formula": formula})
 
 
+def _idle(data: Observations, options: Options) -> dict[str, str]:
+    idle = {}
+    if not options["diagnostics"]:
+        idle["ph_transform"] = "It serves the test of proportional hazards, which needs `diagnostics: true`."
+    if options["robust"] is False:
+        idle["cluster"] = "It serves robust errors, so leave out `robust: false`."
+    return idle
+
+
 @analysis(
     accepts=[RIGHT_CENSORED],
     instead="Use `aft` or `parametric_ph`, which can.",
     uses=("strata", "cluster"),
     check=lambda data, options: [data.source_column(name) for name in options["subgroups"]],
+    idle=_idle,
+    evidence=behind_coefficients,
     estimand="hazard_ratios",
     estimates=[main_terms, Points("predictions", option="times"), summary_tests],
     lean={"diagnostics": False},
@@ -149,6 +162,7 @@ def cox(
             *data.warnings,
             *fit_warnings(fit, design),
             *subgroup_warnings,
+            *split_by_outcome(data, "subgroups", subgroups),
             # The baseline hazard counts as one parameter.
             *units.warnings(fit.determined.sum() + 1, "Give that column as `strata`, with `cluster: null`."),
         ],
@@ -162,7 +176,20 @@ def cox(
         result.warnings += extrapolation_warnings(
             design.recipe, profiles, profile_names(profiles, design.recipe)
         )
+        result.warnings += _unused_covariates(profiles, design)
     return result
+
+
+def _unused_covariates(profiles: pd.DataFrame, design: Design) -> list[ResultWarning]:
+    strata = ["stratum", design.data.roles["strata"]] if design.data.has("strata") else []
+    known = {*design.variables, *design.data.columns_of("strata"), *strata}
+    if not (unused := [name for name in profiles if name not in known]):
+        return []
+    message = (
+        f"`predict` gives {listing(unused)}, which the model does not have, so it has no effect on the "
+        "curves. Add it to the formula, or leave it out."
+    )
+    return [ResultWarning("option_ignored", message)]
 
 
 def _summary(fit: CoxFit, null_loglik: float, units: Units | None, interval: str) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from survpipe.models.regression.predictions import quantiles_at, time_grid
 from survpipe.models.regression.result import RegressionResult
 from survpipe.models.regression.tables import report_regression
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 
 Stresses = Annotated[
@@ -46,6 +47,8 @@ Interaction = Annotated[
 
 @analysis(
     uses=("cluster",),
+    evidence=behind_coefficients,
+    extrapolates=True,
     check=lambda data, options: [data.source_column(name) for name in options["stresses"]],
     estimates=[main_terms, QUANTILE_TABLE, Points("survival")],
     lean={"diagnostics": False},

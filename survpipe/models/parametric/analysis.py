@@ -12,6 +12,7 @@ from survpipe.families import Family, FamilyName, get_family
 from survpipe.fits.rows import Split
 from survpipe.inference.wald import Limits
 from survpipe.models.parametric.batched import batched_parametric
+from survpipe.models.parametric.evidence import behind_groups
 from survpipe.models.parametric.fit import criteria, fit_group, shared_covariance
 from survpipe.models.parametric.hypotheses import stated_constraints, tests_across_groups, tests_of_values
 from survpipe.models.parametric.model import DistributionModel
@@ -68,6 +69,8 @@ def _by_default(data: Observations) -> Default | None:
 
 @analysis(
     uses=("group", "cluster"),
+    evidence=behind_groups,
+    extrapolates=True,
     estimand="distribution",
     estimates=[main_terms, QUANTILE_TABLE, Points("survival")],
     lean={"details": False},
@@ -181,5 +184,6 @@ def _check_inference(
     if family.peaks_at_edge and (information == "expected" or data.has("cluster")):
         raise InputError(
             f"parametric: the {family.name} minimum has no score, so the family has neither expected "
-            "information nor robust errors. Leave `information` out, and set `cluster` to null."
+            "information nor robust errors. Choose another family; or leave `information` out, and if the "
+            "rows are independent set `cluster` to null."
         )

@@ -15,6 +15,7 @@ from survpipe.inference.hypotheses import likelihood_ratio_test
 from survpipe.inference.wald import Limits
 from survpipe.likelihood.condense import FewerRows
 from survpipe.likelihood.sample import sample_of
+from survpipe.models.parametric.evidence import behind_ranking
 from survpipe.models.parametric.figures import fitted_curve, plotting_positions, probability_points
 from survpipe.models.parametric.fit import GroupFit, criteria, fit_group
 from survpipe.models.parametric.tables import law_of, term_columns
@@ -44,6 +45,8 @@ _Families = Annotated[Sequence[FamilyName], Field(min_length=1, description="The
 
 @analysis(
     uses=("group",),
+    evidence=behind_ranking,
+    extrapolates=True,
     estimand="distributions",
     cost=Cost(1e-1, 5e-5),
     by_default=lambda data: None if is_mixture(data) else Default(5, "families", pooled_if_many(data)),

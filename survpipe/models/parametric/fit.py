@@ -73,7 +73,10 @@ class GroupFit:
             )
             warnings.append(ResultWarning("nonregular", message, self.group))
         if self.inference.clusters == 1:
-            message = f"There is one cluster{where}, so there are no robust errors. Set `cluster` to null."
+            message = (
+                f"There is one cluster{where}, so there are no robust errors. If the rows are independent, "
+                "set `cluster` to null."
+            )
             warnings.append(ResultWarning("no_finite_estimate", message, self.group))
         elif np.isnan(self.inference.covariance).any():
             message = (

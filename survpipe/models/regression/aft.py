@@ -24,6 +24,7 @@ from survpipe.models.regression.options import AT_STATED_COVARIATES, Diagnostics
 from survpipe.models.regression.result import RegressionResult
 from survpipe.models.regression.tables import report_regression
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Batched, Default
 from survpipe.observations.traits import group_formula, is_right_censored, usual_family
@@ -49,6 +50,8 @@ def _by_default(data: Observations) -> Default | None:
 
 @analysis(
     uses=("cluster",),
+    evidence=behind_coefficients,
+    extrapolates=True,
     estimand="location_effects",
     estimates=AT_STATED_COVARIATES,
     lean={"diagnostics": False},

@@ -24,7 +24,7 @@ def diagnose(model: Regression, unestimated: Sequence[str]) -> list[ResultWarnin
             found += [
                 ResultWarning("no_finite_estimate", _level_advice(model, f), f) for f in _one_sided(model)
             ]
-    advice = "Put the cluster in the formula instead, and set `cluster: null`."
+    advice = "Put the cluster in the formula instead, as C(column), and set `cluster: null`."
     return found + model.units.warnings(len(model.point), advice)
 
 

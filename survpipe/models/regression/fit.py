@@ -101,7 +101,7 @@ def _clusters(data: Observations, limits: Limits) -> np.ndarray | None:
     if len(names) < 2:
         raise InputError(
             f"{data.account.source}: every row is in the cluster {names[0]!r}, and robust errors "
-            "need several. Set `cluster: null`."
+            "need several. If the rows are independent, set `cluster: null`."
         )
     limits.require_wald()
     return codes

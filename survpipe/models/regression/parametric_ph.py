@@ -23,6 +23,7 @@ from survpipe.models.regression.options import AT_STATED_COVARIATES, Diagnostics
 from survpipe.models.regression.result import RegressionResult
 from survpipe.models.regression.tables import report_regression
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 
 HazardFamily = Annotated[
@@ -32,6 +33,8 @@ HazardFamily = Annotated[
 
 @analysis(
     uses=("cluster",),
+    evidence=behind_coefficients,
+    extrapolates=True,
     estimand="hazard_effects",
     estimates=AT_STATED_COVARIATES,
     lean={"diagnostics": False},

@@ -31,9 +31,10 @@ from survpipe.nonparametric.tables import (
     round_times,
 )
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import advice_to
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
-from survpipe.observations.record import RIGHT_CENSORED, Default
+from survpipe.observations.record import RIGHT_CENSORED, Default, Evidence, Options
 from survpipe.observations.traits import label_count
 
 MAX_TESTED_GROUPS = 50
@@ -53,11 +54,28 @@ def _tests_of_causes(result: Result, everyone: str) -> Found:
         yield from table_rows(tests, [TEST] * len(tests), everyone)
 
 
+def _idle(data: Observations, options: Options) -> dict[str, str]:
+    if (options.get("rho") or options.get("strata")) and (why := _why_no_test(data, Lifetimes.of(data))):
+        return dict.fromkeys(
+            ("rho", "strata"), f"It serves Gray's test, of which there is {why}. Leave it out."
+        )
+    return {}
+
+
+def _behind_tests(data: Observations, result: Result) -> Iterator[Evidence]:
+    if "tests" in result.tables:
+        for cause, events in result.tables["causes"].groupby("cause", sort=False)["events"].sum().items():
+            yield Evidence(events, advice_to(), about=cause, where=f" of cause {cause} for Gray's test")
+
+
 @analysis(
     accepts=[RIGHT_CENSORED],
     instead="Use `turnbull` for all causes together.",
     uses=("group", "cluster"),
+    partly_uses=("strata",),
     separates_causes=True,
+    idle=_idle,
+    evidence=_behind_tests,
     estimand="incidence",
     estimates=[Points("landmarks", "incidence"), _tests_of_causes, summary_tests],
     landmarks="times",
@@ -174,7 +192,8 @@ def _add_tests(
         for name, code in causes.items()
     }
     result.tables["tests"] = pd.DataFrame([{"cause": name, **test._asdict()} for name, test in tests.items()])
-    result.warnings += [*data.warnings, *cluster_ignored(data, "Gray's test", "logrank")]
+    caveat = " with `cause`, which compares that cause's hazard and not its incidence"
+    result.warnings += [*data.warnings, *cluster_ignored(data, "Gray's test", "logrank", caveat)]
     for name, test in tests.items():
         if test.df < len(names) - 1:
             message = (

@@ -56,7 +56,7 @@ def hazard(
         tables.add(
             "smoothed", _smoothed(risk, entry.min(), np.array(times, float), bandwidth, level), group=group
         )
-        warnings += emptied_risk_sets(risk, group)
+        warnings += emptied_risk_sets(risk, group, "For survival, use `kaplan_meier` with a `start_time`")
     frames = tables.frames()
     totals = {name: frames["intervals"][name].sum() for name in ("events", "exposure")}
     summary = {"n": int(data.count.sum()), **totals, "kernel": "epanechnikov"}

@@ -107,7 +107,7 @@ def single_cluster(sample: Lifetimes, group: str | None) -> list[ResultWarning]:
         return []
     message = (
         f"All rows{in_group(group)} are in one cluster, so there is no robust standard error. "
-        "Set `cluster: null` to treat them as independent."
+        "If the rows are independent, set `cluster: null`."
     )
     return [ResultWarning("few_clusters", message, group)]
 

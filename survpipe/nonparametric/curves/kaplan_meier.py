@@ -99,7 +99,8 @@ def kaplan_meier(
     backwards, z = needs_reversal(data), normal_point(level)
     if band is not None and data.has("cluster"):
         raise InputError(
-            "kaplan_meier: a `band` needs independent rows. Leave it out, or set `cluster: null`."
+            "kaplan_meier: a `band` needs independent rows. Leave it out, or if they are independent "
+            "after all, set `cluster: null`."
         )
     if backwards:
         _check_reversible(data, horizon=horizon, start_time=start_time, band=band, reference=reference)
@@ -197,7 +198,7 @@ def _checked_horizon(
         if end < just_before(horizon):
             message = (
                 f"The curve{in_group(group)} ends with a censoring at {end:g}. Its restricted mean assumes "
-                f"that nobody fails from there to {horizon:g}. Set `horizon` to {end:g} or less."
+                f"that nobody fails from there to {horizon:g}. Set `horizon` to {end:.15g} or less."
             )
             warnings.append(ResultWarning("extrapolated", message, group))
     return horizon

@@ -33,6 +33,7 @@ class TurnbullResult(CurveResult):
     accepts=[Accepts(("exact", "right", "left", "interval"), right_truncation=True)],
     instead="Use `parametric`, which takes unions.",
     uses=("group",),
+    idle=lambda data, options: {"level": "The curve has no limits. For limits, use `parametric`."},
     estimand="curve",
     by_default=lambda data: Default(1, "curve"),
     section="nonparametric.turnbull",

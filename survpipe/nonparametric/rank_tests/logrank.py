@@ -18,9 +18,10 @@ from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes
 from survpipe.nonparametric.rank_tests.rank_sums import WEIGHTS, RankSums, Weights, rank_sums
 from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import advice_to
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
-from survpipe.observations.record import RIGHT_CENSORED, Batched, Cost, Default
+from survpipe.observations.record import RIGHT_CENSORED, Batched, Cost, Default, Evidence
 from survpipe.observations.traits import label_count
 
 MAX_GROUPS = 2000
@@ -44,11 +45,17 @@ Pairwise = Annotated[
 ]
 
 
+def _evidence(data: Observations, result: Result) -> list[Evidence]:
+    return [Evidence(data.events, advice_to())] if result.summary["df"] else []
+
+
 @analysis(
     accepts=[RIGHT_CENSORED],
-    instead="Use `aft` with the group in its formula, which tests it for any kind of censoring.",
+    instead="Use `aft` with the formula C(group column), which tests the groups under any censoring.",
     uses=("group", "strata", "cluster"),
     needs={"group": "needs a `group` to compare. Name a column as `group`."},
+    idle=lambda data, options: {"level": "A test has no limits. For a hazard ratio with limits, use `cox`."},
+    evidence=_evidence,
     estimand="group_test",
     batched=Batched(batched_logrank, ignores=("level",), cost=Cost(2e-4, 1e-7)),
     cost=CURVE_COST,
@@ -149,7 +156,7 @@ def _explain(
     if sums.exhausted and powers.rho + powers.gamma > 0:
         message = (
             "The pooled curve reaches zero before later entries, so the weights of later events mean "
-            "nothing. Use `weights: logrank`."
+            "nothing. Use `weights: logrank`, without `rho` and `gamma`."
         )
         warnings.append(ResultWarning("empty_risk_set", message))
     clusters = None if sample.cluster is None else sample.cluster.max() + 1
@@ -166,9 +173,11 @@ def _trend_scores(trend: Any, names: list[str]) -> FloatArray:
     if trend is True:
         scores = pd.to_numeric(pd.Series(names), errors="coerce").to_numpy(float)
         if not np.isfinite(scores).all():
-            example = ", ".join(f"{name}: {place}" for place, name in enumerate(names[:3], 1))
+            # Labels are in alphabetical order, so any scores that were suggested could be the wrong ones.
+            example = listing([f"{name}: ?" for name in names])
             raise InputError(
-                f"logrank: the groups are not numbers, so give `trend` their scores: {{{example}}}."
+                f"logrank: the groups are not numbers, so give `trend` their scores: {{{example}}}. "
+                "Use each group's dose, or its rank from the lowest to the highest."
             )
         return scores
     given = {label_text(name): score for name, score in trend.items()}

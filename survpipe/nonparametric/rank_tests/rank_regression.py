@@ -20,6 +20,7 @@ from survpipe.nonparametric.rank_tests.rank_inversion import Inversion
 from survpipe.nonparametric.rank_tests.rank_scores import RankScore
 from survpipe.nonparametric.tables import Tables
 from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Accepts
 
@@ -66,6 +67,7 @@ class RankRegression(Result):
     accepts=[Accepts(("exact", "right"), late_entry=False)],
     instead="Use `aft`, which takes them.",
     uses=("strata",),
+    evidence=behind_coefficients,
     estimand="rank_effects",
     section="nonparametric.rank_regression",
 )

@@ -14,6 +14,9 @@ from survpipe.studies.running.estimates import NO_ESTIMATE, Verdict, has_estimat
 
 Readout = dict[Term, tuple[FloatArray, Verdict]]
 
+# These doubt one answer, where a study measures how good the answers are. Batched fits never look for them.
+_MEASURED_CODES = {"few_events", "extrapolated", "repeated_subjects"}
+
 
 def as_result(returned: Any) -> Result:
     """What a user's function returned, as a Result whose table `estimates` has a row per term."""
@@ -64,5 +67,6 @@ def read_result(result: Result, everyone: str) -> Readout:
             # One population's failure can take the others' estimates with it.
             causes += [*(w.message for w in result.warnings if w.code in NO_ESTIMATE_CODES), NO_ESTIMATE]
         error = causes[0] if causes else ""
-        readout[population, name] = numbers, Verdict(",".join(sorted({w.code for w in own})), error)
+        codes = sorted({w.code for w in own} - _MEASURED_CODES)
+        readout[population, name] = numbers, Verdict(",".join(codes), error)
     return readout

@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 import survpipe
 from tests.mixtures import brute_force
 from tests.mixtures.examples import censored_normals, estimates, load, load_case, published, published_frame
-from tests.support import assert_close
+from tests.support import assert_close, codes
 
 # Computed with SciPy's BFGS.
 PUBLISHED = [
@@ -140,7 +140,7 @@ def test_any_families_and_regions_reach_at_least_the_best_assignment(seed):
     sizes = (assignments[:, :, None] == np.arange(len(case.families))).sum(axis=1)
     ways = special.gammaln(len(case.unlabelled) + 1) - special.gammaln(sizes + 1).sum(axis=1)
     result = survpipe.pla(load_case(case), family=dict(zip("abcd", case.families, strict=False)))
-    assert not result.warnings
+    assert codes(result) <= {"few_events"}
     assert (objectives - ways).max() <= result.summary["loglik"]
 
 

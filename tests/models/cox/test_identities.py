@@ -28,12 +28,12 @@ def assert_same(one, other, tables=COMPARED):
 @pytest.mark.parametrize("options", [{"ph_transform": "rank"}, {"robust": True}, {"cluster": "diagtime"}])
 def test_counts_equal_repeated_rows(ties, options):
     frame = VETERAN.assign(copies=1 + VETERAN["id"] % 4, entry=(VETERAN["time"] // 3) * (VETERAN["id"] % 2))
-    repeated = frame.loc[frame.index.repeat(frame["copies"])]
+    repeated = frame.drop(columns="id").loc[frame.index.repeat(frame["copies"])]
     options = options | {"ties": ties, "predict": [{"karno": 60, "celltype": "large", "age": 50}]}
     roles = {"strata": "trt", "entry": "entry"}
     counted, plain = fit_of(frame, roles | {"count": "copies"}, **options), fit_of(repeated, roles, **options)
     assert_same(counted, plain, (*COMPARED, "baseline", "predictions"))
-    first = ~repeated["id"].duplicated().to_numpy()
+    first = ~repeated.index.duplicated()
     for kind in ("martingale", "deviance", "dfbeta"):
         assert_close(counted.residuals(kind).iloc[:, 1:], plain.residuals(kind).iloc[first, 1:], atol=1e-9)
 

@@ -59,7 +59,8 @@ def term(result, name):
 def assert_as_survreg(result, expected):
     size = np.size(expected["estimate"])
     table, quantiles = result.tables["parameters"][:size], result.predict(probabilities=[0.1, 0.5])
-    assert not result.warnings
+    # The kidney data have two rows for each patient.
+    assert codes(result) <= ({"repeated_subjects"} if result.summary["n"] == 76 else set())
     assert_close(result.summary["loglik"], expected["loglik"], 1e-9)
     assert_close(table.estimate, expected["estimate"])
     assert_close(table.std_error, expected["std_error"])
@@ -338,7 +339,10 @@ def test_inspections_with_no_trend_have_no_estimate(family):
 
 def test_a_failed_group_leaves_the_others_standing():
     result = parametric(rows(time=[1, 2, 4, 3, 5], status=[1, 1, 1, 0, 0], group=list("aaabb")))
-    assert [warning.about for warning in result.warnings] == ["b"]
+    assert [(each.code, each.about) for each in result.warnings] == [
+        ("no_finite_estimate", "b"),
+        ("few_events", "a"),
+    ]
     assert result.tables["parameters"].groupby("group").estimate.count().tolist() == [4, 0]
     assert result.tables["group_tests"].query("test != 'score'").statistic.isna().all()
 
@@ -419,7 +423,10 @@ def test_a_family_that_cannot_fit_is_listed_with_its_reason():
 
 def test_a_group_without_events_does_not_stop_the_ranking():
     result = compare_families(rows(time=[1, 2, 5, 6, 7], status=[1, 1, 1, 0, 0], group=list("aaabb")))
-    assert [(warning.code, warning.about) for warning in result.warnings] == [("no_finite_estimate", "b")]
+    assert [(warning.code, warning.about) for warning in result.warnings] == [
+        ("no_finite_estimate", "b"),
+        ("few_events", "a"),
+    ]
     assert_close(result.tables["ranking"].aic, compare_families(rows(time=[1, 2, 5])).tables["ranking"].aic)
 
 

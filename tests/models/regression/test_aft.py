@@ -269,7 +269,7 @@ def test_counts_are_repeated_rows_in_any_order(family, roles):
     frame = awkward(150)
     repeated = frame.loc[frame.index.repeat(frame.n)].sample(frac=1, random_state=1)
     counted = survpipe.aft(load(frame, {**WINDOW, **roles, "count": "n"}), formula="x", family=family)
-    assert not counted.warnings
+    assert codes(counted) == (set() if roles else {"repeated_subjects"})
     assert_same_fit(counted, survpipe.aft(load(repeated, WINDOW | roles), formula="x", family=family))
 
 

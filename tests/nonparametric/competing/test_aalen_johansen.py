@@ -73,7 +73,7 @@ def test_gray_s_test_admits_its_limits():
     assert codes(survpipe.aalen_johansen(bmt(group="group", cluster="z1"))) == {"cluster_ignored"}
     fit = survpipe.aalen_johansen(made_up(time=[1, 2, 3, 4], status=[1, 1, 0, 2], group=list("abab")))
     assert_close(fit.tables["tests"]["df"], [1, 0])
-    assert codes(fit) == {"reduced_df"}
+    assert codes(fit) == {"reduced_df", "few_events"}
 
 
 def test_too_many_causes_are_refused_unless_one_is_chosen():

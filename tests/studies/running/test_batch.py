@@ -176,3 +176,17 @@ def test_a_warning_flags_a_fit_and_keeps_it():
     )
     assert set(rows["warnings"]) == {"not_certified"}
     assert not rows["failed"].any()
+
+
+@pytest.mark.parametrize("analysis", [{"method": "parametric"}, {"method": "cox", "formula": "x"}])
+def test_few_events_count_alike_in_the_batched_form_and_the_public_function(analysis, monkeypatch):
+    cell = scenario(analysis, size=20, censoring={"share": 0.85}, **REGRESSION)
+    got = estimates(cell, 20)
+    monkeypatch.setattr("survpipe.studies.running.analyses.batched_fit", lambda *given: None)
+    assert got[["failed", "warnings"]].equals(estimates(cell, 20)[["failed", "warnings"]])
+    assert not got["failed"].all()
+
+
+def test_a_study_flags_an_option_that_changes_nothing():
+    cell = scenario({"method": "cox", "formula": "x", "ph_transform": "rank"}, **REGRESSION)
+    assert set(estimates(cell, 2)["warnings"]) == {"option_ignored"}

@@ -1,0 +1,25 @@
+"""All the cautions about one result."""
+
+from survpipe.core.result import Result, ResultWarning
+from survpipe.observations.cautions.competing import competing_events
+from survpipe.observations.cautions.far_times import far_times
+from survpipe.observations.cautions.few_events import few_events
+from survpipe.observations.cautions.ignored import ignored_options
+from survpipe.observations.cautions.outcome import outcome_in_roles
+from survpipe.observations.cautions.repeats import repeated_subjects
+from survpipe.observations.data import Observations
+from survpipe.observations.record import Options, Record
+
+
+def review(
+    record: Record, given: Observations, data: Observations, result: Result, usual: Options
+) -> list[ResultWarning]:
+    """`data` are the `given` rows as the method saw them, and `usual` its default options."""
+    return [
+        *ignored_options(result.method, record, data, result.options, usual),
+        *outcome_in_roles(record, data),
+        *repeated_subjects(record, data, result.options),
+        *([] if record.separates_causes else competing_events(given, result)),
+        *(few_events(record.evidence(data, result)) if record.evidence else []),
+        *(far_times(data, result) if record.extrapolates else []),
+    ]
