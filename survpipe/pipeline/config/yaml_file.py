@@ -14,6 +14,7 @@ MAX_BYTES = 4_000_000
 MAX_DEPTH = 30
 MAX_VALUES = 1_000_000
 
+_BACKSLASHES = "Put single quotes, not double ones, around text that holds a backslash, such as a path."
 _TAG = "tag:yaml.org,2002:"
 # YAML 1.2's scalars. Under 1.1, `no` is false, `010` is 8, `1:30` is 90 and `1e-3` is text.
 _SCALARS = {
@@ -29,6 +30,16 @@ class _Loader(yaml.SafeLoader):
     yaml_implicit_resolvers = {  # noqa: RUF012
         None: [(_TAG + name, re.compile(rf"(?:{pattern})\Z")) for name, pattern in _SCALARS.items()]
     }
+
+    def scan_flow_scalar(self, style: Any) -> yaml.ScalarToken:
+        """PyYAML accepts escapes that are no characters, and does not join the pairs that JSON writes."""
+        start = self.get_mark()
+        try:
+            token = super().scan_flow_scalar(style)
+            token.value = token.value.encode("utf-16", "surrogatepass").decode("utf-16")
+        except (ValueError, OverflowError):
+            raise yaml.MarkedYAMLError(problem="an escape is no character", problem_mark=start) from None
+        return token
 
 
 @dataclass(frozen=True)
@@ -60,15 +71,15 @@ def read_yaml(path: Path) -> YamlFile:
         root = loader.get_single_node()
         if root is None:
             return YamlFile(path, None, None)
-        _check_nodes(root, path)
+        _check_nodes(root, path, loader)
         return YamlFile(path, loader.construct_document(root), root)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         place = f"{path}, line {mark.line + 1}" if mark else str(path)
-        raise InputError(
-            f"{place}: this is not valid YAML: {error.problem}. "
-            "Check the indentation, and put quotes around text that holds `: `, `#` or brackets."
-        ) from None
+        advice = "Check the indentation, and put quotes around text that holds `: `, `#` or brackets."
+        if "escape" in (error.problem or ""):
+            advice = _BACKSLASHES
+        raise InputError(f"{place}: this is not valid YAML: {error.problem}. {advice}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: this is not valid YAML: {error}") from None
 
@@ -102,7 +113,7 @@ def _check_depth(text: str, path: Path) -> None:
             )
 
 
-def _check_nodes(root: yaml.Node, path: Path) -> None:
+def _check_nodes(root: yaml.Node, path: Path, loader: _Loader) -> None:
     """Aliases are followed, because a few lines of them can stand for billions of values."""
     waiting, values, characters = [(root, 1)], 0, 0
     while waiting:
@@ -115,7 +126,7 @@ def _check_nodes(root: yaml.Node, path: Path) -> None:
                 f"{path}: with its aliases filled in, a config may have at most {MAX_VALUES:,} values, "
                 f"{MAX_BYTES:,} characters and {MAX_DEPTH} levels."
             )
-        seen = set()
+        seen, numbered = set[str](), dict[float, tuple[str, Any]]()
         for name, key, value in _children(node):
             place = f"{path}, line {key.start_mark.line + 1}"
             if not isinstance(name, str):
@@ -123,6 +134,11 @@ def _check_nodes(root: yaml.Node, path: Path) -> None:
             if name in seen:
                 raise InputError(f"{place}: the key {name!r} is given twice. Rename or remove one.")
             seen.add(name)
+            # To Python 1, 1.0 and true are one key, which keeps only the last of their values.
+            if isinstance(node, yaml.MappingNode) and key.tag.removeprefix(_TAG) in ("bool", "int", "float"):
+                first, meaning = numbered.setdefault(loader.construct_object(key), (name, value.value))
+                if meaning != value.value:
+                    raise InputError(f"{place}: the keys {first} and {name} are the same. Remove one.")
             if isinstance(node, yaml.MappingNode):
                 characters += len(name)
             waiting.append((value, depth + 1))
