@@ -72,6 +72,13 @@ def aalen_johansen(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> CurveResult:
     """The probability of having failed from each cause (Aalen and Johansen 1978), with Gray's test.
 
@@ -98,6 +105,17 @@ def aalen_johansen(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def aft(
@@ -127,6 +145,13 @@ def aft(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> RegressionResult:
     """Covariates stretch time: log T = x'b + scale * W (Kalbfleisch and Prentice 1980).
 
@@ -170,6 +195,17 @@ def aft(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def censor(
@@ -238,6 +274,13 @@ def compare_families(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> Result:
     """Families ranked by AIC (Akaike 1974), each with its estimates and its probability plot.
 
@@ -271,6 +314,17 @@ def compare_families(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def cox(
@@ -293,6 +347,13 @@ def cox(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> CoxResult:
     """Cox's proportional hazards model, for exact and right-censored times with or without late entry.
 
@@ -339,6 +400,17 @@ def cox(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def ecdf(
@@ -351,6 +423,13 @@ def ecdf(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> CurveResult:
     """The share of recorded times up to each time, censored or not, beside the Kaplan-Meier curve.
 
@@ -373,6 +452,17 @@ def ecdf(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def hazard(
@@ -386,6 +476,13 @@ def hazard(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> Result:
     """Events per time at risk in each interval, and a kernel estimate (Ramlau-Hansen 1983).
 
@@ -410,6 +507,17 @@ def hazard(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def kaplan_meier(
@@ -427,6 +535,13 @@ def kaplan_meier(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> KaplanMeierResult:
     """Survival curves with limits, quantiles, landmarks and restricted means (Kaplan and Meier 1958).
 
@@ -463,6 +578,17 @@ def kaplan_meier(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def life_table(
@@ -477,6 +603,13 @@ def life_table(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> Result:
     """Survival, hazard and density by interval, with Greenwood's variances and covariances.
 
@@ -503,6 +636,17 @@ def life_table(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def life_test(
@@ -522,6 +666,13 @@ def life_test(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> RegressionResult:
     """An accelerated life test at constant stresses: the life-stress law, checks of it, and life in use.
 
@@ -564,6 +715,17 @@ def life_test(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def load(
@@ -585,6 +747,7 @@ def load(
     left_censored_values: Sequence[bool | int | float | str] | Any = [],
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]] | Any = [],
     exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]] | Any = [],
+    for_each: str | Sequence[str] | Any | None = None,
     recode: Mapping[str, Mapping[str, bool | int | float | str | None]] | Any = {},
     order: Mapping[str, Sequence[bool | int | float | str]] | Any = {},
     updates: Sequence[Mapping[str, Any]] | Any = [],
@@ -658,6 +821,9 @@ def load(
             Mapping[str, Any]]], default []
         Leave out the rows that match an item. A row matches when it matches in
         all of the item's columns.
+    for_each : str | Sequence[str] | None, default None
+        Run every analysis within each level of this column, such as an
+        endpoint. Several are crossed.
     recode : Mapping[str, Mapping[str, bool | int | float | str | None]],
             default {}
         New labels for a column's values, such as `{arm: {1: placebo, 2:
@@ -724,6 +890,13 @@ def logrank(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> Result:
     """The log-rank test and its weighted relatives (Mantel 1966; Harrington and Fleming 1982).
 
@@ -756,6 +929,17 @@ def logrank(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def lvpla(
@@ -814,6 +998,13 @@ def lvpla(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> MixtureResult:
     """Assign the censored rows to populations, and fit those, so that the likelihood is greatest.
 
@@ -882,6 +1073,17 @@ def lvpla(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def nelson_aalen(
@@ -895,6 +1097,13 @@ def nelson_aalen(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> NelsonAalenResult:
     """The cumulative hazard, which rises by events / at risk at each time (Nelson 1972; Aalen 1978).
 
@@ -920,6 +1129,17 @@ def nelson_aalen(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def parametric(
@@ -956,6 +1176,13 @@ def parametric(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> ParametricResult:
     """A distribution fitted under any censoring and truncation (Meeker and Escobar 1998).
 
@@ -1007,6 +1234,17 @@ def parametric(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def parametric_ph(
@@ -1026,6 +1264,13 @@ def parametric_ph(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> RegressionResult:
     """Covariates multiply the hazard: h(t) = h0(t) exp(x'b).
 
@@ -1066,6 +1311,17 @@ def parametric_ph(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def pla(
@@ -1115,6 +1371,13 @@ def pla(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> MixtureResult:
     """Fit each population and its proportion, summing over the unknown labels of the censored rows.
 
@@ -1157,6 +1420,17 @@ def pla(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def rank_regression(
@@ -1172,6 +1446,13 @@ def rank_regression(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> RankRegression:
     """Tests of effects on log time that assume no distribution (Prentice 1978), with estimates and limits.
 
@@ -1202,6 +1483,17 @@ def rank_regression(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def turnbull(
@@ -1215,6 +1507,13 @@ def turnbull(
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
 ) -> TurnbullResult:
     """The nonparametric maximum likelihood estimate for any mix of censoring (Turnbull 1976).
 
@@ -1239,4 +1538,15 @@ def turnbull(
         off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """

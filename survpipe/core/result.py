@@ -52,6 +52,8 @@ class Result:
     options: dict[str, Any] = field(default_factory=dict)
     roles: dict[str, str] = field(default_factory=dict)
     unit: str | None = None
+    selection: dict[str, Any] | None = None
+    """Of the analysis's own filters: their `rule`, and how many `rows` they kept `of` how many."""
 
     def estimates(self) -> pd.DataFrame:
         """What a study stores: population, term, estimate, std_error, lower, upper and p_value."""

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Annotated, Any, TypeVar, get_type_hints
 
 from pydantic import BaseModel, Field, create_model
@@ -19,6 +19,8 @@ from survpipe.observations.cautions.review import review
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Options, Record
 from survpipe.observations.replicates import BatchedFit, Pattern
+from survpipe.observations.subsets.options import SUBSET_OPTIONS
+from survpipe.observations.subsets.run import run_on_subset
 
 SomeResult = TypeVar("SomeResult", bound=Result)
 Method = Callable[..., Result]
@@ -32,7 +34,7 @@ _Cause = Annotated[
     str | int | float | None,
     Field(description="The one event value that counts as an event. Other causes are censored."),
 ]
-SHARED_OPTIONS = {**dict.fromkeys(LABEL_ROLES, _Columns), "cause": _Cause}
+SHARED_OPTIONS = {**dict.fromkeys(LABEL_ROLES, _Columns), "cause": _Cause, **SUBSET_OPTIONS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,23 +42,26 @@ class analysis(Record):
     """A record that is also the decorator of its `function(data, *, option: Type = default, ...)`.
 
     The method checks its options against their annotations and the data against the record. It accepts
-    `group`, `strata`, `cluster` and `cause` as well, and passes on the data's warnings.
+    SHARED_OPTIONS as well, and passes on the data's warnings.
     """
 
     def __call__(self, function: Callable[..., SomeResult]) -> Callable[..., SomeResult]:
         own = list(inspect.signature(function).parameters)[1:]
 
         @wraps(function)
-        def method(data: Observations, **options: Any) -> SomeResult:
+        def method(data: Observations, **options: Any) -> Any:
             if not isinstance(data, Observations):
                 raise InputError(
                     f"{function.__name__} takes what survpipe.load returns, not a {type(data).__name__}."
                 )
             checked = check_options(method, options)
+            return run_on_subset(partial(once, checked), data, checked)
+
+        def once(checked: Any, data: Observations) -> SomeResult:
             given, data = data, rows_for(method, data, checked)
             result = function(data, **{name: getattr(checked, name) for name in own})
             result.method = function.__name__
-            result.options = plain(checked.model_dump(include={*own, *options}))
+            result.options = plain(checked.model_dump(include={*own, *checked.model_fields_set}))
             result.roles, result.unit = dict(data.roles), data.unit
             result.summary = plain(result.summary)
             cautions = review(self, given, data, result, _defaults(function))

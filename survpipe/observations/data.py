@@ -13,6 +13,7 @@ from survpipe.core.errors import InputError, counted, did_you_mean, name_lines
 from survpipe.core.result import ResultWarning
 from survpipe.observations.account import Account
 from survpipe.observations.labels import crossed_labels, label_text, usual_labels
+from survpipe.records.names import find_columns
 
 KINDS = ("exact", "right", "left", "interval", "region")
 EXACT, RIGHT, LEFT, INTERVAL, REGION = range(len(KINDS))
@@ -59,6 +60,8 @@ class Observations:
     """The source columns whose labels are to stay as they are written."""
     column_labels: Mapping[str, str] = field(default_factory=dict)
     """What documents call a source column. One with no label is not listed."""
+    for_each: Sequence[str] = ()
+    """The source columns within whose levels an analysis runs, unless it names its own."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -207,6 +210,16 @@ class Observations:
                     warning = ResultWarning("labels_doubtful", message)
                     data = replace(data, frame=frame, warnings=(*data.warnings, warning))
         return data
+
+    def find(self, names: str | Sequence[str] | None, key: str) -> tuple[str, ...]:
+        """The source columns that the setting `key` names, whatever their letter case."""
+        try:
+            found = find_columns(
+                [names] if isinstance(names, str) else names or [], list(self.source_columns), key
+            )
+        except InputError as error:
+            raise InputError(f"{self.account.source}: {error}") from None
+        return tuple(dict.fromkeys(found))
 
     def source_column(self, name: str) -> pd.Series:
         if name not in self.source_columns:

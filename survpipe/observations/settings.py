@@ -226,6 +226,8 @@ class DatasetSettings(ReadSettings):
     """Keep only the rows that match an item, such as `{PARAMCD: OS, age: {at_least: 18}}`."""
     exclude: Filter = Field(default_factory=list)
     """Leave out the rows that match an item. A row matches when it matches in all of the item's columns."""
+    for_each: Names | None = None
+    """Run every analysis within each level of this column, such as an endpoint. Several are crossed."""
     recode: dict[Text, dict[Text, Cell]] = Field(default_factory=dict)
     """New labels for a column's values, such as `{arm: {1: placebo, 2: active}}`. null makes one missing."""
     order: dict[Text, Annotated[Values, Field(min_length=1)]] = Field(default_factory=dict)
@@ -290,6 +292,8 @@ class DatasetSettings(ReadSettings):
             self._refuse_any(("regions",), "needs a `region` in `columns`, to name each row's region")
         elif not self.regions:
             raise ValueError("the `region` column needs `regions`, such as {middle: [[2, 5]]}.")
+        if self.for_each and self.censoring and self.censoring.failures:
+            raise ValueError("`censoring.failures` would count across levels. Leave out `for_each`.")
         if self.event_values is None:
             self._refuse_any(("left_censored_values",), "needs `event_values` too")
         elif self.left_censored_values and len(self.event_values) > 1:

@@ -18,6 +18,7 @@ from survpipe.observations.analysis import SHARED_OPTIONS, batched_fit, check_op
 from survpipe.observations.data import EXACT, KINDS, RIGHT, Observations
 from survpipe.observations.replicates import Pattern, Replicates
 from survpipe.observations.schemes import censor_at_time
+from survpipe.observations.subsets.rows import filtered
 
 _RIGHT_CENSORED = frozenset({"exact", "right"})
 # A step of the cumulative hazard that nobody outlasts. A finite one leaves later entrants a curve.
@@ -81,7 +82,8 @@ def refit(fit: FitResult, drawn: Drawn) -> FloatArray:
 def _subjects(fit: FitResult, data: Observations) -> Observations:
     """The rows that the fit's method would use, with each count written out."""
     method = get_method(fit.method)
-    data = rows_for(method, data, check_options(method, fit.options))
+    checked = check_options(method, fit.options)
+    data = rows_for(method, filtered(replace(data, for_each=()), checked)[0], checked)
     instead = "The times of other kinds of censoring cannot be told from the rows."
     data.require("a draw from a fit", _RIGHT_CENSORED, truncated_after=True, instead=instead)
     if data.has("cluster"):

@@ -16,11 +16,17 @@ EVERY_METHOD = Path(__file__).with_name("every_method.yaml")
 WORKING_STATE = {"curves", "fits", "limits", "readers", "scales", "score", "set_tables"}
 
 
-def analyses():
-    """Each analysis of EVERY_METHOD, by its folder: the data, the method's name and its options."""
+def datasets():
+    """Each dataset of EVERY_METHOD: its name, its file, its other keys and its analyses."""
     for name, keys in yaml.safe_load(EVERY_METHOD.read_text())["datasets"].items():
-        entries = keys.pop("analyses")
-        data = survpipe.load(TESTS / "data" / Path(keys.pop("file")).name, **keys)
+        entries, file = keys.pop("analyses"), TESTS / "data" / Path(keys.pop("file")).name
+        yield name, file, keys, entries
+
+
+def analyses():
+    """Each analysis by its folder: the data, the method's name and its options."""
+    for name, file, keys, entries in datasets():
+        data = survpipe.load(file, **keys)
         for analysis, options in entries.items():
             yield f"{name}/{analysis}", (data, options.pop("method"), options)
 

@@ -84,7 +84,7 @@ def derive_observations(
         own["region"] = pd.Categorical.from_codes(
             np.maximum(region, -1), pd.Index(list(regions), dtype="str")
         )
-    if "entry" in window and "cluster" in own:
+    if "entry" in window and "cluster" in own and not settings.for_each:
         rules.note_overlaps(disposition, bounds, window["entry"], own["cluster"].codes)
     note_labelled_unknowns(disposition)
     retype_kept_rows(disposition)
@@ -98,7 +98,9 @@ def derive_observations(
             sources[kept].reset_index(drop=True),
         )
     data = _assemble(disposition, own, sources, regions, statuses, unit)
-    data = with_column_labels(data, settings.labels)
+    data = replace(
+        with_column_labels(data, settings.labels), for_each=data.find(settings.for_each, "for_each")
+    )
     if settings.censoring is None:
         return data
     scheme = settings.censoring.model_dump(exclude_none=True)

@@ -17,7 +17,7 @@ from survpipe.observations.derive.levels import Levels, levels_of, sorted_order
 from survpipe.observations.derive.retyping import as_measurements
 from survpipe.observations.derive.times import read_numbers
 from survpipe.observations.labels import label_text
-from survpipe.observations.settings import Comparison
+from survpipe.observations.settings import Comparison, DatasetSettings
 from survpipe.records.cells.dates import DAY
 from survpipe.records.names import find_column, name_key
 
@@ -135,6 +135,14 @@ def numbers_or_codes(disposition: Disposition, name: str) -> FloatArray:
             disposition.notes.append(f"The range of column {name!r} is one of its codes, not of its labels.")
             return np.append(numbers, np.nan).take(column.array.codes)
     return read_numbers(disposition, name).values
+
+
+def describe_filters(settings: DatasetSettings) -> str:
+    """Follows "the rows where"."""
+    wanted, unwanted = (" or ".join(map(_describe, items)) for items in (settings.include, settings.exclude))
+    if not unwanted:
+        return wanted
+    return f"{wanted}, unless {unwanted}" if wanted else f"it is not the case that {unwanted}"
 
 
 def _describe(item: Mapping[str, Any]) -> str:

@@ -1,20 +1,24 @@
 """`survpipe check`: what was understood of a config and its data, with nothing fitted or written."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import click
 
+from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.errors import InputError, counted, listing, name_lines
 from survpipe.core.registry import get_method
+from survpipe.core.result import Result
 from survpipe.formulas.design import build_design
 from survpipe.observations.analysis import LABEL_ROLES, check_options, formulas_among, rows_for
 from survpipe.observations.data import Observations
 from survpipe.observations.derive.observations import derive_observations
 from survpipe.observations.further.files import read_further_files
-from survpipe.pipeline.config.defaults import Analyses, default_analyses
-from survpipe.pipeline.config.settings import DatasetConfig, data_file, read_config
+from survpipe.observations.subsets.options import split_subset
+from survpipe.observations.subsets.run import run_on_subset
+from survpipe.pipeline.config.defaults import default_analyses
+from survpipe.pipeline.config.settings import AnalysisConfig, DatasetConfig, data_file, read_config
 from survpipe.records.read import read_records
 from survpipe.studies.design.scenarios import scenarios
 
@@ -33,13 +37,12 @@ def check_config(path: Path) -> None:
             continue
         for line in _describe(data):
             click.echo(f"  {line}")
-        for label, analysis in (dataset.analyses or {}).items():
-            if analysis.function:
-                click.echo(f"  Analysis {label}: your function {analysis.function}")
-        for label, (method, options) in _analyses(dataset, data).items():
-            click.echo(f"  Analysis {label}: {method}{' (by default)' if dataset.analyses is None else ''}")
+        for label, analysis in _analyses(dataset, data).items():
+            what = analysis.method or f"your function {analysis.function}"
+            click.echo(f"  Analysis {label}: {what}{' (by default)' if dataset.analyses is None else ''}")
             try:
-                _check_analysis(data, method, options)
+                for line in _check_analysis(data, analysis):
+                    click.echo(f"    {line}")
             except InputError as error:
                 if dataset.analyses is None:
                     click.echo(f"    It will be left out. {error}")
@@ -54,10 +57,11 @@ def check_config(path: Path) -> None:
     click.echo("The config and the data are sound.")
 
 
-def _analyses(dataset: DatasetConfig, data: Observations) -> Analyses:
-    if dataset.analyses is None:
-        return default_analyses(data)
-    return {name: (each.method, each.options) for name, each in dataset.analyses.items() if each.method}
+def _analyses(dataset: DatasetConfig, data: Observations) -> dict[str, AnalysisConfig]:
+    if dataset.analyses is not None:
+        return dataset.analyses
+    chosen = default_analyses(data)
+    return {name: AnalysisConfig(method=method, **options) for name, (method, options) in chosen.items()}
 
 
 def _describe(data: Observations) -> Iterator[str]:
@@ -77,9 +81,22 @@ def _describe(data: Observations) -> Iterator[str]:
     yield from (f"Warning {warning}" for warning in data.warnings)
 
 
-def _check_analysis(data: Observations, name: str, options: dict[str, Any]) -> None:
-    method = get_method(name)
-    checked = check_options(method, options)
-    data = rows_for(method, data, checked)
-    for formula in formulas_among(dict(checked)).values():
-        build_design(data, formula)
+def _check_analysis(data: Observations, analysis: AnalysisConfig) -> Iterator[str]:
+    """Says which rows it will see."""
+    subset, _ = split_subset(analysis.options, "analysis")
+    result = run_on_subset(partial(_check_rows, analysis), data, subset)
+    if selection := result.selection:
+        yield f"Keeps {selection['rows']:,} of {counted(selection['of'], 'row')}, where {selection['rule']}"
+    if isinstance(result, ResultsByLevel):
+        yield f"For each {', '.join(result.columns)}: {listing([level.name for level in result.levels])}"
+    yield from (f"Warning {warning}" for warning in result.warnings if warning not in data.warnings)
+
+
+def _check_rows(analysis: AnalysisConfig, data: Observations) -> Result:
+    if analysis.method:
+        method = get_method(analysis.method)
+        checked = check_options(method, analysis.options)
+        seen = rows_for(method, data, checked)
+        for formula in formulas_among(dict(checked)).values():
+            build_design(seen, formula)
+    return Result(warnings=list(data.warnings))

@@ -16,6 +16,7 @@ from survpipe.core.validation import Settings, validate
 from survpipe.formulas.design import check_formula
 from survpipe.observations.analysis import check_options, formulas_among
 from survpipe.observations.settings import DatasetSettings, FurtherFile
+from survpipe.observations.subsets.options import split_subset
 from survpipe.pipeline.config.names import check_names
 from survpipe.pipeline.config.source import is_file, missing_file
 from survpipe.pipeline.config.user_code import allow_imports_from
@@ -133,7 +134,7 @@ def _study_problems(config: Config) -> Iterator[str]:
 def _analysis_problems(analysis: AnalysisConfig, place: str) -> Iterator[str]:
     if analysis.function and analysis.method is None:
         try:
-            import_function(analysis.function, analysis.options, place)
+            import_function(analysis.function, split_subset(analysis.options, place)[1], place)
         except InputError as error:
             yield str(error)
         return

@@ -1,7 +1,9 @@
 """Calling a user's own function on a dataset, and making what it returns fit to store."""
 
 import json
+from collections.abc import Callable
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,17 @@ from survpipe.core.errors import InputError
 from survpipe.core.result import Result, ResultWarning, plain
 from survpipe.core.user_function import import_function
 from survpipe.observations.data import Observations
+from survpipe.observations.subsets.options import split_subset
+from survpipe.observations.subsets.run import run_on_subset
 from survpipe.pipeline.config.names import check_names
 
 
 def run_function(path: str, data: Observations, options: dict[str, Any]) -> Result:
-    function = import_function(path, options, "analysis")
+    subset, own = split_subset(options, "analysis")
+    return run_on_subset(partial(_call, import_function(path, own, "analysis"), path, own), data, subset)
+
+
+def _call(function: Callable[..., Any], path: str, options: dict[str, Any], data: Observations) -> Result:
     try:
         # The worker goes on to other jobs, so the function must not leave it in another folder.
         with chdir(Path.cwd()):

@@ -93,6 +93,7 @@ def write_observations(path: Path, data: Observations, origin: Origin) -> None:
         "unit": data.unit,
         "text_columns": list(data.text_columns),
         "column_labels": dict(data.column_labels),
+        "for_each": list(data.for_each),
         "warnings": [vars(warning) for warning in data.warnings],
         "source": account.source,
         "rows_read": account.rows_read,
@@ -122,6 +123,7 @@ def read_observations_or_failure(path: Path) -> Observations:
         unit=details["unit"],
         text_columns=tuple(details.get("text_columns", ())),
         column_labels=details.get("column_labels", {}),
+        for_each=tuple(details.get("for_each", ())),
         account=Account(
             details["source"], details["rows_read"], dropped, statuses, details["notes"], further
         ),

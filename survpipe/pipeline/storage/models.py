@@ -15,12 +15,13 @@ MODEL_FILE = "fit.state.parquet"
 _KEY = b"survpipe"
 
 
-def write_model(path: Path, model: Model) -> None:
-    structure, arrays = to_state(model)
+def write_models(path: Path, models: list[Model]) -> None:
+    """One, or with `for_each` one for each level that has a result."""
+    structure, arrays = to_state(models)
     numbers = pa.chunked_array(arrays, pa.float64())
-    write_parquet(path, pa.table({"number": numbers}, metadata={_KEY: encode({"model": structure})}))
+    write_parquet(path, pa.table({"number": numbers}, metadata={_KEY: encode({"models": structure})}))
 
 
-def read_model(path: Path) -> Model:
+def read_models(path: Path) -> list[Model]:
     table = read_parquet(path)
-    return from_state(decode(table.schema.metadata[_KEY], path)["model"], table["number"].to_numpy())
+    return from_state(decode(table.schema.metadata[_KEY], path)["models"], table["number"].to_numpy())

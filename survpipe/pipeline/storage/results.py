@@ -4,12 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.errors import InputError
 from survpipe.core.result import Result, ResultWarning
 from survpipe.fits.result import FitResult
 from survpipe.observations.analysis import result_type
 from survpipe.pipeline.storage.files import DamagedFile, file_hash, write_bytes
-from survpipe.pipeline.storage.models import MODEL_FILE, read_model, write_model
+from survpipe.pipeline.storage.levels import describe_levels, restore_levels
+from survpipe.pipeline.storage.models import MODEL_FILE, read_models, write_models
 from survpipe.pipeline.storage.parquet import read_parquet, to_arrow, write_parquet
 from survpipe.pipeline.storage.strict_json import decode, encode
 from survpipe.reports.inputs import StoredAnalysis
@@ -34,22 +36,33 @@ def read_stored(folder: Path, with_model: bool = False) -> StoredAnalysis:
     for name, checksum in document.get("checksums", {}).items():
         if not (folder / name).is_file() or file_hash(folder / name) != checksum:
             raise DamagedFile(folder / name)
-    result = None
-    if document["status"] == "ok":
-        result = result_type(document["method"])(
-            summary=document["summary"],
-            tables={
-                name: read_parquet(folder / f"{name}.parquet").to_pandas() for name in document["tables"]
-            },
-            warnings=[ResultWarning(**warning) for warning in document["warnings"]],
-            method=document["method"],
-            options=document["provenance"]["options"],
-            roles=document["roles"],
-            unit=document["unit"],
-        )
-    if with_model and isinstance(result, FitResult) and document.get("model"):
-        result._model = read_model(folder / MODEL_FILE)
+    result = _read_result(folder, document) if document["status"] == "ok" else None
+    if result and with_model and document.get("model"):
+        for fit, model in zip(_fits(result), read_models(folder / MODEL_FILE), strict=True):
+            fit._model = model
     return StoredAnalysis(folder.name, document["method"], result, document["error"], document["provenance"])
+
+
+def _read_result(folder: Path, document: dict[str, Any]) -> Result:
+    kind, levels = result_type(document["method"]), document.get("levels")
+    result = (ResultsByLevel if levels else kind)(
+        summary=document["summary"],
+        tables={name: read_parquet(folder / f"{name}.parquet").to_pandas() for name in document["tables"]},
+        warnings=[ResultWarning(**warning) for warning in document["warnings"]],
+        method=document["method"],
+        options=document["provenance"]["options"],
+        roles=document["roles"],
+        unit=document["unit"],
+        selection=document.get("selection"),
+    )
+    if levels and isinstance(result, ResultsByLevel):
+        restore_levels(result, levels, kind)
+    return result
+
+
+def _fits(result: Result) -> list[FitResult]:
+    results = [each for _, each in result.fitted()] if isinstance(result, ResultsByLevel) else [result]
+    return [each for each in results if isinstance(each, FitResult)]
 
 
 def write_stored(folder: Path, stored: StoredAnalysis) -> list[Path]:
@@ -59,9 +72,9 @@ def write_stored(folder: Path, stored: StoredAnalysis) -> list[Path]:
     for path, table in tables.items():
         write_parquet(path, to_arrow(table))
     files = list(tables)
-    if isinstance(result, FitResult) and result.has_model:
+    if (fits := _fits(result)) and all(fit.has_model for fit in fits):
         files.append(folder / MODEL_FILE)
-        write_model(files[-1], result.model)
+        write_models(files[-1], [fit.model for fit in fits])
     document: dict[str, Any] = {
         "status": "failed" if stored.result is None else "ok",
         "error": stored.error,
@@ -73,6 +86,8 @@ def write_stored(folder: Path, stored: StoredAnalysis) -> list[Path]:
         "checksums": {path.name: file_hash(path) for path in files},
         "roles": result.roles,
         "unit": result.unit,
+        "selection": result.selection,
+        "levels": describe_levels(result) if isinstance(result, ResultsByLevel) else None,
         "provenance": stored.provenance,
     }
     write_bytes(folder / "summary.json", encode(document))

@@ -6,6 +6,7 @@ from survpipe.observations.analysis import LABEL_ROLES, Method, formulas_among, 
 from survpipe.observations.data import KIND_NAMES, KINDS
 from survpipe.observations.record import Options
 from survpipe.observations.replicates import Pattern
+from survpipe.observations.subsets.options import SUBSET_OPTIONS
 
 
 def role_columns(options: Options, role: str) -> list[str]:
@@ -16,6 +17,8 @@ def role_columns(options: Options, role: str) -> list[str]:
 def check_fit_to_design(method: Method, options: Options, pattern: Pattern, place: str) -> None:
     """Refuse an analysis that would fail on every replicate."""
     record = record_of(method)
+    for key in filter(options.get, SUBSET_OPTIONS):
+        raise InputError(f"{place}.{key}: a study analyses all the rows. Use `group` to split them.")
     _check_columns(options, pattern, place)
     _check_censoring(method, pattern, place)
     for role in record.needs:

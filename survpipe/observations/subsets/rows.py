@@ -1,0 +1,62 @@
+"""The rows that one analysis's filters keep, and the rows of each level."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from survpipe.core.errors import InputError
+from survpipe.observations.data import Observations
+from survpipe.observations.labels import as_labels
+from survpipe.observations.settings import DatasetSettings
+from survpipe.observations.subsets.options import Subset
+from survpipe.records.table import Records
+
+MOST_LEVELS = 20_000
+
+
+def filtered(data: Observations, subset: Subset) -> tuple[Observations, dict[str, Any] | None]:
+    """The kept rows, and `Result.selection`."""
+    if not subset.include and not subset.exclude:
+        return data, None
+    from survpipe.observations.derive.disposition import Disposition
+    from survpipe.observations.derive.selection import apply_filters, describe_filters
+
+    settings = DatasetSettings.model_construct(
+        include=subset.include or [], exclude=subset.exclude or [], text_columns=list(data.text_columns)
+    )
+    disposition = Disposition(Records(data.source, data.line, data.account.source), settings)
+    apply_filters(disposition)
+    disposition.raise_problems()
+    kept = replace(data.take(disposition.kept), warnings=(*data.warnings, *disposition.warnings))
+    return kept, {"rule": describe_filters(settings), "rows": len(kept), "of": len(data)}
+
+
+def level_columns(data: Observations, subset: Subset) -> Sequence[str]:
+    return data.find(subset.for_each, "for_each") if "for_each" in subset.model_fields_set else data.for_each
+
+
+def with_levels_known(data: Observations, columns: Sequence[str]) -> Observations:
+    data = data.with_usual_spellings(columns)
+    for name in columns:
+        data = data.without(
+            data.source[name].isna().to_numpy(), f"{name}, which `for_each` names, is missing"
+        )
+    return data
+
+
+def levels(data: Observations, columns: Sequence[str]) -> Iterator[tuple[tuple[str, ...], Observations]]:
+    """Each combination of labels that occurs, in order, with its rows."""
+    parts = [as_labels(data.source[name]) for name in columns]
+    order = np.lexsort([part.codes for part in reversed(parts)])
+    codes = np.column_stack([part.codes[order] for part in parts])
+    starts = np.flatnonzero(np.append(True, (codes[1:] != codes[:-1]).any(axis=1)))
+    if len(starts) > MOST_LEVELS:
+        raise InputError(
+            f"{data.account.source}: `for_each` finds {len(starts):,} levels of {', '.join(columns)}, and "
+            f"the limit is {MOST_LEVELS:,}. Name a column whose levels each have several rows."
+        )
+    for start, rows in zip(starts, np.split(order, starts[1:]), strict=True):
+        labels = tuple(part.categories[code] for part, code in zip(parts, codes[start], strict=True))
+        yield labels, data.take(rows)

@@ -1,0 +1,43 @@
+"""What summary.json adds for `for_each`, so that the stacked tables can be cut into levels again."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from survpipe.core.by_level import Level, ResultsByLevel
+from survpipe.core.result import Result, ResultWarning
+
+
+def describe_levels(stacked: ResultsByLevel) -> list[dict[str, Any]]:
+    return [
+        {"labels": list(level.labels), "error": level.error}
+        | ({} if level.result is None else _describe(level.result, stacked))
+        for level in stacked.levels
+    ]
+
+
+def _describe(result: Result, stacked: ResultsByLevel) -> dict[str, Any]:
+    tables = {}
+    for name, table in result.tables.items():
+        columns = stacked.tables[name].columns[len(stacked.columns) :].tolist()
+        own = table.columns.tolist()
+        tables[name] = {"rows": len(table), "columns": None if own == columns else own}
+    return {"summary": result.summary, "warnings": list(map(vars, result.warnings)), "tables": tables}
+
+
+def restore_levels(
+    stacked: ResultsByLevel, entries: list[dict[str, Any]], kind: Callable[..., Result]
+) -> None:
+    bodies = {name: table.iloc[:, len(stacked.columns) :] for name, table in stacked.tables.items()}
+    shared = {key: getattr(stacked, key) for key in ("method", "options", "roles", "unit")}
+    used = Counter[str]()
+    for entry in entries:
+        result, tables = None, {}
+        if "tables" in entry:
+            for name, own in entry["tables"].items():
+                table = bodies[name].iloc[used[name] : used[name] + own["rows"]].reset_index(drop=True)
+                tables[name] = table if own["columns"] is None else table.reindex(columns=own["columns"])
+                used[name] += own["rows"]
+            warnings = [ResultWarning(**warning) for warning in entry["warnings"]]
+            result = kind(summary=entry["summary"], tables=tables, warnings=warnings, **shared)
+        stacked.levels.append(Level(tuple(entry["labels"]), result, entry["error"]))
