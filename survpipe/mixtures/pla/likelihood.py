@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from scipy import special
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.numerics import quietly
@@ -21,6 +22,9 @@ _CELLS_AT_ONCE = 200_000
 _SAME_MAXIMUM = 1e-5
 # Further starts cut the time axis into this many parts, or into two where each start is dear.
 _SPANS, _MANY_REGIONS = 4, 2000
+# Starts favour only this many populations, since their number grows as the square and their cost faster.
+_MOST_FAVOURED = 8
+_MOST_ROUNDS = 20
 _ORIGIN = np.zeros((1, 1))
 
 
@@ -134,7 +138,9 @@ def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit
     top = _climb(likelihood, _starting_shares(problem))
     starts, peaks = len(top.loglik), top.loglik[top.converged]
     # Where the starts part ways there are often more maxima than they reach.
-    while _distinct(peaks) > 1 and top.converged[_highest(top)]:
+    for _ in range(_MOST_ROUNDS):
+        if _distinct(peaks) <= 1 or not top.converged[_highest(top)]:
+            break
         height, at = top.loglik[_highest(top)], top.estimate[_highest(top)]
         membership = likelihood.membership(likelihood.to_estimate(at)[0])
         further = _climb(likelihood, _shares_around(membership, problem.weight))
@@ -182,9 +188,11 @@ def _distinct(peaks: FloatArray) -> int:
 def _shares_around(membership: FloatArray, weight: FloatArray) -> FloatArray:
     """The membership with a span of time given to one population, or with two trading places in it."""
     k, regions = membership.shape
-    edges = np.unique(np.linspace(0, regions, 1 + (_SPANS if regions <= _MANY_REGIONS else 2)).round())
-    changed = [np.broadcast_to(own[:, None], membership.shape) for own in np.eye(k)]
-    for pair in map(list, combinations(range(k), 2)):
+    dear = regions > _MANY_REGIONS or k > _MOST_FAVOURED
+    edges = np.unique(np.linspace(0, regions, 1 + (2 if dear else _SPANS)).round())
+    favoured = _favoured(membership @ weight)
+    changed = [np.broadcast_to(own[:, None], membership.shape) for own in np.eye(k)[favoured]]
+    for pair in map(list, combinations(favoured, 2)):
         changed.append(membership.copy())
         changed[-1][pair] = membership[pair[::-1]]
     position = np.arange(regions)
@@ -197,7 +205,10 @@ def _starting_shares(problem: Problem) -> FloatArray:
     k, weight = problem.k, problem.weight
     shares = [np.full((k, len(weight)), 1 / k)]
     early = np.cumsum(weight) - weight / 2 < weight.sum() / 2
-    for own in np.eye(k)[:, :, None] if len(weight) else ():
+    if not len(weight):
+        return np.array(shares)
+    gains = problem.gains(problem.rough_start.theta) + np.log(problem.labelled_sizes)[:, None]
+    for own in np.eye(k)[_favoured(special.softmax(gains, axis=0) @ weight), :, None]:
         others = (1 - own) / (k - 1)
         shares.append(own + 0 * weight)
         if len(weight) > 1:
@@ -205,6 +216,11 @@ def _starting_shares(problem: Problem) -> FloatArray:
         if len(weight) > 1 and k > 2:
             shares.append(np.where(early, others, own))
     return np.array(shares) * weight
+
+
+def _favoured(unlabelled: FloatArray) -> IntArray:
+    """The populations that hold the most unlabelled rows, in their own order."""
+    return np.sort(np.argsort(-unlabelled, kind="stable")[:_MOST_FAVOURED])
 
 
 def _with_windows(regions: Sample, windows: Sample) -> Sample:

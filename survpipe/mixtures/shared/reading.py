@@ -24,6 +24,7 @@ NEEDS = {
     "population": "needs the column role `population`, which labels the rows that are not censored. "
     "For a single population, use `parametric`."
 }
+MAX_POPULATIONS = 100
 _PROPORTIONS_ROUNDED = 2e-3
 
 
@@ -90,6 +91,11 @@ def check_populations(data: Observations, options: Options) -> None:
         raise InputError(
             f"a mixture needs two or more populations, and found {listing(names) or 'none'} in "
             f"{data.account.source}. For a single population, use `parametric`."
+        )
+    if len(names) > MAX_POPULATIONS:
+        raise InputError(
+            f"a mixture may have {MAX_POPULATIONS} populations, and found {len(names):,} in "
+            f"{data.account.source}. Check the column of the role `population`, or merge some with `recode`."
         )
     if data.has("cluster"):
         raise InputError("A mixture has no robust errors. To treat rows as independent, set `cluster: null`.")

@@ -25,6 +25,8 @@ _REACH = 3.0
 # With many rows the profile is near a parabola, and each point is dear.
 _MANY_ROWS = 5000
 _POINTS, _POINTS_OF_MANY = 25, 9
+_MOST_PROFILED = 8
+"""Populations. Every point of a profile refits them all."""
 _TEXT = pd.StringDtype(na_value=np.nan)
 
 
@@ -87,8 +89,10 @@ def covariance_table(mixture: Mixture, model: MixtureModel, apart: bool = False)
 
 def profile_table(mixture: Mixture, fit: Fit) -> pd.DataFrame:
     """Each population's working parameters: the profile likelihood beside its normal approximation."""
-    terms = [(i, name) for i, family in enumerate(mixture.problem.families) for name in family.parameters]
-    steps = np.linspace(-_REACH, _REACH, _POINTS_OF_MANY if len(mixture.data) > _MANY_ROWS else _POINTS)
+    families = mixture.problem.families
+    terms = [(i, name) for i, family in enumerate(families[:_MOST_PROFILED]) for name in family.parameters]
+    dear = len(mixture.data) > _MANY_ROWS or len(families) > _MOST_PROFILED
+    steps = np.linspace(-_REACH, _REACH, _POINTS_OF_MANY if dear else _POINTS)
     value, height = profile_heights(fit, np.arange(len(terms)), steps)
     return frame(
         **term_columns(mixture, terms, np.repeat(np.arange(len(terms)), len(steps))),

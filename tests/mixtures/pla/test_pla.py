@@ -152,3 +152,28 @@ def test_counts_equal_repeated_rows():
         for rows in (frame.assign(count=count), frame.loc[frame.index.repeat(count)])
     )
     pd.testing.assert_frame_equal(counted.tables["parameters"], repeated.tables["parameters"], atol=1e-8)
+
+
+def many_populations(count, each=25):
+    rng, population = np.random.default_rng(1), np.repeat(np.arange(count), each)
+    life, end = rng.exponential(1 + population / count), rng.exponential(6, len(population))
+    frame = pd.DataFrame({"t": np.minimum(life, end), "s": life <= end, "p": population})
+    return survpipe.load(frame, columns={"time": "t", "status": "s", "population": "p"})
+
+
+def test_many_populations_get_few_starts_and_still_a_maximum():
+    data = many_populations(12)
+    fit = survpipe.pla(data, family="exponential")
+    assert fit.summary["starts"] == 25
+    assert fit.tables["profile"]["population"].nunique() == 8
+    # At a maximum, each proportion is the population's expected share of the rows.
+    terms = fit.tables["parameters"].set_index(["term", "population"])["estimate"]
+    labelled = data.frame["population"].value_counts().rename(str)
+    unlabelled = fit.tables["membership"].groupby("population")["probability"].sum()
+    assert_close(terms["proportion"], ((labelled + unlabelled) / len(data))[terms["proportion"].index])
+
+
+@pytest.mark.parametrize("method", [survpipe.pla, survpipe.lvpla])
+def test_identifiers_are_no_populations(method):
+    with pytest.raises(survpipe.InputError, match="may have 100 populations, and found 120"):
+        method(many_populations(120, each=8))

@@ -38,7 +38,8 @@ def assignment_chart(result: Result) -> Chart | None:
         x_label=time_label(result.unit),
     )
     caption = "The assignment along the time axis."
-    caption += " The assigned population changes at each barrier." * (0 < len(times) <= MOST_BARRIERS)
+    if 0 < len(times) <= MOST_BARRIERS:
+        caption += " The assigned population changes at each barrier."
     return Chart("assignment", caption, {"": draw}, height=0.2 + 0.62 * len(populations))
 
 
