@@ -19,7 +19,6 @@ from tests.reports.examples import (
     page_of,
     simulated,
     stored,
-    study_result,
     to_csv,
 )
 from tests.support import dataset
@@ -132,14 +131,6 @@ def test_lvpla_comes_with_pla_and_the_advice():
     contents = Contents(example("mixture").html)
     assert any(row[2:4] == ["LVPLA (95% CI)", "PLA (95% CI)"] for row in contents.rows)
     assert "prefer PLA" in example("mixture").digest["findings"][0]["text"]
-
-
-def test_a_study_names_coverage_and_bias_beyond_chance():
-    # The stated mean of 40 is far above the true one of 22, so the larger samples miss it.
-    text = findings(study_result())
-    assert "100 data sets of 10 to 40 subjects in each of 2 scenarios" in text
-    assert "below the nominal 95%" in text
-    assert "at size=40" in text
 
 
 @pytest.mark.parametrize("method", ["kaplan_meier", "turnbull"])

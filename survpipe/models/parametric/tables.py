@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import listing
 from survpipe.core.numerics import finite_or_nan
 from survpipe.core.result import ResultWarning
@@ -43,6 +44,8 @@ def add_estimates(
 ) -> list[ResultWarning]:
     limits, warnings = fitted.inference.limits, fitted.warnings()
     parts = {"parameters": term_columns(fitted), "quantiles": law.quantiles(np.array(probabilities, float))}
+    if law.bound is not None:
+        _bound_terms(parts["parameters"], fitted, law.bound)
     if len(times):
         parts["survival"] = law.survival(np.array(times, float))
     if limits.interval == "profile":
@@ -61,6 +64,15 @@ def add_estimates(
     for name, columns in parts.items():
         tables.add(name, columns, group=fitted.group)
     return warnings
+
+
+def _bound_terms(columns: dict[str, Any], fitted: GroupFit, bound: FloatArray) -> None:
+    """The bound on life is a lower limit of the terms that grow with life, and an upper one of a rate."""
+    family = fitted.family
+    growth = family.term_weights[:, 0] * (-1 if family.location_shifts == "log_hazard" else 1)
+    columns["lower"] = np.where(growth > 0, family.report(bound), columns["lower"])
+    if fitted.inference.limits.sides == "two":
+        columns["upper"] = np.where(growth < 0, family.report(bound), columns["upper"])
 
 
 def _open_limits(parts: Mapping[str, dict[str, Any]], fitted: GroupFit, sides: str) -> list[ResultWarning]:

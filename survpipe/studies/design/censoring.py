@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import replace
+from hashlib import sha256
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from survpipe.core.errors import InputError
 from survpipe.core.numerics import quietly
 from survpipe.observations.schemes import censor_after_failures, censor_at_time, censor_to_regions
 from survpipe.studies.design.laws import make_law
+from survpipe.studies.design.places import Places
 from survpipe.studies.design.settings import Censoring, LawSettings, Visits
 from survpipe.studies.design.subjects import Source, Subjects, Uniforms
 
@@ -23,6 +25,9 @@ _CONFLICTS = {
     "failures": ("left", "visits", "entry", "share"),
     "left": ("visits", "entry"),
 }
+
+# By design. Checking a grid passes over its scenarios several times, and simulators are too big to keep.
+_solutions: dict[bytes, float] = {}
 
 
 class Bounds(NamedTuple):
@@ -57,7 +62,10 @@ class Observer:
             raise InputError("censoring: some subjects never fail, so give a `time`, `right` or `visits`.")
         self.solved = np.nan
         if settings.share:
-            self._solve(source, settings.share)
+            key = sha256(source.design.model_dump_json().encode()).digest()
+            if key not in _solutions:
+                self._solve(source, settings.share)
+            self.solved = _solutions.setdefault(key, self.solved)
 
     @property
     def end(self) -> float:
@@ -122,7 +130,7 @@ class Observer:
     @quietly
     def _solve(self, source: Source, share: float) -> None:
         """Search among the values at which one of the evenly spread subjects becomes censored."""
-        subjects, lattice = source.spread()
+        (subjects, lattice), places = source.spread(), Places(source)
         turning = subjects.lifetime
         if self.settings.visits:
             # The visits decide too, so the range must reach from before the first to beyond the last.
@@ -139,12 +147,8 @@ class Observer:
 
         def share_at(value: float) -> float:
             self.solved = float(f"{value:.{_SOLVED_DIGITS}g}")
-            enters = self.enters(subjects)
-            weights = source.source_weights(enters)
-            hidden = self.censored(self.observe(subjects, lattice)) & enters
-            return float(
-                np.nan_to_num(weights @ hidden.mean(axis=1) / (weights @ enters.mean(axis=1)), nan=1)
-            )
+            hidden = self.censored(self.observe(subjects, lattice))
+            return float(np.nan_to_num(places.share_among_entrants(hidden, self.enters(subjects)), nan=1))
 
         if not candidates.size:
             raise InputError("censoring.share: hardly any subject fails, so no share can be reached.")

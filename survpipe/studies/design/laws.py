@@ -45,6 +45,11 @@ class Law(ABC):
     def may_never_end(self) -> bool:
         return bool(np.isfinite(self.cumulative_hazard(np.array(np.inf))))
 
+    @property
+    def discrete(self) -> bool:
+        """Whether its values are whole numbers."""
+        return False
+
     def theta_in(self, family: Family) -> FloatArray | None:
         """This law's working parameters as a member of `family`, or None if it is not one."""
         return None
@@ -59,6 +64,10 @@ class Law(ABC):
 class FamilyLaw(Law):
     def __init__(self, family: Family, theta: FloatArray) -> None:
         self.family, self.theta = family, theta
+
+    @property
+    def discrete(self) -> bool:
+        return self.family.discrete
 
     def cumulative_hazard(self, t: FloatArray) -> FloatArray:
         return -self.family.log_survival(t, self.theta)

@@ -1,7 +1,9 @@
 """A study's grid, crossed into checked scenarios."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from itertools import product
 from math import floor, log10, prod
@@ -55,24 +57,35 @@ def scenarios(study: StudySettings) -> list[Scenario]:
     if (total := prod(map(len, axes.values()))) > MAX_SCENARIOS:
         raise InputError(f"grid: it makes {total:,} scenarios, and the limit is {MAX_SCENARIOS:,}.")
     base = study.model_dump(include=set(Experiment.model_fields), exclude_unset=True)
-    made = []
-    for cell in product(*axes.values()):
-        levels = {name: shown for name, (shown, _) in zip(axes, cell, strict=True)}
-        label = ", ".join(f"{name}={_text(shown)}" for name, shown in levels.items()) or _NO_GRID
-        try:
-            experiment = validate(Experiment, _changed(base, cell))
-            design = Design(**experiment.model_dump(include=set(Design.model_fields), exclude_defaults=True))
-            scenario = Scenario(
-                label=label, levels=levels, seed=experiment.seed, design=design, analyses=experiment.analyses
-            )
-            prepare(scenario)
-        except InputError as error:
-            where = f" (In the scenario {label}.)" if axes else ""
-            raise InputError("\n".join(line + where for line in str(error).splitlines())) from None
-        made.append(scenario)
+    # Solving a design is far slower than reading it, so every scenario is read first.
+    made = [_scenario(base, dict(zip(axes, cell, strict=True))) for cell in product(*axes.values())]
     if len({scenario.label for scenario in made}) < len(made):
         raise InputError("grid: two scenarios have the same label. Rename a level.")
+    for scenario in made:
+        with _naming(scenario.label):
+            prepare(scenario)
     return made
+
+
+def _scenario(base: dict[str, Any], cell: dict[str, Level]) -> Scenario:
+    levels = {name: shown for name, (shown, _) in cell.items()}
+    label = ", ".join(f"{name}={_text(shown)}" for name, shown in levels.items()) or _NO_GRID
+    with _naming(label):
+        experiment = validate(Experiment, _changed(base, tuple(cell.values())))
+        design = Design(**experiment.model_dump(include=set(Design.model_fields), exclude_defaults=True))
+    return Scenario(
+        label=label, levels=levels, seed=experiment.seed, design=design, analyses=experiment.analyses
+    )
+
+
+@contextmanager
+def _naming(label: str) -> Iterator[None]:
+    """Say in which scenario an error arose."""
+    try:
+        yield
+    except InputError as error:
+        where = "" if label == _NO_GRID else f" (In the scenario {label}.)"
+        raise InputError("\n".join(line + where for line in str(error).splitlines())) from None
 
 
 def default_batch_size(scenario: Scenario) -> int:
@@ -145,8 +158,7 @@ def _changed(base: dict[str, Any], cell: tuple[Level, ...]) -> dict[str, Any]:
 def _in_order(cell: tuple[Level, ...]) -> Iterator[tuple[str, Any]]:
     """A whole mapping is set before the keys inside it, whatever the order of the axes."""
     changes = [change for _, level in cell for change in level.items()]
-    keys = [key for key, _ in changes]
-    for key in keys:
-        if keys.count(key) > 1:
+    for key, times in Counter(key for key, _ in changes).items():
+        if times > 1:
             raise InputError(f"grid: two axes set {key}. Keep one of them.")
     return iter(sorted(changes, key=lambda change: change[0].count(".")))

@@ -17,11 +17,14 @@ from survpipe.observations.derive.regions import Pieces, parse_regions, region_n
 from survpipe.observations.kinds import kinds_of
 from survpipe.observations.replicates import Pattern, Replicates
 from survpipe.studies.design.censoring import Bounds, Observer
+from survpipe.studies.design.places import Places
 from survpipe.studies.design.settings import Design
 from survpipe.studies.design.streams import COARSE_LATTICE, Streams
 from survpipe.studies.design.subjects import POPULATION, Source, Subjects, Uniforms
 
 _FEWEST_ENTERING = 0.01
+# Below this chance, _MOST_ROUNDS of candidates would often leave a place empty.
+_FEWEST_FOR_A_PLACE = 0.001
 _MOST_ROUNDS = 5000
 _SOURCE = "the replicate"
 
@@ -86,6 +89,7 @@ class Simulator:
     def __init__(self, design: Design) -> None:
         self.design = design
         self.source = Source(design)
+        self.places = Places(self.source)
         self.observer = Observer(self.source)
         self.regions = parse_regions(design.censoring.regions or [])
         subjects, _ = self.source.spread(COARSE_LATTICE)
@@ -95,11 +99,19 @@ class Simulator:
                     f"populations.{name}: its lifetimes are too extreme to compute. "
                     "Check its parameters, and centre the covariates."
                 )
+        if self.source.entry_law:
+            self._check_entry(subjects)
+
+    def _check_entry(self, subjects: Subjects) -> None:
         if self.observer.enters(subjects).mean(axis=1).min() < _FEWEST_ENTERING:
-            raise InputError(
-                f"censoring.entry: fewer than {_FEWEST_ENTERING:.0%} of a population live to enter. "
-                "Make the entry earlier."
-            )
+            share, whose = _FEWEST_ENTERING, "a population"
+        elif self.places.chance_of_filling(self.observer.end, COARSE_LATTICE).min() < _FEWEST_FOR_A_PLACE:
+            share, whose = _FEWEST_FOR_A_PLACE, "the subjects with some of the covariates' `values`"
+        else:
+            return
+        raise InputError(
+            f"censoring.entry: fewer than {100 * share:g}% of {whose} live to enter. Make the entry earlier."
+        )
 
     @property
     def everyone(self) -> str:
@@ -116,11 +128,9 @@ class Simulator:
         return Pattern(self.probe, frozenset(kinds), censoring.entry is not None, self.everyone)
 
     @cached_property
-    def weights(self) -> FloatArray:
-        """The true proportions: each population's share before any failed unseen."""
-        if self.source.entry_law is None:
-            return self.source.proportions
-        return self.source.source_weights(self.observer.enters(self.source.spread()[0]))
+    def shares(self) -> FloatArray:
+        """The true share of each population and combination of fixed values, before any failed unseen."""
+        return self.places.shares_before_entry(self.observer.end)
 
     def simulate(self, seed: int, start: int, stop: int) -> Simulated:
         streams = Streams(seed, self.design)

@@ -44,12 +44,12 @@ class Lattice:
     Each purpose gets a coordinate of a rank-1 lattice, so each alone is the midpoint rule.
     """
 
-    def __init__(self, rows: int, size: int) -> None:
-        self._shape = (rows, size)
+    def __init__(self, size: int) -> None:
+        self._size = size
         self._coordinates: dict[str, int] = {}
 
     def __call__(self, purpose: str) -> FloatArray:
-        size = self._shape[1]
+        size = self._size
         coordinate = self._coordinates.setdefault(purpose, len(self._coordinates))
         step = pow(_MULTIPLIER, coordinate, size)
-        return np.broadcast_to((np.arange(size) * step % size + 0.5) / size, self._shape)
+        return (np.arange(size) * step % size + 0.5) / size

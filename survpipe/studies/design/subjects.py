@@ -1,13 +1,13 @@
 """The subjects of a design before censoring: their populations, covariates, lifetimes and entry times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 
 import numpy as np
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.core.numerics import quietly
 from survpipe.studies.design.laws import Law, law_parameters, make_law
@@ -15,7 +15,7 @@ from survpipe.studies.design.settings import MAX_SIZE, MAX_VALUES, Covariate, De
 from survpipe.studies.design.streams import FINE_LATTICE, Lattice
 
 Uniforms = Callable[[str], FloatArray]
-"""Gives one uniform value per subject for each purpose, with shape (replicates, subjects)."""
+"""Gives one uniform value per subject for each purpose, with shape (replicates, subjects) or (subjects,)."""
 
 POPULATION = "population"
 """The source column with every subject's true population."""
@@ -60,12 +60,16 @@ class Source:
     def positive(self) -> bool:
         return all(law.positive for law in self.laws)
 
+    @cached_property
+    def rotation(self) -> int:
+        """After this many subjects, the covariates that have `values` repeat themselves."""
+        return prod(len(covariate.values) for covariate in self.covariates.values() if covariate.values)
+
     @property
     def balanced(self) -> bool:
         """Whether each population has all combinations of the fixed covariate values equally often."""
-        rotation = prod(len(c.values) for c in self.covariates.values() if c.values)
-        blocks = np.array(self.size if self.sizes is None else self.sizes)
-        return self.entry_law is None and not (blocks % rotation).any()
+        blocks = [self.size] if self.sizes is None else self.sizes.tolist()
+        return self.entry_law is None and not any(block % self.rotation for block in blocks)
 
     def levels(self, name: str) -> list[float]:
         """The values of a covariate that has few; otherwise none."""
@@ -77,22 +81,25 @@ class Source:
         chance = uniforms("lifetime")
         if population is None:
             population = self._draw_populations(uniforms, chance.shape)
-        covariates = self._draw_covariates(uniforms, chance.shape)
-        predictor = self.predictor(covariates)
+        covariates = self.draw_covariates(uniforms, chance.shape[-1], self.covariates)
+        shaped = partial(np.broadcast_to, shape=population.shape)
+        chance, predictor = shaped(chance), shaped(self.predictor(covariates))
         if len(self.laws) == 1:
             lifetime = self._lifetimes(self.laws[0], chance, predictor)
         else:
             lifetime = np.empty(chance.shape)
             for position, law in enumerate(self.laws):
                 own = population == position
-                lifetime[own] = self._lifetimes(
-                    law, chance[own], predictor[own] if self.effects else predictor
-                )
-        entry = None if self.entry_law is None else self.entry_law.outlived_by(uniforms("entry"))
-        return Subjects(population, covariates, lifetime, entry)
+                lifetime[own] = self._lifetimes(law, chance[own], predictor[own])
+        entry = None if self.entry_law is None else shaped(self.entry_law.outlived_by(uniforms("entry")))
+        return Subjects(
+            population, {name: shaped(each) for name, each in covariates.items()}, lifetime, entry
+        )
 
     def predictor(self, covariates: dict[str, FloatArray]) -> FloatArray:
-        return sum((effect * covariates[name] for name, effect in self.effects.items()), np.zeros(()))
+        """The joint effect of these covariates."""
+        effects = (effect * covariates[name] for name, effect in self.effects.items() if name in covariates)
+        return sum(effects, np.zeros(()))
 
     @quietly
     def cumulative_hazard(self, law: Law, t: FloatArray, predictor: FloatArray) -> FloatArray:
@@ -102,31 +109,36 @@ class Source:
 
     def spread(self, size: int = FINE_LATTICE) -> tuple[Subjects, Lattice]:
         """One row of evenly spread subjects per population, and the lattice for their censoring."""
-        lattice = Lattice(len(self.laws), size)
+        lattice = Lattice(size)
         population = np.broadcast_to(np.arange(len(self.laws))[:, None], (len(self.laws), size))
         return self.draw(lattice, population), lattice
 
-    def source_weights(self, enters: BoolArray) -> FloatArray:
-        """Each population's share before late entry, given which of its spread subjects enter."""
-        weights = self.proportions if self.sizes is None else self.proportions / enters.mean(axis=1)
-        return weights / weights.sum()
+    def fixed_values(self, subjects: int) -> dict[str, FloatArray]:
+        """The covariates that have `values`, for the first subjects of a replicate, and then over again."""
+        fixed, turn = {}, np.arange(subjects) % min(self.rotation, self.size)
+        for name, covariate in self.covariates.items():
+            if covariate.values:
+                turn, level = np.divmod(turn, len(covariate.values))
+                fixed[name] = np.array(covariate.values)[level]
+        return fixed
+
+    def draw_covariates(
+        self, uniforms: Uniforms, subjects: int, names: Iterable[str]
+    ) -> dict[str, FloatArray]:
+        drawn, fixed = {}, self.fixed_values(subjects)
+        for name in names:
+            if name in fixed:
+                drawn[name] = fixed[name]
+            elif law := self._covariate_laws[name]:
+                drawn[name] = law.outlived_by(uniforms(f"covariate {name}"))
+            elif probability := self.covariates[name].probability:
+                drawn[name] = (uniforms(f"covariate {name}") < probability).astype(float)
+        return drawn
 
     def _draw_populations(self, uniforms: Uniforms, shape: tuple[int, ...]) -> IntArray:
         if self.sizes is not None:
             return np.broadcast_to(np.repeat(np.arange(len(self.sizes)), self.sizes), shape)
         return np.searchsorted(np.cumsum(self.proportions)[:-1], uniforms("population"))
-
-    def _draw_covariates(self, uniforms: Uniforms, shape: tuple[int, ...]) -> dict[str, FloatArray]:
-        drawn, turn = {}, np.arange(shape[-1])
-        for name, covariate in self.covariates.items():
-            if covariate.values:
-                turn, level = np.divmod(turn, len(covariate.values))
-                drawn[name] = np.broadcast_to(np.array(covariate.values)[level], shape)
-            elif law := self._covariate_laws[name]:
-                drawn[name] = law.outlived_by(uniforms(f"covariate {name}"))
-            elif covariate.probability:
-                drawn[name] = (uniforms(f"covariate {name}") < covariate.probability).astype(float)
-        return drawn
 
     @quietly
     def _lifetimes(self, law: Law, chance: FloatArray, predictor: FloatArray) -> FloatArray:

@@ -53,6 +53,11 @@ def has_interval(lower: FloatArray, upper: FloatArray) -> BoolArray:
     return ~(np.isnan(lower) & np.isnan(upper))
 
 
+def has_only_limits(estimate: FloatArray, lower: FloatArray, upper: FloatArray) -> BoolArray:
+    """As a life test with no failures has. Such fits are often the misses, so coverage must count them."""
+    return ~np.isfinite(estimate) & (np.isfinite(lower) | np.isfinite(upper))
+
+
 @dataclass
 class Cell:
     """What is known so far of one term of one analysis in one scenario."""
@@ -62,6 +67,7 @@ class Cell:
     used: int = 0
     flagged: int = 0
     intervals: int = 0
+    limits_only: int = 0
     estimate: Moments = field(default_factory=Moments)
     variance: Moments = field(default_factory=Moments)
     squared_error: Moments = field(default_factory=Moments)
@@ -85,6 +91,13 @@ class Cell:
             self.squared_error.add(np.square(_finite(estimate) - self.truth))
             self.covered.add(covers(lower, upper, self.truth)[given])
 
+    def add_limits(self, lower: FloatArray, upper: FloatArray) -> None:
+        """Take the fits that have a limit, but no estimate."""
+        self.intervals += len(lower)
+        self.limits_only += len(lower)
+        if np.isfinite(self.truth):
+            self.covered.add(covers(lower, upper, self.truth))
+
     def row(self, replicates: int) -> dict[str, float]:
         mean, error = self.estimate.average()
         spread = self.estimate.deviation
@@ -99,7 +112,8 @@ class Cell:
             "power": self.rejected.share(),
         }
         row = {"truth": self.truth, "replicates": replicates, "failed": replicates - self.used}
-        row |= {"flagged": self.flagged, "used": self.used, "intervals": self.intervals, "level": self.level}
+        row |= {"flagged": self.flagged, "used": self.used, "intervals": self.intervals}
+        row |= {"limits_only": self.limits_only, "level": self.level}
         for name, (value, monte_carlo_error) in measures.items():
             row |= {name: value, f"{name}_mcse": monte_carlo_error}
         return {name: value if np.isfinite(value) else nan for name, value in row.items()}

@@ -16,7 +16,7 @@ from survpipe.core.estimates import NUMBERS, Term
 from survpipe.core.result import Result, ResultWarning
 from survpipe.studies.design.scenarios import Scenario
 from survpipe.studies.design.simulator import simulator_for
-from survpipe.studies.performance.measures import Cell, Moments
+from survpipe.studies.performance.measures import Cell, Moments, has_only_limits
 from survpipe.studies.performance.problems import Problems
 from survpipe.studies.performance.zip_table import Intervals, zip_table
 from survpipe.studies.running.analyses import prepare
@@ -112,6 +112,9 @@ class _Tally:
     def add(self, block: pa.Table) -> None:
         replicate, failed = block["replicate"].to_numpy(), block["failed"].to_numpy()
         numbers = [block[name].to_numpy() for name in NUMBERS]
+        estimate, _, lower, upper, _ = numbers
+        limits_only = failed & has_only_limits(estimate, lower, upper)
+        zipped = (~failed | limits_only) & (replicate < self.zipped)
         flagged = pc.binary_length(block["warnings"]).to_numpy() > 0
         # A replicate's rows may have begun in the previous block.
         begins = np.diff(replicate, prepend=self._last_replicate) != 0
@@ -125,11 +128,11 @@ class _Tally:
                 self.cells[name][population, term] = Cell(own(population, term), own.analysis.level)
             cell, used = self.cells[name][population, term], rows[~failed[rows]]
             cell.add([column[used] for column in numbers], flagged[used])
-            if np.isfinite(cell.truth) and (early := used[replicate[used] < self.zipped]).size:
-                estimate, _, lower, upper, _ = (column[early] for column in numbers)
-                self.zip[name, (population, term)].append(
-                    np.stack([replicate[early], estimate, lower, upper])
-                )
+            bounded = rows[limits_only[rows]]
+            cell.add_limits(lower[bounded], upper[bounded])
+            if np.isfinite(cell.truth) and (early := rows[zipped[rows]]).size:
+                columns = (replicate, estimate, lower, upper)
+                self.zip[name, (population, term)].append(np.stack([column[early] for column in columns]))
         if (troubled := failed | flagged).any():
             self.problems.add(block.filter(troubled))
 
@@ -169,11 +172,11 @@ class _Tally:
                 yield self.scenario.label, name, each.kind, each.problem, each.replicates, each.example
 
     def hopeless(self) -> dict[str, str]:
-        """The analyses that gave no estimate at all, and why."""
+        """The analyses that gave no estimate or limit at all, and why."""
         return {
             name: failure.problem
             for name, cells in self.cells.items()
-            if not any(cell.used for cell in cells.values())
+            if not any(cell.used or cell.limits_only for cell in cells.values())
             and (failure := self.problems.commonest_failure(name))
         }
 
@@ -191,8 +194,12 @@ class _Tally:
             terms = "" if len(failing) == len(cells) else f" for {_names(failing)}"
             failure = self.problems.commonest_failure(name)
             cause = f" Replicate {failure.example}: {failure.problem}" if failure else ""
-            yield "failed_fits", f"{number} failed{terms}. The measures leave them out.{cause}"
-        if partly := _names(term for term, cell in cells.items() if 0 < cell.intervals < cell.used):
+            limited = any(cell.limits_only for cell in cells.values())
+            but = ", except that coverage counts those that still gave a limit" if limited else ""
+            yield "failed_fits", f"{number} failed{terms}. The measures leave them out{but}.{cause}"
+        if partly := _names(
+            term for term, cell in cells.items() if 0 < cell.intervals < cell.used + cell.limits_only
+        ):
             yield "missing_intervals", f"some fits gave no interval for {partly}. Coverage is of the others."
         if name not in self.hopeless():
             for stated in _unused_truths(self.scenario.analyses[name].truth, cells):

@@ -65,10 +65,18 @@ class Truths:
 
     def _marginal(self, label: str) -> Marginal | None:
         if label not in self._marginals:
-            self._marginals[label] = (
-                marginal(self.simulator, self._groups[label]) if label in self._groups else None
-            )
+            law = marginal(self.simulator, self._groups[label]) if label in self._groups else None
+            self._marginals[label] = law and law.outliving(self._start)
         return self._marginals[label]
+
+    @cached_property
+    def _start(self) -> float:
+        """A nonparametric curve is conditional on reaching `start_time`, and the earliest possible entry."""
+        if self.method is None or self.estimand not in ("curve", "incidence"):
+            return -np.inf
+        entry, start = self.simulator.source.entry_law, self.options.get("start_time")
+        earliest = -np.inf if entry is None else float(entry.outlived_by(np.array(1.0)))
+        return earliest if start is None else max(earliest, np.nextafter(start, -np.inf))
 
     def _on_curve(self, population: str, term: str) -> float | None:
         measure, point = _split(term)
@@ -79,20 +87,21 @@ class Truths:
             return None if None in sides else _CONTRASTS[contrast](*np.array(sides))
         if np.isnan(point) or (law := self._marginal(population)) is None:
             return None
-        start = self.options.get("start_time") if self.method else None
-        alive = 1.0 if start is None else law.survival(np.nextafter(start, -np.inf))
+        options = self.options if self.method else {}
         match measure:
             case "survival" | "survival_events_only":
-                return min(np.divide(law.survival(point), alive), 1.0)
+                # An interval that is closed on the left ends just before its break.
+                return law.survival(
+                    np.nextafter(point, -np.inf) if options.get("closed") == "left" else point
+                )
             case "cumulative_hazard":
-                return max(-np.log(np.divide(law.survival(point), alive)), 0.0)
+                return law.cumulative_hazard(point)
             case "hazard":
                 return law.hazard(point)
             case "quantile":
-                return law.quantile(1 - (1 - point) * alive) if 0 < point < 1 else None
+                return law.quantile(point)
             case "restricted_mean":
-                before = 0.0 if start is None else law.restricted_mean(start)
-                return np.divide(law.restricted_mean(point) - before, alive)
+                return law.restricted_mean(point) - (options.get("start_time") or 0.0)
         return None
 
     def _fitted_family(self) -> Family:
@@ -122,16 +131,17 @@ class Truths:
         if population not in names:
             return None
         if term == "proportion":
-            return self.simulator.weights[names.index(population)]
+            return self.simulator.shares[names.index(population)].sum()
         return self._in_family(get_family(families[population]), population, term)
 
-    def _incidence(self, population: str, term: str) -> float | None:
-        """Each population is a cause."""
-        (measure, time), names = _split(term), self.simulator.source.names
-        if measure != "incidence" or population not in names or self.options.get("start_time") is not None:
-            return None
-        law = marginal(self.simulator, {POPULATION: population})
-        return self.simulator.weights[names.index(population)] * (1 - law.survival(time)) if law else None
+    def _incidence(self, label: str, term: str) -> float | None:
+        """Each population is a cause, which follows the group in the label."""
+        measure, time = _split(term)
+        for cause in self.simulator.source.names if measure == "incidence" else ():
+            group = self.simulator.everyone if label == cause else label.removesuffix(f", {cause}")
+            if (label == cause or group != label) and (law := self._marginal(group)):
+                return law.incidence(cause, time)
+        return None
 
     @cached_property
     def _coefficients(self) -> dict[str, float]:

@@ -177,3 +177,16 @@ def test_only_what_the_method_refuses_is_refused_early(method, key):
         get_method(method)(
             data, **({"formula": "population"} if method in ("cox", "rank_regression") else {})
         )
+
+
+def test_a_place_that_can_hardly_be_filled_is_refused():
+    arm = {"values": [0, 1], "coefficient": 6}
+    entry = {"family": "uniform", "minimum": 5, "maximum": 6}
+    with pytest.raises(InputError, match=r"censoring\.entry: fewer than 0\.1% .* `values`"):
+        scenario(covariates={"arm": arm}, model="ph", censoring={"entry": entry})
+
+
+def test_a_slip_in_the_last_scenario_is_found_before_any_is_solved():
+    unreachable = {"time": 1, "share": 0.01}
+    with pytest.raises(InputError, match=r"^size: .*size=-1"):
+        scenarios(study(censoring=unreachable, grid={"size": [10, -1]}))

@@ -179,3 +179,22 @@ def test_the_target_share_is_reached(censoring, allocation):
         censoring=censoring,
     )
     assert near((drawn.bounds.upper == np.inf).mean(), 0.6)
+
+
+@pytest.mark.parametrize("allocation", ["fixed", "random"])
+def test_the_target_share_allows_for_places_that_are_hard_to_fill(allocation):
+    drawn = simulate(
+        size=MANY,
+        populations={"a": WEIBULL, "b": EXPONENTIAL},
+        allocation=allocation,
+        covariates={"arm": {"values": [0, 1], "coefficient": 3}},
+        model="ph",
+        censoring={"entry": EXPONENTIAL, "share": 0.4},
+    )
+    assert near((drawn.bounds.upper == np.inf).mean(), 0.4)
+
+
+def test_the_target_share_allows_for_unbalanced_values():
+    arm = {"values": [0, 1], "coefficient": 3}
+    drawn = simulate(MANY // 3, size=3, covariates={"arm": arm}, model="ph", censoring={"share": 0.4})
+    assert near((drawn.bounds.upper == np.inf).mean(), 0.4)

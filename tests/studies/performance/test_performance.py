@@ -80,6 +80,39 @@ def test_each_denominator_is_stated():
     assert result.tables["zip"]["covers"].tolist() == [True, True, False]
 
 
+def test_a_limit_without_an_estimate_counts_towards_coverage_alone():
+    result = by_hand(
+        estimate=[1, np.nan, np.nan, np.nan],
+        lower=[-1, 2, -2, np.nan],
+        upper=[3, np.nan, np.nan, np.nan],
+        failed=[False, True, True, True],
+        error=["", *["No events."] * 3],
+    )
+    row = result.tables["performance"].iloc[0]
+    assert row[["failed", "used", "intervals", "limits_only"]].tolist() == [3, 1, 3, 2]
+    assert_close(row[["bias", "coverage", "width"]], [1, 2 / 3, 4])
+    assert codes(result) == {"failed_fits"}
+    assert result.tables["zip"]["covers"].tolist() == [True, True, False]
+
+
+def test_a_bound_from_no_failures_misses_whenever_there_are_none():
+    bound = {"method": "parametric", "shape": 2, "sides": "lower", "probabilities": [0.1], "times": [3]}
+    # The 20 units then have a cumulative hazard of 3.2 between them, and a bound allows -log(0.05) = 3.0.
+    rows = summary_of(scenario(bound, size=20, censoring={"time": 4}), 80).tables["performance"]
+    rows = rows[~rows["term"].isin(["shape", "log_scale"])]
+    assert (rows["intervals"] == 80).all()
+    assert (rows["limits_only"] > 0).all()
+    assert_close(rows["coverage"], 1 - rows["limits_only"] / 80)
+
+
+def test_a_study_of_bounds_alone_has_not_failed():
+    result = summary_of(
+        scenario({"method": "parametric", "family": "exponential"}, censoring={"time": 1e-3}), 2
+    )
+    assert not result.summary["failed_analyses"]
+    assert (result.tables["performance"]["intervals"] == 2).all()
+
+
 def test_an_exact_interval_has_its_level():
     row = (
         summary_of(scenario(T_INTERVAL, size=5, populations={"a": NORMAL}), 1500)

@@ -15,6 +15,16 @@ DELAYED = {"family": "piecewise", "breaks": [6], "rates": [0.1, 0.05]}
 ARMS = {"a": EXPONENTIAL, "b": {"family": "exponential", "rate": 0.05}}
 PH, AFT = ({"model": model, "covariates": COVARIATES} for model in ("ph", "aft"))
 KM = {"method": "kaplan_meier"}
+POISSON, COUNT = {"family": "poisson", "mean": 3}, stats.poisson(3)
+# The survival of the two ARMS at time 10.
+FAST, SLOW = np.exp(-1), np.exp(-0.5)
+THREE_AND_FOUR = {"a": ARMS["a"] | {"size": 3}, "b": ARMS["b"] | {"size": 4}}
+HALVING = {"values": [0, 1], "coefficient": -np.log(2)}
+FROM_FIVE = {"censoring": {"entry": {"family": "uniform", "minimum": 5, "maximum": 8}}}
+
+
+def uniform(minimum, maximum):
+    return {"family": "uniform", "minimum": minimum, "maximum": maximum}
 
 
 def fit(method, formula=None, **options):
@@ -96,6 +106,48 @@ def one(law):
         (fit("parametric", family="weibull", threshold=3), one({**WEIBULL, "threshold": 3}), {"shape": 2}),
         (fit("parametric", family="weibull", threshold=1), {}, {"shape": NONE}),
         (fit("hazard"), {}, {"hazard_5": 0.1}),
+        (
+            {**KM, "group": "arm"},
+            {"size": None, "populations": THREE_AND_FOUR, "covariates": {"arm": {"values": [0, 1]}}},
+            {("0", "survival_10"): FAST / 2 + SLOW / 2, ("1", "survival_10"): FAST / 3 + 2 * SLOW / 3},
+        ),
+        (
+            KM,
+            one(EXPONENTIAL) | {"size": 3, "model": "ph", "covariates": {"arm": HALVING}},
+            {"survival_10": 2 * FAST / 3 + SLOW / 3},
+        ),
+        (
+            KM,
+            one(EXPONENTIAL) | FROM_FIVE,
+            {"survival_15": FAST, "quantile_0.5": 5 + 10 * np.log(2), "restricted_mean_15": 15 - 10 * FAST},
+        ),
+        ({**KM, "start_time": 2}, one(EXPONENTIAL) | FROM_FIVE, {"restricted_mean_15": 13 - 10 * FAST}),
+        (fit("nelson_aalen"), one(EXPONENTIAL) | FROM_FIVE, {"cumulative_hazard_15": 1}),
+        (fit("parametric"), one(EXPONENTIAL) | FROM_FIVE, {"survival_10": FAST}),
+        (
+            fit("aalen_johansen"),
+            {"populations": ARMS} | FROM_FIVE,
+            {("b", "incidence_15"): (1 - SLOW) / (1 + np.exp(-0.25))},
+        ),
+        (
+            fit("aalen_johansen", group="arm"),
+            {"populations": ARMS, "model": "ph", "covariates": {"arm": HALVING}},
+            {("1, a", "incidence_10"): (1 - SLOW) / 2, ("a", "incidence_10"): NONE},
+        ),
+        (
+            KM,
+            {"populations": {"a": uniform(0, 1), "b": uniform(2, 3)}},
+            {("all", "quantile_0.5"): NONE, ("all", "quantile_0.75"): 2.5, ("all", "quantile_0.49"): 0.98},
+        ),
+        (
+            fit("nelson_aalen"),
+            one(POISSON),
+            {"cumulative_hazard_4": sum(COUNT.pmf(range(5)) / COUNT.sf(range(-1, 4)))},
+        ),
+        (fit("life_table"), one(POISSON), {"survival_3": COUNT.sf(2)}),
+        (fit("life_table", closed="right"), one(POISSON), {"survival_3": COUNT.sf(3)}),
+        (fit("hazard"), one(POISSON), {"hazard_2.5": NONE}),
+        (KM, one(POISSON), {"restricted_mean_9": COUNT.sf(range(9)).sum()}),
     ],
 )
 def test_truths_have_their_closed_forms(analysis, settings, expected):
@@ -113,7 +165,39 @@ def test_a_curve_averages_over_the_covariates():
     assert_close(grouped("1", "survival_10"), survival(1), rtol=2e-4)
 
 
+@pytest.mark.parametrize("allocation", ["fixed", "random"])
+@pytest.mark.parametrize("arms", [[0, 1], np.linspace(0, 1, 100).tolist()])
+def test_a_place_that_is_hard_to_fill_stands_for_more_of_the_population(allocation, arms):
+    rates = np.outer([0.1, 0.05], np.exp(1.5 * np.array(arms)))
+    enters = 0.2 / (0.2 + rates)
+    weights = 1 / (enters if allocation == "fixed" else np.tile(enters.mean(axis=0), (2, 1)))
+    alive = weights * np.exp(-3 * rates)
+    settings = {"size": 200, "populations": ARMS, "allocation": allocation, "model": "ph"}
+    settings["covariates"] = {"arm": {"values": arms, "coefficient": 1.5}}
+    settings["censoring"] = {"entry": {"family": "exponential", "rate": 0.2}}
+
+    def truth(analysis, *term):
+        return Truths(prepare(scenario(analysis, **settings))[0])(*term)
+
+    got = [
+        truth(KM, "all", "survival_3"),
+        truth({**KM, "group": "arm"}, "1", "survival_3"),
+        truth({**KM, "group": "population"}, "b", "survival_3"),
+        truth(fit("aalen_johansen"), "a", "incidence_3"),
+    ]
+    parts = [np.s_[:], np.s_[:, -1], np.s_[1]]
+    expected = [alive[part].sum() / weights[part].sum() for part in parts]
+    assert_close(got, [*expected, (weights - alive)[0].sum() / weights.sum()], rtol=1e-4)
+
+
 ENTRY = {"entry": {"family": "uniform", "minimum": 0, "maximum": 12}, "share": 0.3}
+FIXED_PLACES = {
+    "populations": {"a": GAMMA, "b": DELAYED},
+    "allocation": "fixed",
+    "model": "aft",
+    "covariates": COVARIATES | {"arm": {"values": [0, 1], "coefficient": 1.5}},
+    "censoring": {"entry": {"family": "gamma", "shape": 0.5, "rate": 0.1}},
+}
 DOUBLE = {"left": EXPONENTIAL, "right": EXPONENTIAL}
 VISITS = {"visits": {"times": [3, 6, 9, 12], "attendance": 0.7, "jitter": 1}, "time": 11}
 
@@ -136,6 +220,8 @@ VISITS = {"visits": {"times": [3, 6, 9, 12], "attendance": 0.7, "jitter": 1}, "t
         (fit("aalen_johansen", times=[9]), {"populations": ARMS, "censoring": {"share": 0.3}}),
         ({**KM, "times": [9], "horizon": 12, "start_time": 4, "group": "z"}, PH | {"censoring": ENTRY}),
         (fit("nelson_aalen", times=[9]), AFT | {"populations": ARMS}),
+        ({**KM, "times": [9], "horizon": 12, "probabilities": [0.5], "group": "z"}, FIXED_PLACES),
+        (fit("aalen_johansen", times=[9], group="arm", start_time=2), FIXED_PLACES),
     ],
 )
 def test_a_large_sample_finds_the_truth(analysis, settings):

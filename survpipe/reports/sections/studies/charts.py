@@ -110,9 +110,9 @@ def zip_chart(result: Result) -> Chart | None:
         title: partial(draw_zip, rows=part, level=part["level"].iloc[0])
         for title, part in split(rows, "title").items()
     }
-    which = f" of the {len(chosen)} cases, out of {len(cases):,}, whose coverage is furthest from nominal" * (
-        len(cases) > len(chosen)
-    )
+    which = ""
+    if len(cases) > len(chosen):
+        which = f" of the {len(chosen)} cases, out of {len(cases):,}, whose coverage is furthest from nominal"
     caption = (
         f"Zip plots{which}. Intervals from the first replicates are stacked by their distance from the true "
         "value, the vertical line. With nominal coverage, those that miss lie above the dashed line."

@@ -2,34 +2,30 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Row, Section, Table, column, tabulate
-from survpipe.reports.figures.performance import chance_margin
-from survpipe.reports.sections.common import split
 from survpipe.reports.sections.studies.charts import coverage_chart, scenario_numbers, size_charts, zip_chart
+from survpipe.reports.sections.studies.findings import findings, lacks_intervals, performance_of
 
 _MOST_ROWS = 600
-_MOST_ANALYSES = 12
-# Three standard errors, not two, since a study makes many comparisons.
-_BEYOND_CHANCE = 3
 
 _METHODS = (
     "Every analysis was run on the same simulated data sets. Bias, empirical and model standard errors "
     "(SE), root mean square error (RMSE), coverage, width and power, and their Monte Carlo standard errors "
-    "(MCSE), follow Morris, White and Crowther (2019). A fit that failed is left out of every measure, so "
-    "where many fail the rest are not a random sample. A fit with a warning is kept. Coverage is the share "
-    "of the fits with a limit whose interval holds the true value, and power is the share of p-values "
-    "below one minus the confidence level. True values come from the design, unless the config states them."
+    "(MCSE), follow Morris, White and Crowther (2019). A fit that failed is left out, so where many fail "
+    "the rest are not a random sample. A fit with a warning is kept. Coverage is the share of the fits with "
+    "a limit, whether or not they have an estimate, whose interval holds the true value. Power is the share "
+    "of p-values below one minus the confidence level. True values come from the design, unless the config "
+    "states them. The findings put a departure down to chance unless it is as unlikely as three standard "
+    "errors, and is significant at 5% after Bonferroni’s correction for the analysis’s terms and scenarios."
 )
 
 
 def section(result: Result) -> Section:
-    performance, short = result.tables["performance"], scenario_numbers(result)
+    performance, short = performance_of(result), scenario_numbers(result)
     labels: dict[str, str | Cell] = (
         {"Scenario": column("scenario", short.__getitem__)} if len(short) > 1 else {}
     )
@@ -38,10 +34,7 @@ def section(result: Result) -> Section:
     labels |= {"Term": "term"}
     return Section(
         "Study",
-        findings=[
-            _extent(result),
-            *(_verdict(*item) for item in split(performance, "analysis", _MOST_ANALYSES).items()),
-        ],
+        findings=findings(result),
         results=[
             _scenarios(result, labels.get("Scenario")),
             coverage_chart(result),
@@ -51,86 +44,6 @@ def section(result: Result) -> Section:
         ],
         diagnostics=[zip_chart(result), _problems(result, labels)],
         methods=_METHODS,
-    )
-
-
-def _span(texts: list[str]) -> str:
-    return " to ".join(dict.fromkeys(texts))
-
-
-def _extent(result: Result) -> str:
-    scenarios = result.tables["scenarios"]
-    replicates, sizes = (
-        _span([numbers.whole(scenarios[name].min()), numbers.whole(scenarios[name].max())])
-        for name in ("replicates", "n")
-    )
-    each = f" in each of {len(scenarios):,} scenarios" if len(scenarios) > 1 else ""
-    case = "one term in one scenario" if each else "one term"
-    return f"The study drew {replicates} data sets of {sizes} subjects{each}. Below, a case is {case}."
-
-
-def _verdict(name: str, rows: pd.DataFrame) -> str:
-    """What is known of one analysis over all scenarios and terms, each pair of which is a case."""
-    if not rows["used"].any():
-        return f"For “{name}”, no fit gave an estimate."
-    sentences = [
-        _coverage_verdict(rows.dropna(subset="coverage")),
-        _bias_verdict(rows.dropna(subset="bias_mcse")),
-    ]
-    power = rows.loc[rows["bias"].isna(), "power"].dropna()
-    if len(power):
-        sentences.append(
-            f"Tests rejected in {_span([numbers.percent(power.min()), numbers.percent(power.max())])} of "
-            "replicates."
-        )
-    if not any(sentences):
-        sentences.append("No true value is known, so only the spread of its estimates is measured.")
-    if (worst := (rows["failed"] / rows["replicates"]).max()) > 0:
-        sentences.append(f"Up to {numbers.percent(worst)} of a case’s fits failed, and are left out.")
-    text = " ".join(filter(None, sentences))
-    return f"For “{name}”, {text[0].lower()}{text[1:]}"
-
-
-def _cases(count: int, total: int) -> str:
-    return f"in {count:,} of {counted(total, 'case')}"
-
-
-def _coverage_verdict(rows: pd.DataFrame) -> str:
-    if rows.empty:
-        return ""
-    distance = (rows["coverage"] - rows["level"]) / chance_margin(rows)
-    nominal = (
-        f"the nominal {numbers.level_text(rows['level'].iloc[0])}"
-        if rows["level"].nunique() == 1
-        else "nominal"
-    )
-    span = _span([numbers.percent(rows["coverage"].min()), numbers.percent(rows["coverage"].max())])
-    below, above = (distance < -_BEYOND_CHANCE).sum(), (distance > _BEYOND_CHANCE).sum()
-    if not below + above:
-        return f"Coverage was {span}, within three Monte Carlo errors of {nominal} throughout."
-    sides = [
-        f"{side} {nominal if not (i and below) else 'it'} {_cases(n, len(rows))}"
-        for i, (side, n) in enumerate((("below", below), ("above", above)))
-        if n
-    ]
-    return f"Coverage was {span}, and more than three Monte Carlo errors {' and '.join(sides)}."
-
-
-def _bias_verdict(rows: pd.DataFrame) -> str:
-    if rows.empty:
-        return ""
-    # An estimate that never varies has no Monte Carlo error, and rounding is not bias.
-    biased = rows[rows["bias"].abs() > _BEYOND_CHANCE * rows["bias_mcse"] + 1e-9 * rows["truth"].abs()]
-    if biased.empty:
-        return "No bias exceeded three Monte Carlo errors."
-    relative = (biased["bias"] / biased["empirical_se"]).abs()
-    worst = biased.loc[relative.idxmax()]
-    population = f" of {worst['population']}" if rows["population"].nunique() > 1 else ""
-    scenario = f" at {worst['scenario']}" if rows["scenario"].nunique() > 1 else ""
-    return (
-        f"Bias exceeded three Monte Carlo errors {_cases(len(biased), len(rows))}, and reached "
-        f"{numbers.number(relative.max(), 2)} empirical standard errors for "
-        f"{worst['term']}{population}{scenario}."
     )
 
 
@@ -170,7 +83,7 @@ def _measures(
 ) -> Table | None:
     """A warning names an analysis, but concerns only its cases that lost fits or intervals."""
     table = tabulate(caption, rows, labels, values, source="performance", note=note, limit=_MOST_ROWS)
-    lost = (rows["failed"] > 0) | ((rows["intervals"] > 0) & (rows["intervals"] < rows["used"]))
+    lost = (rows["failed"] > 0) | lacks_intervals(rows)
     about = [{name} if marked else set() for name, marked in zip(rows["analysis"], lost, strict=True)]
     return table and replace(table, about=about[:_MOST_ROWS])
 
@@ -194,15 +107,15 @@ def _intervals(performance: pd.DataFrame, labels: dict[str, str | Cell]) -> Tabl
     values = {header: cell for header, cell in measures.items() if performance[header.lower()].notna().any()}
     values["Fits used"] = column("used", numbers.whole)
     counts = {"Failed": performance["failed"].any(), "Flagged": performance["flagged"].any()}
-    counts["Intervals"] = np.any(
-        performance["coverage"].notna() & (performance["intervals"] < performance["used"])
-    )
+    counts["Intervals"] = (
+        performance["coverage"].notna() & (performance["intervals"] != performance["used"])
+    ).any()
     values |= {header: column(header.lower(), numbers.whole) for header, shown in counts.items() if shown}
     note = "Monte Carlo standard errors are in brackets."
-    note += " Flagged fits came with a warning, and are among those used." * bool(counts["Flagged"])
-    note += " Coverage is a share of the intervals, and the rest of the fits used." * bool(
-        counts["Intervals"]
-    )
+    if counts["Flagged"]:
+        note += " Flagged fits came with a warning, and are among those used."
+    if counts["Intervals"]:
+        note += " Coverage is a share of the intervals, and power of the fits used."
     return _measures("Intervals and tests.", performance, labels, values, note)
 
 
