@@ -15,6 +15,7 @@ from benchmarking.works import WORKS, Work, mixture
 
 # Peers that stop at a looser tolerance than ours are still right to this share of the answer's size.
 _AGREEMENT = 1e-3
+_CLOSER_AGREEMENT = {"lvpla": 1e-7, "updates": 1e-12}
 _ENUMERATION_CAP = 600
 _LVPLA_SIZES = {2: (12, 100, 1000, 10_000), 3: (12, 30, 100, 300), 4: (30,)}
 _LVPLA_TARGETS = {(2, 10_000), (3, 100)}
@@ -80,8 +81,10 @@ def _disagreement(work: Work, frame: pd.DataFrame, ours: Timing, peer: Timing) -
         return None if mine - theirs < _AGREEMENT * abs(mine) else f"short by {mine - theirs:.3g} in loglik"
     for name, values in peer.answer.items():
         mine = np.array(ours.answer[name])
+        if len(mine) != len(values):
+            return f"{name} has {len(values):,} values, not {len(mine):,}"
         gap = np.abs(mine - values).max() / np.abs(mine).max()
-        if not gap <= (1e-7 if name == "objective" else _AGREEMENT):
+        if not gap <= _CLOSER_AGREEMENT.get(work.function, _AGREEMENT):
             return f"{name} differs by {gap:.1e}"
     return None
 

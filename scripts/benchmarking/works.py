@@ -60,6 +60,22 @@ def inspections(rows: int) -> pd.DataFrame:
     return pd.DataFrame({"lower": lower, "upper": ends[np.arange(rows), passed + 1]})
 
 
+def measurements(subjects: int, rows: int) -> pd.DataFrame:
+    """The subjects, and below them their measurements in no order: one on day 0, and some too late."""
+    random = np.random.default_rng(rows)
+    people = lifetimes(subjects, days=True).assign(id=np.arange(subjects))
+    visits = rows // subjects
+    gaps = np.ceil(random.uniform(0, 2.2, (subjects, visits)) * people[["time"]].to_numpy() / visits + 1e-9)
+    labs = pd.DataFrame(
+        {"id": people["id"].repeat(visits), "day": (gaps.cumsum(axis=1) - gaps[:, :1]).ravel()}
+    )
+    labs["x0"] = random.lognormal(size=rows)
+    labs["x1"] = np.where(
+        (random.random(rows) < 0.2) & (labs["day"] > 0), np.nan, random.lognormal(size=rows)
+    )
+    return pd.concat([people, labs.iloc[random.permutation(rows)]], ignore_index=True)
+
+
 def mixture(populations: int, censored: int, seed: int = 1) -> pd.DataFrame:
     """Normal populations under random right censoring, with as many exact rows as censored."""
     random = np.random.default_rng([seed, populations, censored])
@@ -103,6 +119,13 @@ WORKS = {
         "Cox, start-stop rows", "cox", _million(covariates=20, days=True, split=True), _ALL[:4], 6, "newton"
     ),
     "aft": Work("Weibull AFT, 1,000,000 × 10", "aft", _million(covariates=10), _PARAMETRIC, 6, "newton"),
+    "updates": Work(
+        "Updates, 100,000 subjects, 1,000,000 measurements",
+        "updates",
+        partial(measurements, 100_000, MILLION),
+        ("R",),
+        5,
+    ),
     "turnbull": Work("Turnbull, 10,000 intervals", "turnbull", partial(inspections, 10_000), _PARAMETRIC, 10),
     "weibull-study": Work(
         "10,000 Weibull fits, n = 50", "weibull_study", partial(study_data, WEIBULL_STUDY), _PARAMETRIC, 30

@@ -18,6 +18,11 @@ for_each_replicate <- function(fit_one) {
   function() sapply(names(fits[[1]]), function(name) unlist(lapply(fits, `[[`, name)), simplify = FALSE)
 }
 
+if (arguments[1] == "updates") {
+  subjects <- frame[!is.na(frame$time), c("id", "time", "status")]
+  labs <- frame[is.na(frame$time), c("id", "day", "x0", "x1")]
+}
+
 works <- list(
   kaplan_meier = function() {
     fit <- survfit(model, frame, conf.type = "log-log")
@@ -32,6 +37,11 @@ works <- list(
     # Its tie rule would merge the ends of the shortest start-stop rows, and then refuse them.
     fit <- coxph(model, frame, timefix = FALSE)
     function() coefficients_of(fit, covariates)
+  },
+  updates = function() {
+    rows <- tmerge(subjects, subjects, id = id, event = event(time, status))
+    rows <- tmerge(rows, labs, id = id, x0 = tdc(day, x0), x1 = tdc(day, x1))
+    function() with(rows, list(start = tstart, stop = tstop, event = event, id = id, x0 = x0, x1 = x1))
   },
   aft = function() {
     fit <- survreg(model, frame)

@@ -42,6 +42,18 @@ def cox_memory(frame: pd.DataFrame) -> Answer:
     return lambda: {"matrices": matrices}
 
 
+def updates(frame: pd.DataFrame) -> Answer:
+    subjects = int(frame["time"].count())
+    labs = {"file": frame[["id", "day", "x0", "x1"]].iloc[subjects:], "on": "id", "time": "day"}
+    data = _load(frame[["id", "time", "status"]].iloc[:subjects], updates=[labs])
+    return lambda: {
+        "start": data.entry,
+        "stop": data.lower,
+        "event": data.exact,
+        **data.source[["id", "x0", "x1"]],
+    }
+
+
 def aft(frame: pd.DataFrame) -> Answer:
     fit = survpipe.aft(
         _load(frame), family="weibull", formula=" + ".join(covariates(frame)), diagnostics=False

@@ -49,9 +49,13 @@ class Levels:
 
     @cached_property
     def texts(self) -> pd.Index:
-        if self.values.dtype.kind == "f":
-            return pd.Index([label_text(value) for value in self.values.to_numpy()], dtype="str")
-        return self.values.astype("str")
+        if self.values.dtype.kind != "f":
+            return self.values.astype("str")
+        numbers = self.values.to_numpy()
+        # SAS and SPSS store identifiers as floats, and there may be very many.
+        if ((numbers == np.rint(numbers)) & (np.abs(numbers) < 2**53)).all():
+            return pd.Index(pa.array(numbers.astype(np.int64)).cast(pa.string()), dtype="str")
+        return pd.Index([label_text(value) for value in numbers], dtype="str")
 
     @cached_property
     def numbers(self) -> FloatArray:
