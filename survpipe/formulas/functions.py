@@ -1,8 +1,6 @@
-"""Everything that a formula may compute."""
+"""The transforms that learn from the fitted rows. The other functions are in core/expressions.py."""
 
-import ast
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,34 +10,6 @@ from survpipe.core.errors import InputError
 
 Basis = dict[str, FloatArray]
 """Several columns, each under the label that goes in square brackets."""
-
-OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.FloorDiv: np.floor_divide,
-    ast.Mod: np.mod,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.BitAnd: np.logical_and,
-    ast.BitOr: np.logical_or,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-}
-
-# Each function with its number of arguments.
-ELEMENTWISE: dict[str, tuple[Callable[..., Any], int]] = {
-    "I": (lambda values: values, 1),
-    **{name: (getattr(np, name), 1) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")},
-    **{name: (getattr(np, name), 1) for name in ("floor", "ceil", "sin", "cos")},
-    **{name: (getattr(np, name), 2) for name in ("minimum", "maximum")},
-}
 
 
 class Learned:

@@ -9,19 +9,25 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import lru_cache
 from keyword import iskeyword
 from typing import Any
 
 from survpipe.core.errors import InputError
-from survpipe.formulas.functions import ELEMENTWISE, LEARNED, OPERATORS
+from survpipe.core.expressions import (
+    ELEMENTWISE,
+    LARGEST_POWER,
+    LITERAL_ERRORS,
+    QUOTED,
+    ExpressionReader,
+    dotted,
+    function_advice,
+    literal,
+)
+from survpipe.formulas.functions import LEARNED
 
 _MOST_TERMS = 5000
-_LARGEST_POWER = 20
-_LITERAL_ERRORS = (ValueError, TypeError, SyntaxError)
-_QUOTED = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`""")
-_BRACKET_OR_QUOTED = re.compile(rf"{_QUOTED.pattern}|(\w\s*\(|\{{)|(\()|[)}}]")
+_BRACKET_OR_QUOTED = re.compile(rf"{QUOTED.pattern}|(\w\s*\(|\{{)|(\()|[)}}]")
 _STAND_IN = re.compile(r"_quoted_((?:[0-9a-f]{2})*)_")
 _REFERENCE_CALLS = ("contr.treatment", "Treatment")
 _ROLE_ADVICE = "Take it out of the formula, and give that column as the option `{0}`, such as `{0}: centre`."
@@ -44,7 +50,7 @@ _ADVICE = {
     "pmax": "Write maximum(a, b).",
     "ceiling": "Write ceil(column).",
     **dict.fromkeys(("sign", "sinh", "asin", "cosh", "acos", "expm1", "logit"), _NO_SUCH_ADVICE),
-    **dict.fromkeys(("ifelse", "cut"), "Write a comparison, such as I(age > 65)."),
+    **dict.fromkeys(("ifelse", "cut"), "Write a comparison, such as I(age > 65), or use it in `derive`."),
     "ln": "Write log(column).",
     "offset": "An offset stands alone, as in `age + offset(log(size))`.",
     "C": "C() stands alone or in an interaction, not inside another function.",
@@ -111,7 +117,7 @@ def _expand(formula: str) -> list[tuple[Any, ...]]:
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    bare = _QUOTED.sub("x", formula).strip().removeprefix("~")
+    bare = QUOTED.sub("x", formula).strip().removeprefix("~")
     if "~" in bare:
         raise InputError(f"it has a left-hand side. {_ADVICE['Surv']} Remove the `~` and all before it.")
     if not bare.strip():
@@ -122,7 +128,7 @@ def _expand(formula: str) -> list[tuple[Any, ...]]:
         terms = [tuple(term.factors) for term in Formula(text)]
     except InputError:
         raise
-    except (FormulaicError, IndexError, AttributeError, *_LITERAL_ERRORS) as error:
+    except (FormulaicError, IndexError, AttributeError, *LITERAL_ERRORS) as error:
         reason = (error.msg if isinstance(error, SyntaxError) else str(error)).split("\n")[0].rstrip(".")
         reason = _with_names(reason)
         raise InputError(
@@ -164,8 +170,8 @@ def _count_terms(node: Any) -> int:
     counts = [_count_terms(argument) for argument in (_summands(node) if symbol == "+" else node.args)]
     if symbol in ("**", "^"):
         power = str(node.args[1])
-        if not (power.isdecimal() and 1 <= int(power) <= _LARGEST_POWER):
-            raise InputError(f"the power {power} should be a whole number from 1 to {_LARGEST_POWER}.")
+        if not (power.isdecimal() and 1 <= int(power) <= LARGEST_POWER):
+            raise InputError(f"the power {power} should be a whole number from 1 to {LARGEST_POWER}.")
         if counts[0] == 1 and int(power) > 1:
             base = _with_names(str(node.args[0]))
             raise InputError(f"{symbol} crosses terms, so it does nothing here. Write I({base}**{power}).")
@@ -196,7 +202,7 @@ def _factor(factor: Any, wrapper: str = "C") -> Factor:
     reader = _Reader(name)
     tree = reader.tree
     extras: dict[str, Any] = {}
-    if isinstance(tree, ast.Call) and _dotted(tree.func) == wrapper and tree.args:
+    if isinstance(tree, ast.Call) and dotted(tree.func) == wrapper and tree.args:
         if wrapper == "C":
             extras = _categorical_options(tree)
         elif len(tree.args) + len(tree.keywords) > 1:
@@ -212,90 +218,25 @@ def _categorical_options(call: ast.Call) -> dict[str, Any]:
     options: dict[str, Any] = {"categorical": True}
     for key, node in [*(("contrasts", n) for n in call.args[1:]), *((k.arg, k.value) for k in call.keywords)]:
         if key == "levels" and isinstance(node, ast.List | ast.Tuple):
-            options["levels"] = tuple(_literal(node))
-        elif key == "contrasts" and isinstance(node, ast.Call) and _dotted(node.func) in _REFERENCE_CALLS:
-            given = [_literal(n) for n in (*node.args, *(k.value for k in node.keywords))]
+            options["levels"] = tuple(literal(node))
+        elif key == "contrasts" and isinstance(node, ast.Call) and dotted(node.func) in _REFERENCE_CALLS:
+            given = [literal(n) for n in (*node.args, *(k.value for k in node.keywords))]
             options["reference"] = given[0] if given else None
         else:
             raise InputError("write C(x), C(x, contr.treatment('level')) or C(x, levels=['b', 'a']).")
     return options
 
 
-def _function_advice(name: str) -> str:
-    """Short names are alike by chance, as `spline` and `sin` are, so only a close one is suggested."""
-    allowed = ["C", "offset", *ELEMENTWISE, *LEARNED]
-    near = get_close_matches(name.lower(), allowed, n=1, cutoff=0.75)
-    return f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(allowed)}."
+class _Reader(ExpressionReader):
+    own_functions = LEARNED
 
-
-def _literal(node: ast.expr) -> Any:
-    try:
-        return ast.literal_eval(node)
-    except _LITERAL_ERRORS:
-        raise InputError(f"{ast.unparse(node)} should be a number, text in quotes, or a list.") from None
-
-
-def _dotted(node: ast.expr) -> str | None:
-    """'ph.ecog' or 'np.log', which Python reads as attributes and we read as one name."""
-    if isinstance(node, ast.Attribute):
-        owner = _dotted(node.value)
-        return owner and f"{owner}.{node.attr}"
-    return node.id if isinstance(node, ast.Name) else None
-
-
-class _Reader:
-    """Rebuilds a factor's syntax tree from allowed nodes, and notes the columns that it uses."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.columns: list[str] = []
-        self._quoted: dict[str, str] = {}
-        try:
-            self.tree = ast.parse(_QUOTED.sub(self._alias, text).strip(), mode="eval").body
-        except _LITERAL_ERRORS:
-            raise InputError(f"{text} is not a valid expression.") from None
-
-    def _alias(self, match: re.Match[str]) -> str:
-        if match[2] is None:
-            return match[0]
-        alias = f"_quoted_{len(self._quoted)}"
-        self._quoted[alias] = match[2]
-        return f" {alias} "
-
-    def check(self, node: ast.expr) -> ast.expr:
-        if name := _dotted(node):
-            self.columns.append(self._quoted.get(name, name))
-            return ast.Name(self.columns[-1])
-        match node:
-            case ast.Constant(int() | float() | str()):
-                return node
-            case ast.BinOp(op=ast.BitXor()):
-                raise InputError(f"write ** for a power in {self.text}, not ^.")
-            case ast.BinOp(op=ast.Pow(), right=ast.Constant(int() | float() as n)) if n > _LARGEST_POWER:
-                raise InputError(f"the power in {self.text} is above {_LARGEST_POWER}.")
-            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
-                return ast.BinOp(self.check(left), op, self.check(right))  # type: ignore[arg-type]
-            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
-                return ast.UnaryOp(op, self.check(operand))
-            case ast.Call() if name := _dotted(node.func):
-                return self._call(name.removeprefix("np."), node)
-        raise InputError(
-            f"{self.text} may hold only columns, numbers, text, arithmetic, single comparisons joined by "
-            f"& or |, and these functions: {', '.join([*ELEMENTWISE, *LEARNED])}."
-        )
-
-    def _call(self, name: str, node: ast.Call) -> ast.expr:
-        if name in ELEMENTWISE:
-            arity = ELEMENTWISE[name][1]
-            if len(node.args) != arity or node.keywords:
-                raise InputError(f"{name}() takes {arity} unnamed argument{'s' if arity > 1 else ''}.")
-            return ast.Call(ast.Name(name), [self.check(argument) for argument in node.args], [])
+    def own_call(self, name: str, node: ast.Call) -> ast.expr:
         if name not in LEARNED or not node.args:
-            advice = _ADVICE.get(name) or _function_advice(name)
+            advice = _ADVICE.get(name) or function_advice(name, ["C", "offset", *ELEMENTWISE, *LEARNED])
             raise InputError(f"{name}() is not allowed here. {advice}")
         try:
-            settings = [_literal(argument) for argument in node.args[1:]]
-            named = {str(key.arg): _literal(key.value) for key in node.keywords}
+            settings = [literal(argument) for argument in node.args[1:]]
+            named = {str(key.arg): literal(key.value) for key in node.keywords}
             LEARNED[name](*settings, **named)
         except TypeError:
             raise InputError(f"{self.text} should be written as {LEARNED[name].usage}.") from None

@@ -11,8 +11,9 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, did_you_mean, listing, name_lines
+from survpipe.core.expressions import ELEMENTWISE, OPERATORS
 from survpipe.core.state import stored_as
-from survpipe.formulas.functions import ELEMENTWISE, LEARNED, OPERATORS, Basis
+from survpipe.formulas.functions import LEARNED, Basis
 from survpipe.formulas.syntax import Factor, quoted
 from survpipe.observations.labels import as_labels, label_text
 from survpipe.records.cells.text import MOST_GRADES
@@ -38,7 +39,7 @@ def read_column(values: pd.Series) -> Column:
     """Numbers as float64, without a copy where they are that already, and anything else as labels."""
     if values.dtype.kind in "mM":
         raise InputError(
-            f"the column {values.name!r} holds dates or durations. Add a column of numbers, such as years."
+            f"the column {values.name!r} holds dates or durations. Turn it into numbers with `derive`."
         )
     if values.dtype.kind in "fiub" or (
         values.dtype == object and pd.api.types.infer_dtype(values) in _NUMERIC_KINDS
