@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_ROWS = 60
+MOST_WORKBOOK_ROWS = 10_000
 
 Row = dict[str, Any]
 Cell = Callable[[Row], str]
@@ -29,6 +31,12 @@ class Table:
     source: str | None = None
     """The result's table that has these numbers in full."""
     note: str = ""
+    in_full: Callable[[], "Table | None"] | None = field(default=None, compare=False)
+    """The table with the rows that a page has no room for."""
+
+    @property
+    def name(self) -> str | None:
+        return self.source
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,8 @@ class Chart:
     height: float | None = None
     """Of one panel, in inches, where the usual proportions do not suit."""
     width: float | None = None
+    legible: bool = True
+    """One that is too crowded to read is saved beside the page, but not shown."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,14 @@ class Note:
     advice: bool = False
 
 
-Block = Table | Chart | Note
+@dataclass(frozen=True)
+class Heading:
+    """Divides the blocks of one section."""
+
+    text: str
+
+
+Block = Table | Chart | Note | Heading
 
 
 @dataclass(frozen=True)
@@ -64,14 +81,18 @@ class Section:
     results: Sequence[Block | None] = ()
     diagnostics: Sequence[Block | None] = ()
     methods: str = ""
+    baseline: Sequence[Block | None] = ()
+    """Who was studied. These open the report."""
+    main: Sequence[Block | None] = ()
+    """The main results, which follow them."""
 
     @property
-    def has_diagnostics(self) -> bool:
-        return any(self.diagnostics)
+    def blocks(self) -> list[Block]:
+        return list(filter(None, (*self.baseline, *self.main, *self.results, *self.diagnostics)))
 
     @property
     def charts(self) -> list[Chart]:
-        return [block for block in (*self.results, *self.diagnostics) if isinstance(block, Chart)]
+        return [block for block in self.blocks if isinstance(block, Chart)]
 
 
 def records(frame: pd.DataFrame | None, limit: int = MOST_ROWS) -> list[Row]:
@@ -101,10 +122,14 @@ def tabulate(
         [cell(row) if callable(cell) else _label(row[cell]) for cell in (*names.values(), *values.values())]
         for row in rows
     ]
+    in_full = None
     if len(frame) > limit:
+        in_full = partial(
+            tabulate, caption, frame, labels, values, source=source, note=note, limit=MOST_WORKBOOK_ROWS
+        )
         note = f"The first {limit} of {len(frame):,} rows. {note}".strip()
     about = [{value for value in row.values() if isinstance(value, str)} for row in rows]
-    return Table(caption, [*names, *values], cells, len(names), about, source, note)
+    return Table(caption, [*names, *values], cells, len(names), about, source, note, in_full)
 
 
 def column(name: str, formatter: Callable[[Any], str]) -> Cell:

@@ -23,7 +23,8 @@ class StoredAnalysis:
 class Page:
     """A report, the files that go beside it by relative path, and its entry for the index.
 
-    `files` are the figures. `tables` are for `write_csv`, since their text may be too large to hold.
+    `files` are the figures and the documents in other formats.
+    `tables` are for `write_csv`, since their text may be too large to hold.
 
     `digest` has `title`, `subtitle`, `findings` (analysis, text, flagged), `warnings` (analysis, code,
     message) and `failures` (analysis, error). `analysis` is None where the data itself is meant. A
@@ -34,3 +35,5 @@ class Page:
     files: dict[str, bytes]
     digest: dict[str, Any]
     tables: dict[str, pd.DataFrame] = field(compare=False)
+    remarks: list[str] = field(default_factory=list)
+    """For the sender, not the reader: settings that had no effect."""

@@ -3,6 +3,9 @@
 import math
 from typing import Any
 
+from survpipe.reports.cells import Numeral, composite
+from survpipe.reports.conventions import conventions
+
 MISSING = "–"
 _NOT_ESTIMABLE = "not estimable"
 NOT_REACHED = "not reached"
@@ -24,8 +27,9 @@ def fixed(value: Any, decimals: int) -> str:
     if rounded and not 1e-4 <= abs(rounded) < 1e9:
         digits = min(max(decimals + _magnitude(rounded), 0), _MOST_DIGITS)
         mantissa, exponent = f"{value:.{digits}e}".split("e")
-        return f"{mantissa.replace('-', '−')}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
-    return f"{rounded:,.{min(max(decimals, 0), _MOST_DIGITS)}f}".replace("-", "−")
+        power = str(int(exponent)).translate(_SUPERSCRIPTS)
+        return Numeral.of(f"{mantissa.replace('-', '−')}×10{power}", value)
+    return Numeral.of(f"{rounded:,.{min(max(decimals, 0), _MOST_DIGITS)}f}".replace("-", "−"), value)
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -38,7 +42,8 @@ def number(value: Any, digits: int = 3) -> str:
 def observed(value: Any, digits: int = 5) -> str:
     """A value from the data or the config, such as a time, with no trailing zeros."""
     mantissa, times, power = number(value, digits).partition("×")
-    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + times + power
+    text = (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + times + power
+    return Numeral.of(text, value) if exists(value) else text
 
 
 def whole(value: Any) -> str:
@@ -47,22 +52,27 @@ def whole(value: Any) -> str:
 
 def percent(share: Any, decimals: int = 1) -> str:
     """A share that is not quite 0 or 1 never reads 0% or 100%."""
-    return f"{fixed(100 * share, _percent_decimals(decimals, share))}%" if exists(share) else MISSING
+    return _signed(_unsigned_percent(share, decimals))
 
 
 def level_text(level: float) -> str:
     """'95%', '97.5%'."""
-    return f"{observed(100 * level, 8)}%"
+    return Numeral.of(f"{observed(100 * level, 8)}%", level)
 
 
 def p_value(p: Any) -> str:
-    """Two significant digits, and more where rounding would land on 0.05."""
+    """Two significant digits, or the decimals that were asked for. More where rounding would land on 0.05."""
     if not exists(p):
         return MISSING
-    if p < 0.001 or p > 0.99:
-        return "<0.001" if p < 0.001 else ">0.99"
-    text = fixed(p, 2 if p >= 0.0995 else 3)
-    return fixed(p, 4) if text == "0.050" else text
+    digits = conventions().settings.p_digits
+    decimals = digits or (2 if p >= 0.0995 else 3)
+    least = 10.0**-decimals
+    if p < least or p > 1 - least:
+        sign, bound = ("<", f"{least:.{decimals}f}") if p < least else (">", f"{1 - least:.{decimals}f}")
+        return Numeral.of(sign + bound, p, f'[{sign}{bound}]"{sign}{bound}";0.{"0" * decimals}')
+    if round(p, decimals) == 0.05:
+        decimals = max(decimals, 4)
+    return Numeral.of(f"{p:.{decimals}f}", p)
 
 
 def p_clause(p: Any) -> str:
@@ -116,13 +126,18 @@ def percent_interval(share: Any, lower: Any, upper: Any, sides: str = "two") -> 
     if lower == upper:
         return percent(share)
     value, lower, upper = percents(share, lower, upper)
-    return _bracketed(value + "%" * exists(share), lower, upper, sides)
+    return _bracketed(_signed(value), lower, upper, sides)
 
 
 def percents(*shares: Any) -> list[str]:
     """Shares as percentages to a common number of places, without the sign."""
     decimals = _percent_decimals(1, shares[0])
-    return [fixed(100 * s, _percent_decimals(decimals, s)) if exists(s) else MISSING for s in shares]
+    return [_unsigned_percent(share, decimals) for share in shares]
+
+
+def count_with_share(count: Any, share: Any, decimals: int = 0) -> str:
+    """'64 (93%)'."""
+    return composite("{n} ({share})", n=whole(count), share=percent(share, decimals))
 
 
 def step_times(*times: Any, missing: str = NOT_REACHED) -> list[str]:
@@ -153,10 +168,21 @@ def step_interval(time: Any, lower: Any, upper: Any, missing: str = NOT_REACHED)
 def _bracketed(value: str, lower: str, upper: str, sides: str = "two") -> str:
     if lower == upper == MISSING:
         return value
+    inside = {"lower": "≥ {lower}", "upper": "≤ {upper}"}.get(sides, "{lower} to {upper}")
     if lower == upper == _NOT_ESTIMABLE:
-        return f"{value} ({lower})"
-    inside = {"lower": f"≥ {lower}", "upper": f"≤ {upper}"}.get(sides, f"{lower} to {upper}")
-    return f"{value} ({inside})"
+        inside = "{lower}"
+    return composite(f"{{estimate}} ({inside})", estimate=value, lower=lower, upper=upper)
+
+
+def _unsigned_percent(share: Any, decimals: int) -> str:
+    if not exists(share):
+        return MISSING
+    text = fixed(100 * share, _percent_decimals(decimals, share))
+    return Numeral.of(text, share, Numeral.of(f"{text}%", share).pattern)
+
+
+def _signed(percentage: str) -> str:
+    return Numeral.of(f"{percentage}%", percentage.value) if isinstance(percentage, Numeral) else percentage
 
 
 def _percent_decimals(least: int, share: Any) -> int:

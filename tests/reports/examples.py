@@ -22,6 +22,7 @@ from survpipe.studies.running.batch import run_batch
 from tests.support import dataset
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "$x_1$", "_x"]
+FORMATS = ["html", "docx", "xlsx"]
 STUDY = {
     "seed": 1,
     "replicates": 100,
@@ -142,12 +143,12 @@ def study_result():
 @cache
 def example(name):
     if name == "study":
-        return render_study(
-            name, None, STUDY, StoredAnalysis(name, "study", study_result()), ReportSettings()
-        )
+        study = StoredAnalysis(name, "study", study_result())
+        return render_study(name, None, STUDY, study, ReportSettings(formats=FORMATS))
     load, analyses = _plans()[name]
     data = load()
-    return page_of(data, [stored(data, method, method, **options) for method, options in analyses.items()])
+    results = [stored(data, method, method, **options) for method, options in analyses.items()]
+    return page_of(data, results, formats=FORMATS)
 
 
 class Contents(HTMLParser):

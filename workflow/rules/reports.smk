@@ -1,10 +1,11 @@
 rule dataset_report:
-    """Write a dataset's page, with its figures and its tables as CSV."""
+    """Write a dataset's page, its figures, its tables as CSV, and its Word and Excel files."""
     input:
         observations=rules.censor.output.observations,
         results=dag.results_of,
     output:
         page=report(layout.dataset_report("{dataset}"), category="Datasets", labels={"dataset": "{dataset}"}),
+        documents=dag.plan.documents(layout.dataset_report("{dataset}")),
     log:
         layout.log("dataset_report", "{dataset}"),
     resources:
@@ -17,12 +18,13 @@ rule dataset_report:
 
 
 rule study_report:
-    """Write a study's page, with its figures and its tables as CSV."""
+    """Write a study's page, its figures, its tables as CSV, and its Word and Excel files."""
     input:
         summary=rules.summarise.output.summary,
         performance=rules.summarise.output.performance,
     output:
         page=report(layout.study_report("{study}"), category="Studies", labels={"study": "{study}"}),
+        documents=dag.plan.documents(layout.study_report("{study}")),
     log:
         layout.log("study_report", "{study}"),
     resources:

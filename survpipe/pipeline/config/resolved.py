@@ -70,6 +70,7 @@ def _dataset(dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
         },
         "title": dataset.title,
         "description": dataset.description,
+        "report": _as_written(dataset.report),
         "settings": _as_written(dataset, set(DatasetSettings.model_fields) - {"labels"}),
         "labels": dataset.labels,
         "analyses": None if dataset.analyses is None else analyses,

@@ -21,7 +21,7 @@ from survpipe.pipeline.config.names import check_names
 from survpipe.pipeline.config.source import is_file, missing_file
 from survpipe.pipeline.config.user_code import allow_imports_from
 from survpipe.pipeline.config.yaml_file import read_yaml
-from survpipe.reports.settings import ReportSettings
+from survpipe.reports.settings import Presentation, ReportSettings
 from survpipe.studies.design.scenarios import default_batch_size, scenarios
 from survpipe.studies.design.settings import StudySettings
 
@@ -59,6 +59,8 @@ class DatasetConfig(DatasetSettings):
     """The heading of the report; by default the dataset's name."""
     description: str | None = None
     """Text under the heading, such as the credit for the data."""
+    report: Presentation = Field(default_factory=Presentation)
+    """This dataset's own values for some keys of the top-level `report`."""
     analyses: Annotated[dict[str, AnalysisConfig], Named] | None = None
     """Analyses by name. Left out, a set that suits the data is chosen."""
 

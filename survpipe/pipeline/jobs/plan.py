@@ -13,6 +13,7 @@ from survpipe.pipeline.jobs.batches import Span, cover, stored_spans
 from survpipe.pipeline.jobs.task import Task
 from survpipe.pipeline.storage.files import content_key, read_state, write_state
 from survpipe.pipeline.storage.layout import JobName, Layout
+from survpipe.reports.writers import DOCUMENTS
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Plan:
     def batches(self, study: str) -> list[str]:
         return [task.outputs[0] for task in self.tasks.values() if task.is_batch and task.name[1] == study]
 
+    def documents(self, page: Path) -> list[Path]:
+        """The files that `report.formats` asks for beside a page."""
+        formats = self.config["report"].get("formats", ())
+        return [page.with_name(name) for suffix, (name, _) in DOCUMENTS.items() if suffix in formats]
+
     def save(self) -> None:
         write_state(self.layout.plan, {"config": self.config, "spans": self.spans})
 
@@ -64,6 +70,7 @@ class Plan:
             "description": dataset["description"],
             "labels": dataset["labels"],
             "analyses": self.analyses(name),
+            "report": dataset["report"],
         }
         yield self._page(("dataset_report", name), layout.dataset_report(name), settings | page)
 
@@ -88,8 +95,11 @@ class Plan:
         return Task(name, list(map(str, outputs)), settings, key, **sources)
 
     def _page(self, name: JobName, page: Path, settings: dict[str, Any]) -> Task:
-        settings = settings | {"report": self.config["report"]}
-        return Task(name, [str(page)], settings, content_key(settings, self.config["code"]["reports"]))
+        settings = settings | {"report": self.config["report"] | settings.get("report", {})}
+        outputs = [page] if page == self.layout.index else [page, *self.documents(page)]
+        return Task(
+            name, list(map(str, outputs)), settings, content_key(settings, self.config["code"]["reports"])
+        )
 
 
 def make_plan(source: ConfigSource, results: Path, find_files: bool = True) -> Plan:

@@ -65,6 +65,7 @@ def _write_page(job: Job, page: Page) -> None:
     for name, content in {**page.files, job.output.name: page.html.encode()}.items():
         write_bytes(job.output.parent / name, content)
     job.receipt.digest = page.digest
+    job.warn(job.task.name[1], page.remarks)
     for failure in page.digest["failures"]:
         if failure.get("rendering"):
             place = "/".join(filter(None, [job.task.name[1], failure["analysis"]]))

@@ -12,7 +12,7 @@ from survpipe.pipeline.storage.receipts import read_receipt
 
 # The outline of the icon in the head of every page.
 _PAGE_MARK = "d='M1 2h4v4h4v5h3v3h3'"
-_LINKED_FILE = re.compile(rf'href="((?:{NAME_PATTERN}/)?[^"/#:]+\.(?:csv|svg|png|pdf))"')
+_LINKED_FILE = re.compile(rf'href="((?:{NAME_PATTERN}/)?[^"/#:]+\.(?:csv|svg|png|pdf|docx|xlsx))"')
 # A job's log ends with its time, and Snakemake's starts with its profile.
 _LOG_MARK = re.compile(rb"\A\Z|Took [\d.]+ s\n\Z|^Using (workflow specific )?profile", re.MULTILINE)
 

@@ -10,6 +10,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import Transform, offset_copy
 
@@ -83,6 +85,13 @@ def wrapped(label: str, width: int, lines: int = 3) -> str:
 
 def _shortened(text: str, room: int) -> str:
     return text if len(text) <= room else f"{text[: room // 2]}…{text[len(text) - (room - 1) // 2 :]}"
+
+
+def text_points(text: str, bold: bool = False) -> float:
+    """The width of the longest line of a small label."""
+    font = FontProperties(size=SMALL_POINTS, weight="bold" if bold else "normal")
+    widths = (text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.splitlines())
+    return max(widths, default=0.0)
 
 
 def shifted(ax: Axes, transform: Transform, right: float, up: float) -> Transform:
@@ -172,7 +181,7 @@ def name_rows(
         ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
-    for height, label in zip(heights, _told_apart(labels, width), strict=True):
+    for height, label in zip(heights, told_apart(labels, width), strict=True):
         lines = label.splitlines()
         # Line by line, since SVG keeps the alignment of a single line only, if the reader's font differs.
         for position, line in enumerate(lines):
@@ -190,7 +199,7 @@ def name_rows(
             )
 
 
-def _told_apart(labels: Sequence[str], width: int) -> list[str]:
+def told_apart(labels: Sequence[str], width: int) -> list[str]:
     """Labels on two lines. Those that differ only in the middle that they would lose start nearer to it."""
     short = [wrapped(label, width, lines=2) for label in labels]
     for text in list(short):

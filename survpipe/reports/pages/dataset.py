@@ -1,6 +1,6 @@
 """The report of one dataset."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,15 +8,17 @@ import pandas as pd
 
 from survpipe.observations.data import Observations
 from survpipe.reports.blocks import Section
+from survpipe.reports.conventions import Conventions, following
+from survpipe.reports.document import FINDINGS, Chapter, Document, Passage
 from survpipe.reports.inputs import Page, StoredAnalysis
 from survpipe.reports.pages.provenance import provenance_entries
+from survpipe.reports.pages.publish import publish
+from survpipe.reports.parts import Part
 from survpipe.reports.sections import section_for
 from survpipe.reports.sections.account import account_section, data_in_brief
 from survpipe.reports.sections.negative_times import negative_time_caveat
 from survpipe.reports.sections.nonparametric.primary import primary_table, touches_the_table
 from survpipe.reports.settings import ReportSettings
-from survpipe.reports.writers.html import Composer, Part, digest
-from survpipe.reports.writers.templates import render
 
 
 def render_dataset(
@@ -30,58 +32,76 @@ def render_dataset(
     settings: ReportSettings,
 ) -> Page:
     """The page and its files. Where the data could not be read, `data` is None and `error` says why."""
-    composer = Composer(settings)
-    if data is None:
-        account = Part(None, Section("Data"), error or "The data could not be read.")
-        parts, subtitle = [], "The data could not be read"
-    else:
-        account = Part(None, Section("Data"), warnings=data.warnings)
-        with account.showing("The account of the data"):
-            account.section = account_section(data)
-        composer.draw(account)
-        parts = [_analysis_part(stored, data, composer) for stored in analyses]
-        subtitle = data_in_brief(data)
-    primary = None
-    with account.showing("The table of main results"):
-        primary = _primary_part(analyses, parts, composer)
-    html = render(
-        "dataset.html",
-        project=settings.title,
-        title=title or name,
-        subtitle=subtitle,
-        description=description,
-        composer=composer,
-        account=account,
-        primary=primary,
-        parts=parts,
-        provenance=provenance_entries(provenance, analyses),
-    )
-    return Page(html, composer.files, digest(title or name, subtitle, [account, *parts]), composer.tables)
+    with following(
+        Conventions(settings) if data is None else Conventions(settings, data.column_labels, data.unit)
+    ):
+        if data is None:
+            account = Part(None, Section("Data"), error or "The data could not be read.")
+            parts, subtitle = [], "The data could not be read"
+        else:
+            account = Part(None, Section("Data"), warnings=data.warnings)
+            with account.showing("The account of the data"):
+                account.section = account_section(data)
+            parts, subtitle = [_analysis_part(stored, data) for stored in analyses], data_in_brief(data)
+        primary = None
+        with account.showing("The table of main results"):
+            primary = _primary_part(analyses, parts)
+        for part in (account, *parts):
+            part.draw(settings)
+        chapters = [
+            *_chapters(account, primary, parts),
+            Chapter("Provenance", entries=provenance_entries(provenance, analyses)),
+        ]
+        everything = [account, *parts, *filter(None, [primary])]
+        document = Document(settings.title, title or name, subtitle, description, chapters, everything)
+        return publish(document, settings, [account, *parts])
 
 
-def _analysis_part(stored: StoredAnalysis, data: Observations, composer: Composer) -> Part:
+def _chapters(account: Part, primary: Part | None, parts: Sequence[Part]) -> list[Chapter]:
+    opening = [
+        *(Passage(part, part.section.baseline, titled=False) for part in parts),
+        *(Passage(part, part.section.main, titled=False) for part in filter(None, [primary, *parts])),
+    ]
+    findings = [
+        Passage(part, text=" ".join(part.section.findings), alerts=True) for part in (account, *parts)
+    ]
+    if opening := _filled(opening):
+        # A doubt about the data is a doubt about every number, so it comes before the first.
+        opening.insert(0, Passage(account, titled=False, alerts=True))
+        findings[0] = replace(findings[0], alerts=False)
+    chapters = {
+        "Main results": opening,
+        FINDINGS: _filled(findings) or [Passage(account, titled=False, alerts=not opening)],
+        "Data": [] if account.error else [Passage(account, account.section.results, titled=False)],
+        "Results": [Passage(part, part.section.results, alerts=True) for part in parts],
+        "Diagnostics": _filled(Passage(part, part.section.diagnostics) for part in parts),
+        "Methods": _filled(Passage(part, text=part.section.methods) for part in (account, *parts)),
+    }
+    return [Chapter(title, passages) for title, passages in chapters.items() if passages]
+
+
+def _filled(passages: Iterable[Passage]) -> list[Passage]:
+    return [passage for passage in passages if not passage.is_empty]
+
+
+def _analysis_part(stored: StoredAnalysis, data: Observations) -> Part:
     if stored.result is None:
         return Part(stored.name, Section(stored.method), stored.error or "No result was stored.")
     # Every result repeats the data's warnings. The page gives them once.
     own = [warning for warning in stored.result.warnings if warning not in data.warnings]
-    part = Part(stored.name, Section(stored.method), warnings=own)
+    part = Part(stored.name, Section(stored.method), warnings=own, tables=stored.result.tables)
     with part.showing("The result"):
         section = section_for(stored.method, stored.result)
         caveat = negative_time_caveat(stored.result, data)
         part.section = replace(section, findings=[*section.findings, *caveat])
-    composer.export(part, stored.result.tables)
-    composer.draw(part)
     return part
 
 
-def _primary_part(
-    analyses: Sequence[StoredAnalysis], parts: Sequence[Part], composer: Composer
-) -> Part | None:
+def _primary_part(analyses: Sequence[StoredAnalysis], parts: Sequence[Part]) -> Part | None:
     results = {stored.name: stored.result for stored in analyses if stored.result}
     table = primary_table(results) if parts else None
     if table is None:
         return None
-    composer.tables[f"{table.source}.csv"] = pd.DataFrame(table.rows, columns=table.headers)
     sources = set().union(*table.about)
     warnings = [
         replace(warning, about=part.name)
@@ -90,4 +110,5 @@ def _primary_part(
         for warning in part.warnings
         if touches_the_table(warning, results[part.name])
     ]
-    return Part(None, Section("Main results", results=[table]), warnings=warnings)
+    text = {str(table.source): pd.DataFrame(table.rows, columns=table.headers)}
+    return Part(None, Section("Main results", main=[table]), warnings=warnings, tables=text)

@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from survpipe.core.errors import counted
 from survpipe.core.result import ResultWarning
 from survpipe.reports.blocks import MOST_ROWS, Section, Table
+from survpipe.reports.conventions import Conventions, following
+from survpipe.reports.document import FINDINGS, Chapter, Document, Passage
 from survpipe.reports.inputs import Page, StoredAnalysis
 from survpipe.reports.pages.provenance import flow_style, provenance_entries
+from survpipe.reports.pages.publish import publish
+from survpipe.reports.parts import Part
 from survpipe.reports.sections import section_for
 from survpipe.reports.settings import ReportSettings
-from survpipe.reports.writers.html import Composer, Part, digest
-from survpipe.reports.writers.templates import render
 
 
 def render_study(
@@ -23,32 +26,39 @@ def render_study(
     settings: ReportSettings,
 ) -> Page:
     """The page and its files, which lie directly beside it."""
-    composer = Composer(settings)
+    with following(Conventions(settings)):
+        part = _study_part(stored, study_settings)
+        part.draw(settings)
+        provenance = {"settings": study_settings, "seed": study_settings.get("seed"), **stored.provenance}
+        chapters = [*_chapters(part), Chapter("Provenance", entries=provenance_entries(provenance, []))]
+        description = study_settings.get("description")
+        document = Document(settings.title, title or name, "Simulation study", description, chapters, [part])
+        # In the index, each analysis's verdict is an item of its own.
+        verdicts = [Part(None, Section("", [text])) for text in part.section.findings]
+        return publish(document, settings, [replace(part, section=Section("")), *verdicts])
+
+
+def _study_part(stored: StoredAnalysis, study_settings: Mapping[str, Any]) -> Part:
     if stored.result is None:
-        part = Part(None, Section("Study"), stored.error or "No result was stored.")
-    else:
-        part = Part(None, Section("Study"), warnings=_condensed(stored.result.warnings))
-        with part.showing("The result"):
-            section = section_for("study", stored.result)
-            part.section = replace(section, results=[_design(study_settings), *section.results])
-        composer.export(part, stored.result.tables)
-        composer.draw(part)
-    subtitle = "Simulation study"
-    provenance = {"settings": study_settings, "seed": study_settings.get("seed"), **stored.provenance}
-    html = render(
-        "study.html",
-        project=settings.title,
-        title=title or name,
-        subtitle=subtitle,
-        description=study_settings.get("description"),
-        composer=composer,
-        part=part,
-        provenance=provenance_entries(provenance, []),
+        return Part(None, Section("Study"), stored.error or "No result was stored.")
+    part = Part(
+        None, Section("Study"), warnings=_condensed(stored.result.warnings), tables=stored.result.tables
     )
-    # In the index, each analysis's verdict is an item of its own.
-    verdicts = [Part(None, Section("", [text])) for text in part.section.findings]
-    entry = digest(title or name, subtitle, [replace(part, section=Section("")), *verdicts])
-    return Page(html, composer.files, entry, composer.tables)
+    with part.showing("The result"):
+        section = section_for("study", stored.result)
+        part.section = replace(section, results=[_design(study_settings), *section.results])
+    return part
+
+
+def _chapters(part: Part) -> list[Chapter]:
+    section, passage = part.section, partial(Passage, part, titled=False)
+    chapters = {
+        FINDINGS: [*(passage(text=text) for text in section.findings), passage(alerts=True)],
+        "Results": [passage([*section.main, *section.results])] if part.tables else [],
+        "Diagnostics": [passage(section.diagnostics)] if any(section.diagnostics) else [],
+        "Methods": [passage(text=section.methods)] if section.methods else [],
+    }
+    return [Chapter(title, passages) for title, passages in chapters.items() if passages]
 
 
 def _condensed(warnings: Sequence[ResultWarning]) -> list[ResultWarning]:

@@ -7,6 +7,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from survpipe.reports.writers.text import unbroken
+
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
@@ -22,7 +24,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(message=_message, prose=_prose, cell=_cell)
+    environment.filters.update(message=_message, prose=unbroken, cell=_cell)
     return environment
 
 
@@ -34,8 +36,3 @@ def _message(text: str) -> Markup:
 def _cell(text: str) -> Markup:
     """Where a table is cramped, limits move under their estimate in one piece."""
     return Markup(re.sub(r"\([^()]{1,40}\)$", r'<span class="limits">\g<0></span>', str(escape(text))))
-
-
-def _prose(text: str) -> str:
-    """No line break inside 'p = 0.02' or '95% CI'."""
-    return re.sub(r" [=<>] |% CI", lambda match: match[0].replace(" ", "\N{NO-BREAK SPACE}"), text)

@@ -12,8 +12,8 @@ import pandas as pd
 
 from survpipe.core.result import Result
 from survpipe.reports import numbers
-from survpipe.reports.blocks import Cell, Chart, Row, Table, column, tabulate
-from survpipe.reports.figures.forest import FOREST_WIDTH, MOST_FOREST_ROWS, draw_forest, forest_height
+from survpipe.reports.blocks import Cell, Chart, Row, Table, column, records, tabulate
+from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.sections.common import MOST_NAMED, estimate, left_off, sound_rows
 from survpipe.reports.wording import (
     ci,
@@ -146,17 +146,13 @@ def _variables(term: str) -> set[str]:
 def forest_chart(result: Result, effects: pd.DataFrame, measure: str, ratios: bool = True) -> Chart | None:
     if len(effects) < 2 or effects["ratio"].isna().all():
         return None
-    shown = effects.head(MOST_FOREST_ROWS)
-    draw = partial(
-        draw_forest,
-        labels=[term_name(term) for term in shown["term"]],
-        estimates=shown[_COLUMNS].to_numpy(float),
-        x_label=f"{measure}, log scale" if ratios else measure,
-        ratios=ratios,
-    )
+    rows = [
+        ForestRow(term_name(row["term"]), [row[name] for name in _COLUMNS])
+        for row in records(effects, MOST_FOREST_ROWS)
+    ]
     caption = f"{measure} for each term, with {level_of(result)} confidence limits."
     caption += f"{left_off(effects, 'term', 'terms', MOST_FOREST_ROWS)} {reference_note(result)}".rstrip()
-    return Chart("forest", caption, {"": draw}, forest_height(len(shown)), FOREST_WIDTH)
+    return Forest(rows, measure, log=ratios).chart("forest", caption)
 
 
 def coefficient_table(

@@ -8,6 +8,7 @@ import pandas as pd
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Chart, Row, Section, Table, column, records, tabulate
+from survpipe.reports.cells import composite
 from survpipe.reports.figures.curves import Curve
 from survpipe.reports.figures.life_stress import draw_life_stress
 from survpipe.reports.figures.paper import Points, draw_paper, paper_for
@@ -55,7 +56,7 @@ def section(result: Result) -> Section:
         result.tables["stresses"],
         {"Stress": _stress_label, "Law": column("law", _LAWS.__getitem__), "Parameter": _parameter_label},
         {
-            "Tested": lambda row: f"{numbers.observed(row['lowest'])} to {numbers.observed(row['highest'])}",
+            "Tested": _tested_range,
             "In use": column("use", numbers.observed),
             f"Estimate ({ci(result)})": estimate(result, "estimate"),
         },
@@ -89,6 +90,12 @@ def section(result: Result) -> Section:
             *residual_charts(result),
         ],
         methods=_methods(result),
+    )
+
+
+def _tested_range(row: Row) -> str:
+    return composite(
+        "{lowest} to {highest}", **{end: numbers.observed(row[end]) for end in ("lowest", "highest")}
     )
 
 

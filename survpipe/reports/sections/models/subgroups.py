@@ -5,7 +5,7 @@ from functools import partial
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Chart, Table, column, records, tabulate
-from survpipe.reports.figures.forest import FOREST_WIDTH, MOST_FOREST_ROWS, draw_forest, forest_height
+from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.sections.common import estimate, split
 from survpipe.reports.sections.models.effects import contrast_name
 from survpipe.reports.wording import ci, level_of
@@ -36,12 +36,13 @@ def subgroup_charts(result: Result) -> list[Chart]:
     charts = []
     for position, (term, rows) in enumerate(split(result.tables.get("subgroups"), "term", 3).items(), 1):
         shown = rows.head(MOST_FOREST_ROWS)
-        draw = partial(
-            draw_forest,
-            labels=[f"{row['subgroup']} = {row['level']}" for row in records(shown)],
-            estimates=shown[["hazard_ratio", "ratio_lower", "ratio_upper"]].to_numpy(float),
-            x_label="Hazard ratio, log scale",
-        )
+        lines = [
+            ForestRow(
+                f"{row['subgroup']} = {row['level']}",
+                [row[k] for k in ("hazard_ratio", "ratio_lower", "ratio_upper")],
+            )
+            for row in records(shown)
+        ]
         caption = (
             f"Hazard ratio ({contrast_name(result, term)}) in each subgroup, with {level_of(result)} "
             "confidence limits."
@@ -49,5 +50,5 @@ def subgroup_charts(result: Result) -> list[Chart]:
         if len(rows) > len(shown):
             caption += f" Only the first {len(shown)} of {len(rows):,} are drawn."
         name = "subgroups" if position == 1 else f"subgroups_{position}"
-        charts.append(Chart(name, caption, {"": draw}, forest_height(len(shown)), FOREST_WIDTH))
+        charts.append(Forest(lines, "Hazard ratio").chart(name, caption))
     return charts

@@ -77,10 +77,7 @@ def _curve_lines(name: str, curves: Result) -> Iterator[_Line]:
     yield _Line(
         name,
         "Events",
-        [
-            f"{numbers.whole(row['events'])} ({numbers.percent(row['events'] / row['n'], 0)})"
-            for row in groups
-        ],
+        [numbers.count_with_share(row["events"], row["events"] / row["n"]) for row in groups],
     )
     yield _Line(
         name, f"Median{unit} ({ci(curves)})", [step_cell(curves, "median", "median_")(row) for row in groups]
