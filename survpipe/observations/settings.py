@@ -108,6 +108,8 @@ class FurtherFile(ReadSettings):
     """Leave out the rows of this file that match an item."""
     date_order: DateOrder | None = None
     """How to read this file's dates. By default, as the dataset's."""
+    allow_unmatched: bool = False
+    """Whether rows of the dataset are expected to have no match here, so that they need no warning."""
 
     @model_validator(mode="before")
     @classmethod
@@ -120,9 +122,6 @@ class FurtherFile(ReadSettings):
 
 class Join(FurtherFile):
     """A table with one row for each key. By default it adds all the columns that are new."""
-
-    allow_unmatched: bool = False
-    """Whether rows of the dataset are expected to have no match here, so that they need no warning."""
 
 
 class Update(FurtherFile):

@@ -30,6 +30,8 @@ class Cut:
             raise TypeError
         if not self.breaks or not all(isinstance(each, int | float) for each in self.breaks):
             raise TypeError
+        if not all(isinstance(label, str | int | float) for label in self.labels or ()):
+            raise TypeError
         if any(low >= high for low, high in pairwise(self.breaks)):
             raise InputError("the breaks of cut() should rise.")
         if self.labels is not None and len(self.labels) not in (len(self.breaks) - 1, len(self.breaks) + 1):

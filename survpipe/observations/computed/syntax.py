@@ -15,7 +15,7 @@ _WORDS |= {"true": True, "false": False}
 def parse_expression(text: str) -> ast.expr:
     """A tree of allowed nodes, or an InputError that says what is wrong."""
     try:
-        reader = _Reader(text)
+        reader = _Reader(text.replace("\n", " "))
         return reader.check(reader.tree)
     except (RecursionError, MemoryError):
         raise InputError("the expression is too long or too deeply nested. Derive it in steps.") from None
@@ -51,6 +51,11 @@ class _Reader(ExpressionReader):
             raise InputError(
                 "put each comparison in brackets, and join them by & or |: (a > 1) & (b == 'x')."
             )
+        if isinstance(node, ast.Compare) and any(
+            dotted(side) == "NA" or (isinstance(side, ast.Constant) and side.value == "")
+            for side in (node.left, *node.comparators)
+        ):
+            raise InputError("a comparison with a missing value is itself missing. Write missing(column).")
         return super().check(node)
 
     def own_call(self, name: str, node: ast.Call) -> ast.expr:

@@ -19,6 +19,8 @@ from survpipe.observations.labels import label_text
 from survpipe.records.cells.dates import DAY
 from survpipe.records.names import find_column
 
+Kind = Literal["numbers", "dates", "text"]
+
 _ORDERINGS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _EQUALITIES = (ast.Eq, ast.NotEq)
 _COMPACT_DATES = (1900_01_01, 2099_12_31)
@@ -26,7 +28,7 @@ _COMPACT_DATES = (1900_01_01, 2099_12_31)
 
 @dataclass(frozen=True)
 class Values:
-    kind: Literal["numbers", "dates", "text"]
+    kind: Kind
     data: Any
     """Floats, microseconds since 1970, or a Categorical. NaN that is not `missing` is undefined."""
     missing: BoolArray
@@ -42,6 +44,10 @@ class Evaluator:
 
     def evaluate(self, node: Any) -> Values:
         match node:
+            case ast.Name("NA") if "NA" not in self.disposition.names:
+                return self._missing("numbers")
+            case ast.Constant(""):
+                return self._missing("text")
             case ast.Name(name):
                 return self._column(find_column(name, self.disposition.names, "derive"))
             case ast.Constant(value):
@@ -76,13 +82,18 @@ class Evaluator:
             return Values("text", text, known, constant=value)
         return Values("numbers", np.full(self.size, np.float64(str(+value))), known, constant=value)
 
-    def _as(self, kind: str, values: Values) -> Values:
+    def _missing(self, kind: Kind) -> Values:
+        data = np.full(self.size, np.nan)
+        labels = pd.Categorical.from_codes(np.full(self.size, -1), pd.Index([], dtype="str"))
+        return Values(kind, labels if kind == "text" else data, np.ones(self.size, dtype=bool))
+
+    def _as(self, kind: Kind, values: Values) -> Values:
         if values.kind == kind:
             return values
         if kind == "dates" and isinstance(values.constant, str):
             return Values("dates", np.full(self.size, instant_of(values.constant)[0]), values.missing)
-        if kind == "dates" and values.missing.all():
-            return Values("dates", np.full(self.size, np.nan), values.missing)
+        if values.missing.all():
+            return self._missing(kind)
         if kind == "numbers" and values.kind == "text" and values.column:
             numbers = numbers_or_codes(self.disposition, values.column)
             return Values("numbers", numbers, np.isnan(numbers))
@@ -90,7 +101,8 @@ class Evaluator:
         raise InputError(f"it needs {kind} where {what} gives {values.kind}.")
 
     def _alike(self, *sides: Values) -> list[Values]:
-        kind = next(kind for kind in ("dates", "numbers", "text") if any(side.kind == kind for side in sides))
+        kinds = {side.kind for side in sides if not side.missing.all()}
+        kind: Kind = "dates" if "dates" in kinds else "text" if kinds == {"text"} else "numbers"
         return [self._as(kind, side) for side in sides]
 
     def _apply(self, function: Any, *arguments: Values) -> Values:
@@ -101,7 +113,7 @@ class Evaluator:
         if isinstance(op, _EQUALITIES) and (equal := self._equal_labels(left, right)):
             return _combined("numbers", lambda same: function(same, 1), equal)
         if isinstance(op, _ORDERINGS + _EQUALITIES):
-            kind = "dates" if "dates" in (left.kind, right.kind) else "numbers"
+            kind: Kind = "dates" if "dates" in (left.kind, right.kind) else "numbers"
             return _combined("numbers", function, self._as(kind, left), self._as(kind, right))
         if isinstance(op, ast.BitAnd | ast.BitOr):
             return _logical(function, self._as("numbers", left), self._as("numbers", right))
@@ -170,7 +182,7 @@ def _holds_dates(column: pd.Series) -> bool:
     return holds_dates(column)
 
 
-def _combined(kind: Literal["numbers", "dates"], function: Any, *arguments: Values) -> Values:
+def _combined(kind: Kind, function: Any, *arguments: Values) -> Values:
     """A comparison would turn NaN into a plain false."""
     unknown = np.logical_or.reduce([np.isnan(each.data) for each in arguments])
     data = np.where(unknown, np.nan, function(*(each.data for each in arguments)))

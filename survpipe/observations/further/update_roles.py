@@ -71,7 +71,10 @@ def require_subjects(dataset: Disposition, files: Sequence[Measurements]) -> Non
     """Each kept row needs its keys, and an `id` to hold its intervals together: by default, the key."""
     for file in files:
         dataset.refuse_empty(file.dataset_keys.codes < 0, file.dataset_keys.described)
-    if not files or "id" in dataset.roles:
+    for name in dataset.roles.get("id", ()) if files else ():
+        dataset.refuse_empty(dataset.frame[name].isna().to_numpy(), f"the id (column {name!r})")
+    # A row with a count stands for several subjects, so its key is no id.
+    if not files or dataset.roles.keys() & {"id", "count"}:
         return
     keys = next(
         (f.dataset_keys for f in files if not f.dataset_keys.repeated(dataset.kept).any()),

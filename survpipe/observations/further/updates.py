@@ -90,7 +90,17 @@ def _keep_usable(dataset: Disposition, file: Measurements, filled: dict[str, Boo
     further.refuse_empty(keys.codes < 0, keys.described)
     further.raise_problems()
     source, everyone = dataset.records.source, np.ones_like(dataset.kept)
-    further.drop(~keys.among(file.dataset_keys, everyone), f"its key is not in {source}")
+    strangers = further.kept & ~keys.among(file.dataset_keys, everyone)
+    unmeasured = dataset.kept & ~file.dataset_keys.among(keys, np.ones_like(further.kept))
+    # Either alone is usual. Together they may be one subject, whose baseline would hide the slip.
+    if file.baseline and strangers.any() and unmeasured.any() and not file.entry.allow_unmatched:
+        further.warn(
+            "rows_unmatched",
+            f"The key at {further.places(strangers, keys.columns, 3)} is not in {source}, whose "
+            f"{dataset.places(unmeasured, file.dataset_keys.columns, 3)} kept the baseline throughout. "
+            "If those are different subjects, set `allow_unmatched: true`.",
+        )
+    further.drop(strangers, f"its key is not in {source}")
     further.drop(~keys.among(file.dataset_keys, dataset.kept), f"its key is in no kept row of {source}")
     further.raise_problems()
 

@@ -40,6 +40,7 @@ def load(expression, **settings):
         ("compact - seen", [-10, -9, 1, 20]),
         ("minimum(born + 2, seen) - '2000-02-01'", [1, 2, NAN, 9]),
         ("born >= '2000-02-01'", [0, 1, NAN, 1]),
+        ("ifelse(age > 65, NA,\n age)", [50, 65, NAN, NAN]),
         (7, [7] * 4),
     ],
 )
@@ -57,6 +58,7 @@ def test_numbers(expression, expected):
         ("cut(age, [65], labels=['young', 'old'])", ["young", "young", "old", None], ["young", "old"]),
         ("cut(age, [-Inf, 65, Inf], ['z', 'a'])", ["z", "z", "a", None], ["z", "a"]),
         ("cut(time * 0.1, [0.3])", ["≤0.3", "≤0.3", "≤0.3", ">0.3"], ["≤0.3", ">0.3"]),
+        ("ifelse(time > 1, arm, NA)", [None, "Active", None, "Active"], ["Active"]),
         ("ifelse(age > 60, arm, 'Young')", ["Young", "Active", None, None], ["Active", "Young"]),
     ],
 )
@@ -116,6 +118,7 @@ def test_a_derived_date_may_end_the_follow_up():
         ("age == 'old'", "needs numbers where 'old' gives text"),
         ("age > 60 & time", "each comparison in brackets"),
         ("age > 60 and time > 1", "each comparison in brackets"),
+        ("arm == ''", r"missing\(column\)"),
         ("cut(age, 3)", "write cut"),
         ("cut(age, [60, 50])", "should rise"),
         ("cut(age, [50, 60], labels=['a', 'b'])", "needs 3 labels"),

@@ -138,6 +138,16 @@ def test_unmatched_rows_are_counted_even_where_a_joined_filter_drops_them():
     assert not joined(table, entry={"allow_unmatched": True}).warnings
 
 
+def test_a_list_of_times_may_span_the_files():
+    deaths = pd.DataFrame({"id": [2], "died": [3.0]})
+    columns = {"time": ["died", "time"], "status": "dead"}
+    data = joined(
+        deaths, entry={"allow_unmatched": True}, derive={"dead": "1 - missing(died)"}, columns=columns
+    )
+    assert data.lower.tolist() == [5, 3, 3, 2]
+    assert data.exact.tolist() == [False, True, True, False]
+
+
 def test_a_filter_of_its_own_makes_a_long_table_joinable():
     data = joined(TIMES, SUBJECTS, {"include": {"end": "OS"}, "columns": "time"}, exclude={"id": 9})
     assert data.lower.tolist() == [2, 5, 8]

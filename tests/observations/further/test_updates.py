@@ -146,6 +146,12 @@ def test_a_baseline_holds_until_the_first_value_and_a_group_follows_its_column()
     assert not data.warnings
 
 
+def test_a_baseline_does_not_hide_a_mistyped_key():
+    labs, settings = LABS.replace({"id": {"b": "bb"}}), {"derive": {"x": 0}}
+    assert codes(updated(labs, entry={"baseline": "x"}, **settings)) == {"rows_unmatched"}
+    assert not updated(labs, entry={"baseline": "x", "allow_unmatched": True}, **settings).warnings
+
+
 def test_a_column_of_the_dataset_is_replaced_with_a_warning_unless_it_has_a_role():
     data = updated(LABS.assign(status=7, lower=3), SUBJECTS.assign(x=0))
     assert intervals(data) == USUAL
@@ -245,6 +251,7 @@ def test_a_bad_measurement_is_placed_in_its_file(tmp_path, row, message):
         ({"records": SUBJECTS.assign(time=["<3", "6"]), "columns": {"time": "time"}}, "is neither at line 1"),
         ({"records": SUBJECTS.assign(time=[-1, 6]), "allow_negative": True}, "is negative at line 1"),
         ({"columns": ROLES | {"group": "x"}}, "`columns.group` names 'x', which comes from"),
+        ({"records": SUBJECTS.assign(p=[1, None]), "columns": ROLES | {"id": "p"}}, "the id .* at line 2"),
         ({"recode": {"x": {1: 2}}}, "updates are applied last"),
         ({"entry": {"baseline": "x"}}, "which the data lacks"),
         ({"entry": {"baseline": "x"}, "derive": {"x": "'low'"}}, "is of one type"),
