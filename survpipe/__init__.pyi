@@ -35,6 +35,7 @@ __all__ = [
     "censor",
     "compare_families",
     "cox",
+    "describe",
     "distribution",
     "ecdf",
     "hazard",
@@ -389,6 +390,64 @@ def cox(
         The scale on which limits are symmetric.
     subgroups : Sequence[str], default ()
         Columns within whose levels the first term's effect is estimated.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cause : str | int | float | None, default None
+        The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It sees the columns as
+        formulas do, after `recode`.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def describe(
+    data: Observations,
+    *,
+    variables: str | Sequence[str] | Any | None = None,
+    categorical: str | Sequence[str] | Any | None = None,
+    continuous: str | Sequence[str] | Any | None = None,
+    reference: str | int | float | None = None,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> Result:
+    """Each subject once, at baseline, with standardised differences (Austin 2009; Yang and Dalton 2012).
+
+    Parameters
+    ----------
+    variables : str | Sequence[str] | None, default None
+        The columns to show, in order. By default, those that vary and have no
+        role.
+    categorical : str | Sequence[str] | None, default None
+        Numbers to show as categories. Up to five distinct whole numbers are so
+        by default.
+    continuous : str | Sequence[str] | None, default None
+        Numbers to summarise as such, however few.
+    reference : str | int | float | None, default None
+        The group that the others are compared with. By default, the first in
+        sorted order.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.

@@ -7,6 +7,7 @@ from survpipe.core.errors import InputError, did_you_mean
 
 # Each method is the function of its own name in the module named here.
 METHODS = {
+    "describe": "survpipe.nonparametric.baseline.describe",
     "kaplan_meier": "survpipe.nonparametric.curves.kaplan_meier",
     "nelson_aalen": "survpipe.nonparametric.curves.nelson_aalen",
     "turnbull": "survpipe.nonparametric.npmle.turnbull",

@@ -6,6 +6,7 @@ datasets:
     event_values: [1]
     unit: days
     analyses:
+      describe: {method: describe, variables: [age, celltype]}
       kaplan_meier: {method: kaplan_meier, times: [100], horizon: 300}
       nelson_aalen: {method: nelson_aalen, times: [100]}
       life_table: {method: life_table, breaks: [0, 50, 100, 200]}

@@ -81,6 +81,7 @@ def _plans():
         "trial": (
             lung,
             {
+                "describe": {},
                 "kaplan_meier": {"times": [365]},
                 "logrank": {},
                 "cox": {"formula": "sex + age"},

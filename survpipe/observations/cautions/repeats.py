@@ -28,7 +28,7 @@ def repeated_subjects(record: Record, data: Observations, options: Options) -> I
     """Start-stop rows that follow each other, with one event at most, are as good as one row."""
     if any(data.has(role) or role in options for role in ("id", "cluster")):
         return
-    for name in _identifiers(tuple(data.source_columns)):
+    for name in identifiers(tuple(data.source_columns)):
         if _is_modelled(name, record, data, options):
             continue
         rows = _sample(len(data))
@@ -59,7 +59,7 @@ def repeated_subjects(record: Record, data: Observations, options: Options) -> I
 
 
 @lru_cache(maxsize=16)
-def _identifiers(columns: tuple[str, ...]) -> list[str]:
+def identifiers(columns: tuple[str, ...]) -> list[str]:
     keys = {name: re.sub(r"[\W_]", "", name.lower()) for name in columns}
     # In CDISC's tables SUBJID may start again at each site, and USUBJID does not.
     unique = [name for name, key in keys.items() if key == "usubjid"]

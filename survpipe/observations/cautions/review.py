@@ -15,10 +15,11 @@ def review(
     record: Record, given: Observations, data: Observations, result: Result, usual: Options
 ) -> list[ResultWarning]:
     """`data` are the `given` rows as the method saw them, and `usual` its default options."""
+    warned_of_repeats = any(warning.code == "repeated_subjects" for warning in result.warnings)
     return [
         *ignored_options(result.method, record, data, result.options, usual),
         *outcome_in_roles(record, data),
-        *repeated_subjects(record, data, result.options),
+        *([] if warned_of_repeats else repeated_subjects(record, data, result.options)),
         *([] if record.separates_causes else competing_events(given, result)),
         *(few_events(record.evidence(data, result)) if record.evidence else []),
         *(far_times(data, result) if record.extrapolates else []),

@@ -7,6 +7,7 @@ import pandas as pd
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Row, Section, Table, column, tabulate
+from survpipe.reports.cells import composite
 from survpipe.reports.sections.studies.charts import coverage_chart, scenario_numbers, size_charts, zip_chart
 from survpipe.reports.sections.studies.findings import findings, lacks_intervals, performance_of
 
@@ -51,7 +52,8 @@ def _with_mcse(name: str) -> Cell:
     def cell(row: Row) -> str:
         if not numbers.exists(row[name]):
             return numbers.MISSING
-        return "{} ({})".format(*numbers.with_error(row[name], row[f"{name}_mcse"], digits=1))
+        value, error = numbers.with_error(row[name], row[f"{name}_mcse"], digits=1)
+        return composite("{value} ({MCSE})", value=value, MCSE=error)
 
     return cell
 
@@ -60,7 +62,8 @@ def _percent_with_mcse(name: str) -> Cell:
     def cell(row: Row) -> str:
         if not numbers.exists(row[name]):
             return numbers.MISSING
-        return "{}% ({})".format(*numbers.percents(row[name], row[f"{name}_mcse"]))
+        share, error = numbers.percents(row[name], row[f"{name}_mcse"])
+        return composite("{value}% ({MCSE})", value=share, MCSE=error)
 
     return cell
 
