@@ -52,7 +52,7 @@ def test_a_figure_that_raises_keeps_the_rest_of_its_section(monkeypatch):
     assert set(page.files) == {"swimmer.svg", "other/good.svg"}
 
 
-@pytest.mark.parametrize("step", ["account_section", "primary_table"])
+@pytest.mark.parametrize("step", ["account_section", "primary_tables"])
 def test_a_fault_outside_the_analyses_is_listed_under_the_data(monkeypatch, step):
     monkeypatch.setattr(dataset_page, step, broken)
     monkeypatch.setattr(hazards, "life_table_section", lambda _: Section("Title"))

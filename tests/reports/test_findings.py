@@ -10,7 +10,7 @@ from survpipe.core.result import ResultWarning
 from survpipe.reports.blocks import Table
 from survpipe.reports.sections import section_for
 from survpipe.reports.sections.account import account_section
-from survpipe.reports.sections.nonparametric.primary import primary_table
+from survpipe.reports.sections.nonparametric.primary import primary_tables
 from tests.reports.examples import (
     Contents,
     example,
@@ -30,7 +30,7 @@ def findings(result):
 
 def primary_rows(data, **models):
     results = {name: survpipe.cox(data, diagnostics=False, **options) for name, options in models.items()}
-    table = primary_table(
+    (table,) = primary_tables(
         {"curve": survpipe.kaplan_meier(data, times=[365]), "test": survpipe.logrank(data), **results}
     )
     return {row[0]: row[1:] for row in table.rows}, table.note

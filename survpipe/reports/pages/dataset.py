@@ -17,7 +17,7 @@ from survpipe.reports.parts import Part
 from survpipe.reports.sections import section_for
 from survpipe.reports.sections.account import account_section, data_in_brief
 from survpipe.reports.sections.negative_times import negative_time_caveat
-from survpipe.reports.sections.nonparametric.primary import primary_table, touches_the_table
+from survpipe.reports.sections.nonparametric.primary import primary_tables, touches_the_table
 from survpipe.reports.settings import ReportSettings
 
 
@@ -99,16 +99,17 @@ def _analysis_part(stored: StoredAnalysis, data: Observations) -> Part:
 
 def _primary_part(analyses: Sequence[StoredAnalysis], parts: Sequence[Part]) -> Part | None:
     results = {stored.name: stored.result for stored in analyses if stored.result}
-    table = primary_table(results) if parts else None
-    if table is None:
+    if not (tables := primary_tables(results) if parts else []):
         return None
-    sources = set().union(*table.about)
+    sources = {name for table in tables for row in table.about for name in row}
     warnings = [
-        replace(warning, about=part.name)
+        replace(
+            warning, about=of_level if (of_level := f"{part.name}/{warning.about}") in sources else part.name
+        )
         for part in parts
         if part.name in sources
         for warning in part.warnings
         if touches_the_table(warning, results[part.name])
     ]
-    text = {str(table.source): pd.DataFrame(table.rows, columns=table.headers)}
-    return Part(None, Section("Main results", main=[table]), warnings=warnings, tables=text)
+    text = {str(table.source): pd.DataFrame(table.rows, columns=table.headers) for table in tables}
+    return Part(None, Section("Main results", main=tables), warnings=warnings, tables=text)

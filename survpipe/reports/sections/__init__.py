@@ -1,17 +1,54 @@
 """What a report says about each method: one function from a Result to a Section."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
+from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
 from survpipe.observations.analysis import find_record
-from survpipe.reports.blocks import Section, column, tabulate
-from survpipe.reports.numbers import observed
+from survpipe.reports.blocks import Block, Chart, Section, Table, column, tabulate
+from survpipe.reports.numbers import observed, whole
 from survpipe.reports.sections.common import cause_clause
+from survpipe.reports.sections.levels.names import selection_title
+from survpipe.reports.sections.levels.section import levels_section
 
 
 def section_for(method: str, result: Result) -> Section:
     """The section that the method's record names, or else a plain one."""
+    if isinstance(result, ResultsByLevel):
+        section = levels_section(
+            result, partial(_own_section, method), partial(_plain_section, method, result)
+        )
+    else:
+        section = _own_section(method, result)
+    return _with_selection(section, result) if result.selection else section
+
+
+def _with_selection(section: Section, result: Result) -> Section:
+    """A table or figure that is copied on its own must still say whose rows it has."""
+    title, kept = selection_title(result), result.selection or {}
+
+    def titled(blocks: Sequence[Block | None]) -> list[Block | None]:
+        return [
+            replace(block, caption=f"{title}. {block.caption}") if isinstance(block, Table | Chart) else block
+            for block in blocks
+        ]
+
+    rows = f"{whole(kept['rows'])} of the {whole(kept['of'])} rows were used: those where {kept['rule']}."
+    return Section(
+        f"{section.title}: {title}",
+        section.findings and [f"{title}.", *section.findings],
+        titled(section.results),
+        titled(section.diagnostics),
+        f"{rows} {section.methods}",
+        baseline=titled(section.baseline),
+        main=titled(section.main),
+    )
+
+
+def _own_section(method: str, result: Result) -> Section:
     record = find_record(method)
     place = "studies.performance" if method == "study" else record.section
     if place is None:

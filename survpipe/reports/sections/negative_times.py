@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
 from survpipe.families import get_family
 from survpipe.observations.analysis import find_record
@@ -15,6 +16,9 @@ _WORTH_SAYING = 0.05
 
 def negative_time_caveat(result: Result, data: Observations) -> list[str]:
     """A sentence for the findings of a distribution or a mixture, where no recorded time is negative."""
+    if isinstance(result, ResultsByLevel):
+        found = [(level, negative_time_caveat(own, data)) for level, own in result.fitted()]
+        return [f"{level.name}: {caveat}" for level, caveats in found for caveat in caveats][:MOST_NAMED]
     estimand = find_record(result.method).estimand
     if estimand not in ("distribution", "mixture"):
         return []

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,8 +24,9 @@ def two_copies(frame):
     return pd.concat([frame.assign(part="b"), second.assign(part="a")]).sort_index().reset_index(drop=True)
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_each_level_has_exactly_the_numbers_of_a_separate_run(method, tmp_path):
+@cache
+def by_part(method):
+    """The method's result for each part, and a function that runs it on one part alone."""
     ((file, keys, options),) = (
         (file, keys, dict(options))
         for _, file, keys, entries in datasets()
@@ -31,11 +34,20 @@ def test_each_level_has_exactly_the_numbers_of_a_separate_run(method, tmp_path):
         if options["method"] == method
     )
     analyse, rows = getattr(survpipe, options.pop("method")), two_copies(pd.read_csv(file))
-    stacked = analyse(survpipe.load(rows, **keys, for_each="part"), **options)
+
+    def run(**more):
+        return analyse(survpipe.load(rows, **keys, **more), **options)
+
+    return run(for_each="part"), lambda part: run(include={"part": part})
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_level_has_exactly_the_numbers_of_a_separate_run(method, tmp_path):
+    stacked, run_alone = by_part(method)
     stored = read_back(stacked, tmp_path)
     assert stacked.tables["summaries"][["part", "status"]].to_numpy().tolist() == [["a", "ok"], ["b", "ok"]]
     for part in "ab":
-        alone = analyse(survpipe.load(rows, **keys, include={"part": part}), **options)
+        alone = run_alone(part)
         for together in (stacked, stored):
             np.testing.assert_equal(together.level(part).summary, alone.summary)
             assert together.level(part).warnings == alone.warnings

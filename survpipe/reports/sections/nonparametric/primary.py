@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
+from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result, ResultWarning
 from survpipe.observations.analysis import find_record
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Row, Table, limits, records
 from survpipe.reports.sections.common import estimate, split
+from survpipe.reports.sections.levels.names import level_header, selection_title
+from survpipe.reports.sections.levels.same_rows import Results, by_level, by_rows
+from survpipe.reports.sections.levels.section import MOST_SECTIONS
 from survpipe.reports.sections.models.effects import category_of, covariates_of
 from survpipe.reports.sections.nonparametric.kaplan_meier import step_cell
 from survpipe.reports.sections.nonparametric.logrank import name_of_test
@@ -27,7 +32,37 @@ class _Line(NamedTuple):
     note: str = ""
 
 
-def primary_table(results: dict[str, Result]) -> Table | None:
+def primary_tables(results: Results) -> list[Table]:
+    """One for each set of rows, such as an analysis population. It crosses the levels of `for_each`."""
+    tables: list[Table] = []
+    for alike in by_rows(results):
+        first, levels = next(iter(alike.values())), by_level(alike)
+        if len(levels) > MOST_SECTIONS:
+            continue
+        parts = {labels: table for labels, own in levels.items() if (table := _primary_table(own))}
+        for table in _across(first, parts) if isinstance(first, ResultsByLevel) else parts.values():
+            caption = ". ".join(filter(None, [selection_title(first), table.caption]))
+            source = f"primary-{len(tables) + 1}" if tables else "primary"
+            tables.append(replace(table, caption=caption, source=source))
+    return tables
+
+
+def _across(stacked: ResultsByLevel, parts: dict[tuple[str, ...], Table]) -> Iterator[Table]:
+    """Levels that have the same arms share a table."""
+    for headers in dict.fromkeys(tuple(part.headers) for part in parts.values()):
+        own = {", ".join(labels): part for labels, part in parts.items() if tuple(part.headers) == headers}
+        first, notes = next(iter(own.values())), {level: part.note for level, part in own.items()}
+        yield Table(
+            first.caption,
+            [level_header(stacked), *headers],
+            [["" if i else level, *row] for level, part in own.items() for i, row in enumerate(part.rows)],
+            labels=2,
+            about=[{name, f"{name}/{level}"} for level, part in own.items() for (name,) in part.about],
+            note=first.note if len(set(notes.values())) == 1 else " ".join(map(": ".join, notes.items())),
+        )
+
+
+def _primary_table(results: Results) -> Table | None:
     """Built on the first Kaplan-Meier analysis of a few groups. Each row is `about` its analysis."""
     name = next((name for name, result in results.items() if _has_arms(result)), None)
     if name is None:
@@ -52,6 +87,13 @@ def primary_table(results: dict[str, Result]) -> Table | None:
 
 def touches_the_table(warning: ResultWarning, result: Result) -> bool:
     """Warnings about a restricted mean, a prediction or a subgroup concern numbers that are not in it."""
+    if isinstance(result, ResultsByLevel):
+        return all(
+            touches_the_table(each, own)
+            for level, own in result.fitted()
+            for each in own.warnings
+            if warning.message == f"{level.name}: {each.message}"
+        )
     if _estimand(result) == "hazard_ratios" and warning.about is not None:
         return warning.about in set(result.tables["coefficients"]["term"])
     return warning.code != "extrapolated"

@@ -1,0 +1,1 @@
+"""An analysis that ran within each level of `for_each`."""

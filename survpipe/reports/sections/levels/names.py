@@ -1,0 +1,30 @@
+"""What a reader calls the levels of `for_each`, and the rows that an analysis's filters keep."""
+
+import re
+
+from survpipe.core.by_level import ResultsByLevel
+from survpipe.core.result import Result
+from survpipe.reports.conventions import conventions
+from survpipe.reports.wording import speaks_for_itself
+
+_FLAG = re.compile(r"(?P<column>\S+) is (y|yes|true)", re.IGNORECASE)
+
+
+def level_header(stacked: ResultsByLevel) -> str:
+    return " and ".join(conventions().labels.get(name, name) for name in stacked.columns)
+
+
+def level_title(stacked: ResultsByLevel, labels: tuple[str, ...]) -> str:
+    """'Overall survival', but 'Line 7'."""
+    return ", ".join(
+        label if speaks_for_itself(label) else f"{conventions().labels.get(name, name)} {label}"
+        for name, label in zip(stacked.columns, labels, strict=True)
+    )
+
+
+def selection_title(result: Result) -> str:
+    """A labelled flag, such as ADaM's ITTFL, names a population. Empty where there is no filter."""
+    if result.selection is None:
+        return ""
+    flag = _FLAG.fullmatch(rule := str(result.selection["rule"]))
+    return (flag and conventions().labels.get(flag["column"])) or f"Where {rule}"

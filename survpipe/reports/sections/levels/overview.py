@@ -1,0 +1,195 @@
+"""One table and one forest or dot plot across the levels."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from survpipe.core.by_level import ResultsByLevel
+from survpipe.core.estimates import TEST
+from survpipe.core.options import QUANTILES
+from survpipe.core.result import Result
+from survpipe.observations.analysis import find_record
+from survpipe.reports import numbers
+from survpipe.reports.blocks import Cell, Chart, Row, Table, column, limits, records, tabulate
+from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
+from survpipe.reports.sections.common import estimate, share
+from survpipe.reports.sections.levels.names import level_header
+from survpipe.reports.sections.models.effects import contrast_name, covariates_of
+from survpipe.reports.wording import (
+    at_time,
+    capitalised,
+    ci,
+    group_header,
+    level_of,
+    life_name,
+    parameter_name,
+    with_unit,
+)
+
+MOST_LINES = 2000
+_MOST_MEASURES = 4
+_RATIOS = ("hazard_ratio", "time_ratio")
+_SHARES = ("survival", "survival_events_only", "incidence")
+_LIMITS = ("estimate", "lower", "upper")
+
+
+class _Measure(NamedTuple):
+    """A column of the table. A line holds its estimate and limits as a mapping, under `key`."""
+
+    key: str
+    header: str
+    cell: Cell
+    plotted: bool = True
+
+
+def overview(stacked: ResultsByLevel) -> list[Table | Chart | None]:
+    """Empty if the method has no estimates."""
+    first = next(stacked.fitted())[1]
+    ratio = next((name for name in _RATIOS if name in first.tables.get("coefficients", ())), None)
+    lines, measures = _ratio_lines(stacked, ratio) if ratio else _estimate_lines(stacked)
+    if not measures:
+        return []
+    frame, header = pd.DataFrame(lines), level_header(stacked)
+    part = "Term" if ratio else "Population" if "population" in stacked.roles else group_header(stacked)
+    labels = {header: "level"} | ({part: "part"} if frame["part"].any() else {})
+    counts = {name: key for name, key in (("n", "n"), ("Events", "events")) if frame[key].notna().any()}
+    values = {name: column(key, numbers.whole) for name, key in counts.items()}
+    values |= {_header(stacked, each): partial(_cell, each) for each in measures}
+    table = tabulate(
+        f"Results for each {header}.", frame, labels, values, source="summaries", limit=MOST_LINES
+    )
+    plotted = next((each for each in measures if each.plotted), None)
+    return [table, plotted and _plot(stacked, records(frame, len(frame)), plotted, counts, bool(ratio))]
+
+
+def _header(result: Result, measure: _Measure) -> str:
+    return f"{measure.header} ({ci(result)})" if measure.plotted else measure.header
+
+
+def _cell(measure: _Measure, line: Row) -> str:
+    found = line.get(measure.key)
+    return measure.cell(found) if isinstance(found, dict) else numbers.MISSING
+
+
+def _ratio_lines(stacked: ResultsByLevel, ratio: str) -> tuple[list[Row], list[_Measure]]:
+    """A line for each level and each column of the first covariate."""
+    lines, covariate = [], None
+    for level in stacked.levels:
+        found: list[Row] = []
+        if result := level.result:
+            rows = [row for row in records(result.tables["coefficients"]) if row["term"] != "Intercept"]
+            covariate = covariate or covariates_of(row["term"] for row in rows)[:1]
+            for row in (row for row in rows if covariates_of([row["term"]]) == covariate):
+                effect = dict(zip(_LIMITS, (row[ratio], row["ratio_lower"], row["ratio_upper"]), strict=True))
+                found.append({"part": contrast_name(result, row["term"]), "effect": effect, "p": row})
+        own = {"level": level.name, **_counts(level.result, "")}
+        lines += [own | each for each in found or [{"part": ""}]]
+    measure = _Measure("effect", capitalised(ratio.replace("_", " ")), estimate(stacked, "estimate"))
+    return lines, [measure, _Measure("p", "p", column("p_value", numbers.p_value), plotted=False)]
+
+
+def _estimate_lines(stacked: ResultsByLevel) -> tuple[list[Row], list[_Measure]]:
+    """A line for each level and each of its groups or populations."""
+    estimates = {level.name: records(result.estimates(), MOST_LINES) for level, result in stacked.fitted()}
+    terms = _main_terms(
+        stacked, list(dict.fromkeys(row["term"] for rows in estimates.values() for row in rows))
+    )
+    lines = []
+    for level in stacked.levels:
+        parts: dict[str, Row] = {}
+        for row in (row for row in estimates.get(level.name, ()) if row["term"] in terms):
+            parts.setdefault(row["population"], {})[f"term {row['term']}"] = row
+        for part, found in (parts or {"all": {}}).items():
+            named = "" if part == "all" and len(parts) < 2 else part
+            own = {"level": level.name, "part": named}
+            lines.append(own | _counts(level.result, named) | found)
+    return lines, [_measure(stacked, term) for term in terms]
+
+
+def _main_terms(result: Result, terms: list[str]) -> list[str]:
+    """Quantiles first, since they are in the reader's units. Of the default ones, only the usual."""
+    quantiles = [term for term in terms if term.startswith("quantile_")]
+    others = [
+        term
+        for term in terms
+        if term not in quantiles and "_difference_" not in term and "_ratio_" not in term
+    ]
+    if tuple(result.options.get("probabilities", ())) == QUANTILES:
+        usual = ["quantile_0.5"] if _is_curve(result) else ["quantile_0.1", "quantile_0.5"]
+        quantiles = [term for term in quantiles if term in usual]
+    if len(others) > 2:
+        others = [term for term in others if term not in ("location", "log_scale")]
+    return [*quantiles, *sorted(others, key=lambda term: _point(term) is None)][:_MOST_MEASURES]
+
+
+def _is_curve(result: Result) -> bool:
+    return find_record(result.method).estimand == "curve"
+
+
+def _point(term: str) -> float | None:
+    try:
+        return float(term.rpartition("_")[2])
+    except ValueError:
+        return None
+
+
+def _measure(result: Result, term: str) -> _Measure:
+    key, name, point = f"term {term}", term.rpartition("_")[0], _point(term)
+    cell = share(result, "estimate") if name in _SHARES else estimate(result, "estimate")
+    if term.endswith(TEST):
+        header = "p" if term == TEST else f"p for {parameter_name(name)}"
+        return _Measure(key, header, column("p_value", numbers.p_value), plotted=False)
+    if point is None:
+        return _Measure(key, capitalised(parameter_name(term)), cell)
+    if name != "quantile":
+        return _Measure(key, f"{capitalised(parameter_name(name))} at {at_time(point, result.unit)}", cell)
+    header = "Median" if point == 0.5 else life_name(point)
+    if _is_curve(result):
+        return _Measure(key, with_unit(header, result.unit), limits("estimate", numbers.step_interval))
+    return _Measure(key, with_unit(header, result.unit), cell)
+
+
+def _counts(result: Result | None, group: str) -> Row:
+    found: Row = {} if result is None else result.summary
+    if result and group and "group" in (groups := result.tables.get("groups", pd.DataFrame())):
+        found = next((row for row in records(groups, len(groups)) if row["group"] == group), {})
+    elif group:
+        found = {}
+    return {key: found.get(key) for key in ("n", "events")}
+
+
+def _plot(
+    stacked: ResultsByLevel, lines: list[Row], measure: _Measure, counts: Mapping[str, str], ratios: bool
+) -> Chart | None:
+    """Of many lines, those with the lowest and the highest estimates."""
+    several = len({line["part"] for line in lines} - {""}) > 1
+    rows = [
+        ForestRow(
+            f"{line['level']}, {line['part']}" if several else line["level"],
+            [found[name] for name in _LIMITS],
+            [numbers.whole(line[key]) for key in counts.values()],
+        )
+        for line in lines
+        if isinstance(found := line.get(measure.key), dict) and numbers.exists(found["estimate"])
+    ]
+    if len(rows) < 2:
+        return None
+    what = (
+        measure.header
+        if several or not ratios
+        else f"{measure.header} ({max(line['part'] for line in lines)})"
+    )
+    caption = f"{what} for each {level_header(stacked)}, with {level_of(stacked)} confidence limits."
+    if len(rows) > MOST_FOREST_ROWS:
+        ends = MOST_FOREST_ROWS // 2 - 1
+        caption += f" The {ends} lowest and the {ends} highest of {len(rows):,} are drawn."
+        rows.sort(key=lambda row: list(row.estimate or ()))
+        rows = [ForestRow("Lowest"), *rows[:ends], ForestRow("Highest"), *rows[-ends:]]
+    elif len(rows) < len(lines):
+        caption += " Those with no estimate are left out."
+    header = f"{measure.header}\n({ci(stacked)})"
+    return Forest(rows, measure.header, header, list(counts), log=ratios, neutral=ratios).chart(
+        "levels", caption
+    )

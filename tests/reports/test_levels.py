@@ -1,0 +1,76 @@
+"""Reports of analyses with `for_each`, or with filters of their own."""
+
+import numpy as np
+import pytest
+
+import survpipe
+from survpipe.core.registry import METHODS
+from survpipe.reports.blocks import Table
+from survpipe.reports.inputs import StoredAnalysis
+from survpipe.reports.sections import section_for
+from survpipe.reports.sections.nonparametric.primary import primary_tables
+from tests.observations.subsets.test_for_each import by_part, veteran
+from tests.reports.examples import load_simulated, page_of, simulated
+
+
+def section_of(result):
+    return section_for(result.method, result)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_has_a_section_for_each_of_a_few_levels(method):
+    stacked = by_part(method)[0]
+    blocks, alone = section_of(stacked).blocks, section_of(stacked.level("b")).blocks
+    shown = [
+        block.rows for block in blocks if isinstance(block, Table) and block.caption.startswith("part b.")
+    ]
+    assert shown == [block.rows for block in alone if isinstance(block, Table)]
+    assert len({chart.name for chart in section_of(stacked).charts}) == len(section_of(stacked).charts)
+
+
+def test_one_table_crosses_the_levels():
+    data = veteran(for_each="celltype", labels={"celltype": "Cell type"})
+    stacked = survpipe.cox(data, formula="C(trt) + karno")
+    table, forest, *_ = section_of(stacked).results
+    alone = survpipe.cox(veteran(include={"celltype": "large"}), formula="C(trt) + karno")
+    level, _, n, events, ratio, _ = table.rows[1]
+    assert (level, n, events) == ("large", "27", "26")
+    assert ratio.startswith(f"{alone.tables['coefficients']['hazard_ratio'][0]:.2f} (")
+    assert (len(table.rows), forest.name) == (4, "levels")
+
+
+def test_many_levels_have_a_row_each_and_no_section():
+    rows = simulated([f"line {i:02}" for i in range(70)], 2100)
+    data = load_simulated(rows.assign(d=np.where(rows["arm"] == "line 03", 0, rows["d"])))
+    stacked = survpipe.parametric(data, for_each="arm", probabilities=[0.1], details=False)
+    table, plot = section_of(stacked).blocks
+    assert table.headers[:4] == ["arm", "n", "Events", "B10 life (95% CI)"]
+    assert len(table.rows) == 70
+    assert table.rows[3][:4] == ["line 03", "30", "0", "–"]
+    assert "highest of 69" in plot.caption
+    assert page_of(data, [StoredAnalysis("life", "parametric", stacked)]).digest["failures"] == []
+
+
+def test_the_primary_table_never_mixes_populations():
+    data, older = veteran(), {"include": {"age": {"at_least": 60}}}
+    everyone, own = primary_tables(
+        {
+            "curve": survpipe.kaplan_meier(data),
+            "older ratio": survpipe.cox(data, formula="trt", **older),
+            "older curve": survpipe.kaplan_meier(data, **older),
+            "test": survpipe.logrank(data),
+        }
+    )
+    assert set().union(*everyone.about) == {"curve", "test"}
+    assert set().union(*own.about) == {"older ratio", "older curve"}
+    assert own.caption.startswith("Where age is at least 60.")
+
+
+def test_the_primary_table_crosses_the_levels():
+    def tables(**keys):
+        data = veteran(**keys)
+        return primary_tables({"curve": survpipe.kaplan_meier(data), "test": survpipe.logrank(data)})
+
+    (crossed,), (alone,) = tables(for_each="prior"), tables(include={"prior": 10})
+    assert [row[0] for row in crossed.rows] == ["0", "", "", "", "10", "", "", ""]
+    assert [row[1:] for row in crossed.rows[4:]] == alone.rows
