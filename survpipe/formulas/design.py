@@ -15,7 +15,7 @@ from survpipe.core.errors import InputError, counted
 from survpipe.formulas.doubts import doubts
 from survpipe.formulas.origins import far_origins, lost_columns, origin_warning, powers_of
 from survpipe.formulas.outcome import is_clock, outcome_warning
-from survpipe.formulas.recipe import Part, Recipe, evaluate, fill_matrix
+from survpipe.formulas.recipe import Part, Recipe, evaluate, fill_matrix, refusing_overflow
 from survpipe.formulas.support import supports
 from survpipe.formulas.syntax import ParsedFormula, check_formula
 from survpipe.formulas.values import Coding, Rows, read_column
@@ -211,4 +211,5 @@ def _offset(formula: ParsedFormula, codings: dict[str, Coding], values: dict[str
     for name in names:
         if codings[name].levels is not None or isinstance(values[name], dict):
             raise InputError(f"{name} should be one column of numbers.")
-    return np.sum([values[name] for name in names], axis=0) if names else None
+    with refusing_overflow("the sum of the offsets"):
+        return np.sum([values[name] for name in names], axis=0) if names else None

@@ -153,6 +153,8 @@ def _whole(name: str, value: Any, least: int, most: int) -> int:
 def _knots(knots: Sequence[float], df: int | None) -> list[float]:
     if len(knots) > 50 or (knots and df is not None) or not all(isinstance(k, int | float) for k in knots):
         raise TypeError
+    if any(abs(knot) > 1e308 for knot in knots):
+        raise TypeError
     return sorted({float(knot) for knot in knots})
 
 
@@ -162,6 +164,8 @@ def _need_distinct(x: FloatArray, least: int, knots: Sequence[float] = ()) -> No
         raise InputError(
             f"it needs {least} distinct values, and there are {len(distinct)}. Use fewer columns."
         )
+    if distinct[-1] - distinct[0] < 1e-300:
+        raise InputError("its values are too close together. Multiply them by a constant.")
     if not all(distinct[0] < knot < distinct[-1] for knot in knots):
         raise InputError(
             f"its knots should lie inside the data, between {distinct[0]:g} and {distinct[-1]:g}."

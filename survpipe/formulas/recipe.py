@@ -1,6 +1,7 @@
 """What a formula learnt from the fitted rows, which is all that it takes to make the columns of new ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -133,9 +134,19 @@ def fill_matrix(columns: Sequence[Sequence[Part]], values: dict[str, Any], size:
         for position, (first, *others) in enumerate(columns):
             column = _part(values, first, block)
             for part in others:
-                column = column * _part(values, part, block)
+                with refusing_overflow(f"the product of {first[0]} and {part[0]}"):
+                    column = column * _part(values, part, block)
             matrix[block, position] = column
     return matrix
+
+
+@contextmanager
+def refusing_overflow(what: str) -> Iterator[None]:
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except FloatingPointError:
+        raise InputError(f"{what} is too large to compute. Divide its parts by a constant.") from None
 
 
 def _part(values: dict[str, Any], part: Part, block: slice) -> np.ndarray:

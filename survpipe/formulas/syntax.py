@@ -122,6 +122,9 @@ def _expand(formula: str) -> list[tuple[Any, ...]]:
         raise InputError(f"it has a left-hand side. {_ADVICE['Surv']} Remove the `~` and all before it.")
     if not bare.strip():
         raise InputError("it is empty. Name the covariates, or write 1 for none.")
+    # Python's parser would stop at the keyword `as`, before the function is seen.
+    if (cast := re.search(r"\b(as\.\w+)\s*\(", bare)) and cast[1] in _ADVICE:
+        raise InputError(f"{cast[1]}() is not allowed here. {_ADVICE[cast[1]]}")
     text = _with_stand_ins(formula)
     try:
         _count_terms(DefaultFormulaParser().get_ast(text))

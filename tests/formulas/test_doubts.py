@@ -59,6 +59,21 @@ def test_only_a_fitting_function_is_suggested(function, advice):
         build_design(observed(x=[1, 2]), f"{function}(x)")
 
 
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("I(x * 1e300):I(t * 1e300)", "too large to compute"),
+        ("offset(x * 3e307) + offset(t * 3e307)", "too large to compute"),
+        ("cr(x * 1e-310, df=3)", "too close together"),
+        (f"bs(x, knots=[{10**400}])", "should be written as"),
+    ],
+    ids=["product", "offsets", "spline", "knot"],
+)
+def test_numbers_beyond_the_range_of_a_float(formula, message):
+    with pytest.raises(survpipe.InputError, match=message):
+        build_design(observed(x=[1, 2, 3, 4, 5]), formula)
+
+
 def test_an_identifier_is_refused_as_a_factor_but_many_full_levels_are_not():
     with pytest.raises(survpipe.InputError, match="349 columns for 700 rows"):
         build_design(observed(who=np.arange(700) // 2), "C(who)")
@@ -90,6 +105,7 @@ def test_labels_that_differ_in_spaces_outside_the_datasets_roles(dtype):
         ("x^2", {}),
         ("ln(x)", {"column": "x"}),
         ("factor(x)", {"column": "x"}),
+        ("as.factor(x)", {"column": "x"}),
         ("ns(x, 3)", {"column": "x"}),
         ("relevel(x, 2)", {"column": "x", "'level'": "2"}),
         ("`a b`", {}),

@@ -23,7 +23,7 @@ def time_and_status(frame: pd.DataFrame) -> list[str]:
     return names if len(names) == 2 else []
 
 
-def refine_for_adam(proposal: Proposal, frame: pd.DataFrame) -> None:
+def refine_for_adam(proposal: Proposal, frame: pd.DataFrame, is_pair: bool) -> None:
     """`frame` has the columns of ADSL too, where that is joined."""
     # A row is one subject, and the other numbers are covariates.
     proposal.roles.pop("count", None)
@@ -34,6 +34,7 @@ def refine_for_adam(proposal: Proposal, frame: pd.DataFrame) -> None:
     if strata := [name for name in frame if re.fullmatch(r"STRAT(A|\d*)R?|STRATF?\d+", name.upper())]:
         remark = "CONFIRM: to stratify rank tests and Cox models as the randomisation was."
         proposal.roles["strata"] = Choice(strata, remark, active=False)
+    _choose_endpoints(proposal, frame, is_pair)
     _choose_rows(proposal, frame, subject)
 
 
@@ -56,6 +57,19 @@ def _choose_treatment(proposal: Proposal, frame: pd.DataFrame) -> None:
     else:
         remark = f"CONFIRM: name the arm with which the others are compared, of {listing(sorted(arms))}."
         proposal.keys["order"] = Choice({group: [min(arms)]}, remark, active=False)
+
+
+def _choose_endpoints(proposal: Proposal, frame: pd.DataFrame, is_pair: bool) -> None:
+    """With its ADSL, the table is taken for a whole trial's. Alone, its first endpoint is the start."""
+    if "include" not in proposal.keys:
+        return
+    (name,) = proposal.keys["include"].value[0]
+    remark = "To analyse every endpoint, use this and take the endpoint out of `include`."
+    if is_pair:
+        del proposal.keys["include"]
+        endpoints = listing(frame[name].dropna().unique().tolist())
+        remark = f"CONFIRM: every analysis is run for each endpoint: {endpoints}."
+    proposal.keys["for_each"] = Choice(name, remark, active=is_pair)
 
 
 def _choose_rows(proposal: Proposal, frame: pd.DataFrame, subject: list[str]) -> None:

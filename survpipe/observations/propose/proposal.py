@@ -36,7 +36,7 @@ def propose(records: Records, joined: Records | None = None) -> Proposal:
     if not time_and_status(records.frame):
         return _from_names(joined or records)
     proposal = _from_names(records)
-    refine_for_adam(proposal, (joined or records).frame)
+    refine_for_adam(proposal, (joined or records).frame, is_pair=joined is not None)
     return proposal
 
 

@@ -5,7 +5,7 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
-from survpipe import InputError, load
+from survpipe import InputError, kaplan_meier, load
 from survpipe.pipeline.cli import main
 from survpipe.pipeline.commands.starter import starter_config
 from tests.formats import saved
@@ -43,7 +43,7 @@ def proposed(*paths, **reading):
 
 
 def loaded(settings):
-    return load(settings["file"], **{k: v for k, v in settings.items() if k not in ("file", "for_each")})
+    return load(settings["file"], **{k: v for k, v in settings.items() if k != "file"})
 
 
 def overall_survival(data):
@@ -64,6 +64,17 @@ def test_the_adsl_beside_an_adtte_is_joined(tmp_path, events, subjects):
     assert (data.labels("group")[1][0], data.roles["id"], data.unit) == ("Placebo + SOC", "USUBJID", "weeks")
     assert not data.warnings
     assert "will not run" not in text
+
+
+def test_each_endpoint_is_analysed_apart(tmp_path):
+    events = saved(ADTTE, "csv", tmp_path, "adtte")
+    assert loaded(proposed(events)[1]).lower.tolist() == [11, 12, 13, 14]
+    saved(ADSL, "csv", tmp_path, "adsl")
+    groups = kaplan_meier(loaded(proposed(events)[1])).tables["groups"]
+    assert groups.groupby("PARAMCD")[["n", "events"]].sum().to_dict("index") == {
+        "OS": {"n": 3, "events": 1},
+        "PFS": {"n": 3, "events": 2},
+    }
 
 
 def test_a_pair_may_be_given_in_either_order_and_in_lower_case(tmp_path):
