@@ -15,7 +15,6 @@ IntArray = NDArray[np.int64]
 Int32Array = NDArray[np.int32]
 BoolArray = NDArray[np.bool_]
 FloatMatrix = Annotated[FloatArray, Axes(2)]
-IntMatrix = Annotated[IntArray, Axes(2)]
 FloatCube = Annotated[FloatArray, Axes(3)]
 
 WRITTEN = "written"

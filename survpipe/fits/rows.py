@@ -44,10 +44,14 @@ class Split:
         if not self.labels:
             return np.zeros(len(rows), dtype=np.int64)
         crossed = self.column.split(", ")
-        if named := [name for name in (self.column, self.name) if name in rows.columns]:
-            given, unnamed = [label_text(value) for value in rows[named[0]]], rows[named[0]].isna()
-        elif set(crossed) <= set(rows.columns):
+        if len(crossed) > 1 and set(crossed) <= set(rows.columns):
             given, unnamed = describe_rows(rows[crossed], exactly=True), rows[crossed].isna().any(axis=1)
+        elif named := [name for name in (self.column, self.name) if name in rows.columns]:
+            given, unnamed = [label_text(value) for value in rows[named[0]]], rows[named[0]].isna()
+        elif rows.columns.isin(crossed).any():
+            raise InputError(
+                f"The rows to predict at need all of {self.column} to name a {self.name}, or none."
+            )
         else:
             return np.full(len(rows), -1)
         codes = np.where(unnamed, -1, pd.Index(self.labels).get_indexer(given))

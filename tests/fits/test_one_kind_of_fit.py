@@ -116,3 +116,12 @@ def test_draws_follow_the_fitted_survival_within_their_window(name):
     chance = np.exp(fit.model.cumulative_hazard(rows, times / 2) - fit.model.cumulative_hazard(rows, times))
     assert (drawn > times / 2).all()
     assert (abs((drawn > times).mean(axis=0) - chance) < 4 * np.sqrt(chance * (1 - chance) / size)).all()
+
+
+def test_a_stratum_of_two_columns_is_named_by_both_or_neither():
+    fit = survpipe.cox(load("veteran", strata=["trt", "prior"]), formula="karno")
+    found = fit.survival([{"karno": 60, "trt": 2, "prior": 0, "stratum": "other"}], 30)
+    assert found["stratum"].tolist() == ["trt=2, prior=0"]
+    assert len(fit.survival([{"karno": 60}], 30)) == 4
+    with pytest.raises(survpipe.InputError, match="all of trt, prior"):
+        fit.survival([{"karno": 60, "trt": 2}], 30)

@@ -1,7 +1,7 @@
 """Where a config comes from: a file, or the `config` that a user's Snakefile gives to the module."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
@@ -45,15 +45,9 @@ class ConfigFile:
 class ConfigValues:
     """A workflow's `config`, with paths relative to the working directory."""
 
-    def __init__(self, config: Mapping[Any, Any], from_command_line: Collection[str] = ()) -> None:
-        """Other keys are the workflow's own, unless they look like a slip for one of survpipe's."""
+    def __init__(self, config: Mapping[Any, Any]) -> None:
         self.folder = Path.cwd()
-        self.values = {
-            key: _plain(value)
-            for key, value in config.items()
-            if key in TOP_KEYS
-            or (key not in from_command_line and get_close_matches(str(key), TOP_KEYS, cutoff=0.8))
-        }
+        self.values = {key: _plain(value) for key, value in config.items() if _is_ours(key, config)}
 
     def fingerprint(self) -> Any:
         return [str(self.folder), repr(self.values)]
@@ -76,6 +70,14 @@ def missing_file(key: str, file: str, folder: Path) -> str:
     return (
         f"{key}: there is no file {file!r}. Paths are relative to the config's folder, {folder.absolute()}."
     )
+
+
+def _is_ours(key: Any, config: Mapping[Any, Any]) -> bool:
+    """Other keys are the workflow's own. One that looks like a slip is kept, so that it is refused."""
+    if not isinstance(config[key], Mapping):
+        return key in ("datasets", "studies")
+    missing = [name for name in TOP_KEYS if name not in config]
+    return key in TOP_KEYS or bool(get_close_matches(str(key), missing, cutoff=0.8))
 
 
 def _plain(value: Any, in_list: bool = False) -> Any:

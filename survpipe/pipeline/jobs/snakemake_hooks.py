@@ -13,14 +13,13 @@ from survpipe.pipeline.storage.files import write_bytes
 
 def config_source(workflow: Any, config: dict[str, Any], default: Path) -> ConfigSource:
     """A file is read by survpipe, whose YAML is stricter than Snakemake's and whose errors give the line."""
-    typed = set(workflow.config_settings.config or {})
     given = list(workflow.overwrite_configfiles)
     if not workflow.modifier.is_main_snakefile() or (not given and {"datasets", "studies"} & set(config)):
-        return ConfigValues(config, typed)
+        return ConfigValues(config)
     if len(given) > 1:
         raise InputError("Give one --configfile. Configs are not merged.")
     file = Path(given[0]) if given else default
-    if ignored := sorted(typed & set(TOP_KEYS)):
+    if ignored := sorted(set(workflow.config_settings.config or {}) & set(TOP_KEYS)):
         raise InputError(f"--config cannot change a config file. Put {', '.join(ignored)} in {file}.")
     return ConfigFile(file)
 

@@ -61,7 +61,7 @@ def _table(table: Any, name: str, path: str) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{place} is a {type(table).__name__}, not a DataFrame.")
     # An index with labels, as `groupby` and `describe` leave, says which row is which.
-    is_row_number = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
+    is_row_number = table.index.names == [None] and set(table.index) == set(range(len(table)))
     table = table.reset_index(drop=is_row_number, allow_duplicates=True)
     table.columns = [
         "_".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)

@@ -28,9 +28,9 @@ def test_a_snakefiles_values_become_those_of_survpipes_yaml():
 
 
 def test_a_workflows_own_keys_pass_but_a_slip_does_not():
-    config = {"datasets": {"aml": dataset_entry("aml")}, "results": "out", "samples": 3, "dataset": "aml"}
-    assert list(ConfigValues(config, from_command_line={"dataset"}).read(find_files=False).datasets) == [
-        "aml"
-    ]
+    entries = {"aml": dataset_entry("aml")}
+    own = {"results": "out", "samples": 3, "dataset": {"a": 1}, "reports": "out/reports", "report": "yes"}
+    assert list(ConfigValues({"datasets": entries, **own}).read(find_files=False).datasets) == ["aml"]
+    config = {"dataset": entries}
     with pytest.raises(InputError, match="Did you mean 'datasets'"):
         ConfigValues(config).read(find_files=False)
