@@ -73,6 +73,8 @@ def aalen_johansen(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
     | None = None,
@@ -106,6 +108,11 @@ def aalen_johansen(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
         As the dataset's key, for this analysis alone. It sees the columns as
@@ -145,6 +152,8 @@ def aft(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -194,6 +203,11 @@ def aft(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -274,6 +288,8 @@ def compare_families(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -313,6 +329,11 @@ def compare_families(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -347,6 +368,8 @@ def cox(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -365,7 +388,8 @@ def cox(
     ties : Literal['efron', 'breslow'], default 'efron'
         The rule for events at the same time.
     robust : bool | None, default None
-        Sandwich standard errors. By default, only where there is a `cluster`.
+        Sandwich standard errors. By default, with a `cluster`, a `weight`, or
+        an `id` that has several events.
     level : float, default 0.95
         Confidence level of every interval.
     sides : Literal['two', 'lower', 'upper'], default 'two'
@@ -399,6 +423,11 @@ def cox(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -481,6 +510,8 @@ def ecdf(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -509,6 +540,11 @@ def ecdf(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -534,6 +570,8 @@ def hazard(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -564,6 +602,11 @@ def hazard(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -593,6 +636,8 @@ def kaplan_meier(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -635,6 +680,11 @@ def kaplan_meier(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -661,6 +711,8 @@ def life_table(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -693,6 +745,11 @@ def life_table(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -724,6 +781,8 @@ def life_test(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -772,6 +831,11 @@ def life_test(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -939,7 +1003,7 @@ def load(
 def logrank(
     data: Observations,
     *,
-    weights: Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington"] = "logrank",
+    weights: Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington"] | Any = "logrank",
     rho: float | None = None,
     gamma: float | None = None,
     trend: bool | Mapping[str | int | float, float] = False,
@@ -948,6 +1012,8 @@ def logrank(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -986,6 +1052,11 @@ def logrank(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -1056,6 +1127,8 @@ def lvpla(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -1130,6 +1203,11 @@ def lvpla(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -1155,6 +1233,8 @@ def nelson_aalen(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -1186,6 +1266,11 @@ def nelson_aalen(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -1234,6 +1319,8 @@ def parametric(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -1291,6 +1378,11 @@ def parametric(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -1322,6 +1414,8 @@ def parametric_ph(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -1368,6 +1462,11 @@ def parametric_ph(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -1429,6 +1528,8 @@ def pla(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -1477,6 +1578,11 @@ def pla(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -1504,6 +1610,8 @@ def rank_regression(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -1540,6 +1648,11 @@ def rank_regression(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
@@ -1565,6 +1678,8 @@ def turnbull(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -1595,6 +1710,11 @@ def turnbull(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |

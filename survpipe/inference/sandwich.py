@@ -16,6 +16,8 @@ class Units:
 
     count: FloatArray
     cluster: IntArray | None
+    weight: FloatArray | None = None
+    """It multiplies a row's part in its unit, where a count repeats the row."""
 
     @cached_property
     def size(self) -> int:
@@ -24,12 +26,14 @@ class Units:
     def cluster_totals(self, values: FloatArray, at_least: int = 0) -> FloatArray:
         """The sum of one column over each cluster."""
         assert self.cluster is not None
-        return np.bincount(self.cluster, values * self.count, at_least).astype(np.float64, copy=False)
+        mass = self.count if self.weight is None else self.count * self.weight
+        return np.bincount(self.cluster, values * mass, at_least).astype(np.float64, copy=False)
 
     def products(self, values: FloatArray) -> FloatArray:
         """The sum over units of the outer product of their totals; NaN for one unit. Overwrites `values`."""
         if self.cluster is None:
-            totals = np.multiply(values, np.sqrt(self.count)[:, None], out=values)
+            factor = np.sqrt(self.count) * (1.0 if self.weight is None else self.weight)
+            totals = np.multiply(values, factor[:, None], out=values)
         else:
             totals = values[: self.size]
             occurs = np.bincount(self.cluster) > 0

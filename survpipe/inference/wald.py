@@ -41,7 +41,8 @@ class Limits:
         if self.interval != "wald":
             raise InputError(
                 f"`interval: {self.interval}` assumes independent rows, so it cannot go with robust errors, "
-                f"and cannot allow for clusters. Use `interval: wald`, or set `{switch_off}`."
+                "and cannot allow for clusters or weights. Use `interval: wald`; or if those do not matter, "
+                f"set `{switch_off}`."
             )
 
 

@@ -105,7 +105,7 @@ def sample_of(data: Observations, family: Family | None = None) -> Sample:
         pieces = np.full((len(names), max(len(data.regions[name]) for name in names), 2), np.nan)
         for position, name in enumerate(names):
             pieces[position, : len(data.regions[name])] = data.regions[name]
-    weight = data.count if data.has("count") else None
+    weight = data.mass if data.has("count") or data.has("weight") else None
     return Sample(data.lower, data.upper, weight, data.entry, data.truncated_after, region, pieces)
 
 

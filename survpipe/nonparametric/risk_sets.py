@@ -1,6 +1,6 @@
 """The one tabulation behind every curve: who is at risk, fails and is censored at each distinct time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,13 +34,30 @@ class RiskSets:
     events: IntArray
     censored: IntArray
     entries: Entries | None = None
+    weighted: "RiskSets | None" = None
+    """The same with weights, in units of `grain`. The fields above count subjects."""
+    grain: float = 1.0
+
+    @property
+    def mass(self) -> "RiskSets":
+        """What estimates are made from."""
+        return self.weighted or self
 
     @property
     def size(self) -> int:
         return int(self.at_risk[0] if self.entries is None else self.entries.earlier[-1])
 
     def columns(self) -> dict[str, np.ndarray]:
-        return {"time": self.time, "at_risk": self.at_risk, "events": self.events, "censored": self.censored}
+        columns = {
+            "time": self.time,
+            "at_risk": self.at_risk,
+            "events": self.events,
+            "censored": self.censored,
+        }
+        if self.weighted is None:
+            return columns
+        sums = {"weighted_at_risk": self.weighted.at_risk, "weighted_events": self.weighted.events}
+        return columns | {name: grains * self.grain for name, grains in sums.items()}
 
     def steps_up_to(self, times: FloatArray) -> IntArray:
         """The number of rows at or before each of `times`."""
@@ -71,6 +88,11 @@ class RiskSets:
 
 
 def tabulate(sample: Lifetimes) -> RiskSets:
+    if sample.weight is not None:
+        plain = replace(sample, weight=None)
+        return replace(
+            tabulate(plain), weighted=tabulate(replace(plain, count=sample.mass)), grain=sample.grain
+        )
     time, at_risk, events, censored = _count_ties(*_in_time_order(sample.time, sample.event, sample.count))
     if sample.entry is None:
         return RiskSets(time, at_risk, events, censored)

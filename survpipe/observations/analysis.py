@@ -19,6 +19,7 @@ from survpipe.observations.cautions.review import review
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Options, Record
 from survpipe.observations.replicates import BatchedFit, Pattern
+from survpipe.observations.subjects import by_subject
 from survpipe.observations.subsets.options import SUBSET_OPTIONS
 from survpipe.observations.subsets.run import run_on_subset
 
@@ -34,7 +35,11 @@ _Cause = Annotated[
     str | int | float | None,
     Field(description="The one event value that counts as an event. Other causes are censored."),
 ]
-SHARED_OPTIONS = {**dict.fromkeys(LABEL_ROLES, _Columns), "cause": _Cause, **SUBSET_OPTIONS}
+_Weight = Annotated[
+    str | None, Field(description="A column of weights, in place of the dataset's; null turns the role off.")
+]
+ROLE_OPTIONS = {**dict.fromkeys((*LABEL_ROLES, "id"), _Columns), "weight": _Weight}
+SHARED_OPTIONS = {**ROLE_OPTIONS, "cause": _Cause, **SUBSET_OPTIONS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,10 +103,12 @@ def check_options(method: Method, options: Options, place: str = "") -> Any:
 def rows_for(method: Method, data: Observations, checked: Any) -> Observations:
     """The data as the method sees them under its `checked` options. Refuses those that it cannot use."""
     name, record = method.__name__, record_of(method)
-    overrides = {role: getattr(checked, role) for role in LABEL_ROLES if role in checked.model_fields_set}
-    data = data.with_roles(overrides).with_labels_known(record.uses)
+    overrides = {role: getattr(checked, role) for role in ROLE_OPTIONS if role in checked.model_fields_set}
+    data = data.with_roles(overrides).with_labels_known([*record.uses, "id"])
+    data = data.with_weights_known() if record.weighted else data
     if checked.cause is not None and not record.separates_causes:
         data = data.for_cause(checked.cause)
+    data = by_subject(name, record, data)
     record.require_rows(name, data)
     for role, need in record.needs.items():
         if not data.has(role):
@@ -115,7 +122,7 @@ def batched_fit(method: Method, pattern: Pattern, checked: Options) -> BatchedFi
     """The method's batched form, if it gives what the method would with these options."""
     record = record_of(method)
     if (batched := record.batched) is None or any(
-        map(pattern.probe.has, set(record.uses) & set(LABEL_ROLES))
+        map(pattern.probe.has, {*record.uses, "id", "weight"} & set(ROLE_OPTIONS))
     ):
         return None
     usual = _defaults(inspect.unwrap(method)) | dict(record.lean)

@@ -34,6 +34,10 @@ def place_of(role: str) -> str:
     return _PLACES.get(role, role)
 
 
+def is_weight(values: FloatArray) -> BoolArray:
+    return (values >= 0) & (values < np.inf)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
     """Kept records, one per row of `frame`, in file order.
@@ -43,7 +47,7 @@ class Observations:
     and the Categoricals of text `group`, `strata`, `cluster`, `population` (missing where unknown),
     `cause` (missing where right-censored) and `region`. Only a union of several intervals has the kind
     `region`; its `lower` and `upper` are the union's ends. Times within rounding error are already equal.
-    The role `id` is the Categorical `role_id`.
+    The role `id` is the Categorical `role_id`, and `weight` the floats `role_weight`.
     """
 
     frame: pd.DataFrame
@@ -72,9 +76,10 @@ class Observations:
 
     @property
     def headline(self) -> str:
-        totals = np.bincount(self.kind, self.count, len(KINDS))
+        totals = np.bincount(self.kind, self.outcomes, len(KINDS))
         kinds = [f"{n:,.0f} {KIND_NAMES[kind]}" for kind, n in zip(KINDS, totals, strict=True) if n]
-        return f"{counted(len(self), 'row')} from {self.account.source}: {', '.join(kinds)}"
+        whose = f" of {counted(self.subjects, 'subject')}" if self.has("id") else ""
+        return f"{counted(len(self), 'row')}{whose} from {self.account.source}: {', '.join(kinds)}"
 
     @cached_property
     def line(self) -> IntArray:
@@ -102,8 +107,54 @@ class Observations:
         return self.frame["count"].to_numpy(np.float64) if self.has("count") else np.ones(len(self))
 
     @cached_property
+    def weight(self) -> FloatArray | None:
+        return self.frame[place_of("weight")].to_numpy(np.float64) if self.has("weight") else None
+
+    @cached_property
+    def mass(self) -> FloatArray:
+        """What each row counts for in an estimate: its count times its weight."""
+        return self.count if self.weight is None else self.count * self.weight
+
+    @property
+    def robust(self) -> bool:
+        """Whether errors must be sandwich errors, since a likelihood's own do not hold."""
+        return self.has("cluster") or self.has("weight")
+
+    @property
+    def without_robust(self) -> str:
+        """For messages, the options that would turn robust errors off."""
+        by_id = self.has("id") and self.roles["id"] == self.roles.get("cluster")
+        roles = ["id"] if by_id else []
+        return ", ".join(f"{role}: null" for role in (*roles, *filter(self.has, ("cluster", "weight"))))
+
+    @cached_property
+    def subjects(self) -> int:
+        return self.subjects_among(slice(None))
+
+    def subjects_among(self, rows: BoolArray | IntArray | slice) -> int:
+        """The distinct values of `id`. A row with none is as many subjects as its count."""
+        if not self.has("id"):
+            return int(self.count[rows].sum())
+        codes = self.codes("id")[rows]
+        # Sorting is the quicker way for a small part of a large dataset, such as one of many groups.
+        few = 20 * len(codes) < codes.max(initial=0)
+        known = codes[codes >= 0]
+        distinct = len(np.unique(known)) if few else np.count_nonzero(np.bincount(known))
+        return int(distinct + self.count[rows][codes < 0].sum())
+
+    @cached_property
+    def outcomes(self) -> FloatArray:
+        """Each row's count; but 0 for a censored row after which its subject is seen again."""
+        if not self.has("id") or self.entry is None:
+            return self.count
+        subject = self.codes("id")
+        last_entry = np.full(subject.max(initial=0) + 1, -np.inf)
+        np.maximum.at(last_entry, subject[subject >= 0], self.entry[subject >= 0])
+        return self.count * ((self.kind != RIGHT) | (subject < 0) | (self.lower > last_entry[subject]))
+
+    @cached_property
     def events(self) -> int:
-        """The subjects who are known to have failed, however vague the time."""
+        """The failures that are known to have happened, however vague the time."""
         return int(self.count @ (self.kind != RIGHT))
 
     @cached_property
@@ -129,6 +180,10 @@ class Observations:
         """The source columns behind a role."""
         text = self.roles.get(role, "")
         return [text] if text in self.source_columns else [name for name in text.split(", ") if name]
+
+    def codes(self, role: str) -> IntArray:
+        """A number for each row's label, -1 if missing. It stays the same in any part of the rows."""
+        return self.frame[place_of(role)].array.codes.astype(np.int64)
 
     def labels(self, role: str) -> tuple[IntArray, list[str]]:
         """Each row's position (-1 if missing) among the sorted labels that occur, and those labels."""
@@ -176,8 +231,21 @@ class Observations:
             data = data.without(missing, f"the {role} ({self.roles.get(role, role)}) is missing")
         return data
 
+    def with_weights_known(self) -> Self:
+        if self.weight is None:
+            return self
+        data = self.without(np.isnan(self.weight), f"the weight ({self.roles['weight']}) is missing")
+        return data.without(data.mass == 0, f"the weight ({self.roles['weight']}) is 0")
+
+    def with_subjects_as_clusters(self) -> Self:
+        if self.has("cluster"):
+            return self
+        data = self.with_roles({"cluster": None})
+        frame = data.frame.assign(cluster=data.frame[place_of("id")])
+        return replace(data, frame=frame, roles={**data.roles, "cluster": data.roles["id"]})
+
     def with_roles(self, columns: Mapping[str, str | Sequence[str] | None]) -> Self:
-        """Take label roles from other source columns; None turns a role off."""
+        """Take labels or weights from other source columns; None turns a role off."""
         if not columns:
             return self
         named = {
@@ -193,9 +261,22 @@ class Observations:
             frame = frame.drop(columns=place, errors="ignore")
             roles.pop(role, None)
             if names:
-                frame[place] = crossed_labels([data.source_column(name) for name in names])
+                given = [data.source_column(name) for name in names]
+                frame[place] = data._weights(*given) if role == "weight" else crossed_labels(given)
                 roles[role] = ", ".join(names)
         return replace(data, frame=frame, roles=roles, source_columns=sources)
+
+    def _weights(self, column: pd.Series) -> FloatArray:
+        values = pd.to_numeric(
+            column.astype(object) if column.dtype == "category" else column, errors="coerce"
+        )
+        weights = values.to_numpy(np.float64, na_value=np.nan)
+        if (unfit := column.notna().to_numpy() & (~is_weight(weights) | (column.dtype.kind in "mM"))).any():
+            raise InputError(
+                f"{self.account.source}: the weight (column {column.name!r}) is not a number of 0 or more at "
+                f"{name_lines(self.line[unfit].tolist(), limit=3)}. Correct it, or name another column."
+            )
+        return weights
 
     def with_usual_spellings(self, names: Collection[str]) -> Self:
         """Read `Placebo` and `placebo` alike in these source columns, as `load` does in a role's."""

@@ -96,6 +96,12 @@ class Record:
     """The label roles that only a part of its result reads. It drops rows with no label itself."""
     needs: Mapping[str, str] = field(default_factory=dict)
     """The roles that it cannot do without, each with the rest of a sentence that starts with its name."""
+    weighted: bool = False
+    """Whether it reads the role `weight`. Otherwise weighted data are refused."""
+    joins_rows: bool = False
+    """Whether it reads no covariates, so that a subject's start-stop rows can be joined into one."""
+    allows_overlap: bool = False
+    """Whether the rows of one `id` may overlap in time. Otherwise they may only in different `strata`."""
     separates_causes: bool = False
     """Whether it sees every cause, and reads `cause` itself. Otherwise causes but that one are censored."""
     check: Callable[[Observations, Options], object] | None = None
@@ -123,6 +129,11 @@ class Record:
     """A module in reports/sections, and `:name` unless its function is `section`. None lists the tables."""
 
     def require_rows(self, name: str, data: Observations) -> None:
+        if data.has("weight") and not self.weighted:
+            raise InputError(
+                f"{data.account.source}: {name} cannot use weights ({data.roles['weight']}). Choose a method "
+                "that can, or for a result of the unweighted rows, set `weight: null` on this analysis."
+            )
         refusals = []
         for rows in self.accepts:
             try:

@@ -158,7 +158,9 @@ class Columns(Settings):
     count: Text | None = None
     """The number of identical units that the row stands for."""
     id: Names | None = None
-    """The subject, where one may have several rows. Several columns are crossed."""
+    """The subject, who may have several rows that follow each other. Several columns are crossed."""
+    weight: Text | None = None
+    """A sampling or propensity weight. It makes errors robust. For identical units, use `count`."""
     group: Names | None = None
     """The groups to compare. Several columns give a group for each combination."""
     strata: Names | None = None

@@ -1,9 +1,14 @@
 """Subjects that have several rows."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from survpipe.core.arrays import IntArray
-from survpipe.observations.data import Observations
+from survpipe.core.errors import InputError, name_lines
+from survpipe.observations.data import RIGHT, Observations, place_of
+from survpipe.observations.record import Record
 
 
 def overlapping_pair(data: Observations, rows: IntArray, subject: IntArray) -> IntArray | None:
@@ -14,3 +19,69 @@ def overlapping_pair(data: Observations, rows: IntArray, subject: IntArray) -> I
     exits = np.where(data.upper[rows] == np.inf, data.lower[rows], data.upper[rows])
     overlaps = np.flatnonzero((subject[1:] == subject[:-1]) & (entry[1:] < exits[:-1]))
     return rows[overlaps[0] : overlaps[0] + 2] if len(overlaps) else None
+
+
+def by_subject(method: str, record: Record, data: Observations) -> Observations:
+    """The rows as `method` is to see them, given who they belong to.
+
+    Where errors must be robust and no `cluster` is named, the subjects become the clusters.
+    """
+    if not data.has("id"):
+        return data
+    if (copies := data.count > 1).any():
+        raise InputError(
+            f"{data.account.source}: a row with a `count` above 1 stands for several subjects, so it cannot "
+            f"have one `id` ({name_lines(data.line[copies].tolist(), limit=3)}). If {data.roles['id']} names "
+            "batches, give it the role `cluster` instead."
+        )
+    if data.subjects == len(data):
+        return data
+    parallel = not record.allows_overlap and _in_parallel_strata(method, record, data)
+    if record.joins_rows and not record.allows_overlap:
+        data = _joined(data, [role for role in (*record.uses, *record.partly_uses) if data.has(role)])
+    recurrent = np.bincount(data.codes("id")[data.kind != RIGHT], minlength=1).max() > 1
+    weighted = data.has("weight") and data.subjects < len(data)
+    return data.with_subjects_as_clusters() if parallel or recurrent or weighted else data
+
+
+def _in_parallel_strata(method: str, record: Record, data: Observations) -> bool:
+    """Whether a subject is at risk in several strata at once, as in a marginal model of several endpoints.
+
+    Refuses a subject who is at risk twice in one.
+    """
+    rows, subject = np.arange(len(data)), data.codes("id")
+    pair = overlapping_pair(data, rows, subject)
+    if pair is not None and "strata" in record.uses and data.has("strata"):
+        strata = data.codes("strata")
+        if (pair := overlapping_pair(data, rows, subject * (strata.max() + 1) + strata)) is None:
+            return True
+    if pair is None:
+        return False
+    advice = "If they are different endpoints, choose one with `include`, or run each with `for_each`."
+    if data.entry is None:
+        advice += " If they follow each other, give each row's start as `entry`."
+    if "cluster" in record.uses:
+        advice += (
+            f" If they are parallel, such as two eyes, set `id: null` and `cluster: {data.roles['id']}`."
+        )
+    raise InputError(
+        f"{data.account.source}: {method} needs each subject to be at risk once at a time, but the rows of "
+        f"{data.roles['id']} {data.frame[place_of('id')].iloc[pair[0]]} overlap "
+        f"({name_lines(sorted(data.line[pair].tolist()))}). {advice}"
+    )
+
+
+def _joined(data: Observations, roles: Sequence[str]) -> Observations:
+    """A run of rows that are alike in these roles becomes its last row, with the entry of its first."""
+    if data.entry is None:
+        return data
+    order = np.lexsort((data.entry, data.codes("id")))
+    before, after = order[:-1], order[1:]
+    carries_on = (data.kind[before] == RIGHT) & (data.lower[before] == data.entry[after])
+    for values in (*map(data.codes, ("id", *roles)), data.weight, data.truncated_after):
+        if values is not None:
+            carries_on &= values[before] == values[after]
+    first, last = order[np.append(True, ~carries_on)], order[np.append(~carries_on, True)]
+    in_file_order = np.argsort(last)
+    joined = data.take(last[in_file_order])
+    return replace(joined, frame=joined.frame.assign(entry=data.entry[first[in_file_order]]))

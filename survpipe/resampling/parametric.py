@@ -88,6 +88,10 @@ def _subjects(fit: FitResult, data: Observations) -> Observations:
     data.require("a draw from a fit", _RIGHT_CENSORED, truncated_after=True, instead=instead)
     if data.has("cluster"):
         raise InputError("Draws from a fit are independent, so they cannot stand for rows in clusters.")
+    if data.has("weight") or data.subjects < len(data):
+        raise InputError(
+            "Draws from a fit cannot stand for weighted rows, or for several rows of one subject."
+        )
     complete = np.flatnonzero(~np.isnan(fit.model.risk_score(data.source)))
     repeated: IntArray = complete.repeat(data.count[complete].astype(np.int64))
     subjects = data.take(repeated)

@@ -101,6 +101,7 @@ def _idle(data: Observations, options: Options) -> dict[str, str]:
     accepts=[Accepts(late_entry=False)],
     instead="Use `pla`, which allows for truncation.",
     needs=NEEDS,
+    joins_rows=True,
     check=check_populations,
     idle=_idle,
     evidence=behind_populations,

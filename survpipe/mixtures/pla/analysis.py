@@ -34,6 +34,7 @@ def _batched(pattern: Pattern, family: Any, level: float, sides: str, interval: 
 
 @analysis(
     needs=NEEDS,
+    joins_rows=True,
     check=check_populations,
     evidence=behind_populations,
     extrapolates=True,

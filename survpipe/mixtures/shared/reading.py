@@ -63,7 +63,7 @@ class Mixture:
 
     def summary(self) -> dict[str, Any]:
         families = {name: family.name for name, family in zip(self.names, self.problem.families, strict=True)}
-        return {"families": families, "n": int(self.data.count.sum()), "unlabelled": self.problem.unlabelled}
+        return {"families": families, "n": self.data.subjects, "unlabelled": self.problem.unlabelled}
 
     def undetermined_warnings(self) -> list[ResultWarning]:
         warnings = []
@@ -98,7 +98,9 @@ def check_populations(data: Observations, options: Options) -> None:
             f"{data.account.source}. Check the column of the role `population`, or merge some with `recode`."
         )
     if data.has("cluster"):
-        raise InputError("A mixture has no robust errors. To treat rows as independent, set `cluster: null`.")
+        raise InputError(
+            f"A mixture has no robust errors. If the rows are independent, set `{data.without_robust}`."
+        )
     families_of(options["family"], names)
     if isinstance(options.get("proportions"), dict | list):
         known_proportions(options["proportions"], names)

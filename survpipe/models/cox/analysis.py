@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from survpipe.core.arrays import FloatArray
+from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, listing
 from survpipe.core.estimates import Points, main_terms, summary_tests
 from survpipe.core.options import Formula, Interval, Level, NullCoefficients, Predict, Sides, Times
@@ -49,7 +49,11 @@ from survpipe.observations.traits import group_formula
 
 Ties = Annotated[Literal["efron", "breslow"], Field(description="The rule for events at the same time.")]
 Robust = Annotated[
-    bool | None, Field(description="Sandwich standard errors. By default, only where there is a `cluster`.")
+    bool | None,
+    Field(
+        description="Sandwich standard errors. By default, with a `cluster`, a `weight`, or an `id` that has "
+        "several events."
+    ),
 ]
 Diagnostics = Annotated[
     bool, Field(description="Concordance, the proportional-hazards test, and the tables of residuals.")
@@ -60,6 +64,7 @@ SubgroupColumns = Annotated[
 
 # A plot of residuals against a covariate needs this many distinct values to show a shape.
 _CONTINUOUS = 3
+_FEW_CLUSTERS = "Give that column as `strata`, with `cluster: null`."
 
 
 def _by_default(data: Observations) -> Default | None:
@@ -80,6 +85,7 @@ def _idle(data: Observations, options: Options) -> dict[str, str]:
     accepts=[RIGHT_CENSORED],
     instead="Use `aft` or `parametric_ph`, which can.",
     uses=("strata", "cluster"),
+    weighted=True,
     check=lambda data, options: [data.source_column(name) for name in options["subgroups"]],
     idle=_idle,
     evidence=behind_coefficients,
@@ -108,7 +114,7 @@ def cox(
     subgroups: SubgroupColumns = (),
 ) -> CoxResult:
     """Cox's proportional hazards model, for exact and right-censored times with or without late entry."""
-    robust = data.has("cluster") if robust is None else robust
+    robust = data.robust if robust is None else robust
     limits = Limits(level, sides, interval)
     if robust:
         limits.require_wald("robust: false")
@@ -117,9 +123,9 @@ def cox(
     design = build_design(data, formula)
     data = design.data
     stratum, strata = data.labels("strata") if data.has("strata") else (None, None)
-    cluster = data.labels("cluster")[0] if robust and data.has("cluster") else None
+    cluster = _independent_units(data, robust)
     count = data.count if data.has("count") else None
-    rows = Rows(design.matrix, data.lower, data.exact, data.entry, count, design.offset, stratum)
+    rows = Rows(design.matrix, data.lower, data.exact, data.entry, count, design.offset, stratum, data.weight)
     subgroup_warnings: list[ResultWarning] = []
     refits = {}
     if subgroups:
@@ -147,7 +153,7 @@ def cox(
     split = Split("stratum", data.roles.get("strata", "strata"), strata or ())
     result = CoxResult(
         summary={
-            **_summary(fit, null_loglik, robust_units, interval),
+            **_summary(fit, data, null_loglik, robust_units, interval),
             **baseline_summary,
             "references": design.references,
         },
@@ -164,13 +170,13 @@ def cox(
             *subgroup_warnings,
             *split_by_outcome(data, "subgroups", subgroups),
             # The baseline hazard counts as one parameter.
-            *units.warnings(fit.determined.sum() + 1, "Give that column as `strata`, with `cluster: null`."),
+            *(units.warnings(fit.determined.sum() + 1, _FEW_CLUSTERS) if robust else []),
         ],
-        _model=partial(CoxModel.of, fit, inference, design, split, conf_type),
+        _model=partial(CoxModel.of, fit, inference, design, split, conf_type, robust),
         _fitted=(fit, design),
     )
     if diagnostics:
-        _add_diagnostics(result, fit, design, units, ph_transform, normal_point(level))
+        _add_diagnostics(result, fit, design, units, ph_transform, normal_point(level), robust)
     if predict:
         result.tables["predictions"], profiles = result.predict(predict, times or None), as_frame(predict)
         result.warnings += extrapolation_warnings(
@@ -192,16 +198,25 @@ def _unused_covariates(profiles: pd.DataFrame, design: Design) -> list[ResultWar
     return [ResultWarning("option_ignored", message)]
 
 
-def _summary(fit: CoxFit, null_loglik: float, units: Units | None, interval: str) -> dict[str, Any]:
+def _independent_units(data: Observations, robust: bool) -> IntArray | None:
+    """Each row's cluster or subject. Concordance needs the subjects also where errors are the model's."""
+    if robust and data.has("cluster"):
+        return data.labels("cluster")[0]
+    return data.labels("id")[0] if data.has("id") and data.subjects < len(data) else None
+
+
+def _summary(
+    fit: CoxFit, data: Observations, null_loglik: float, units: Units | None, interval: str
+) -> dict[str, Any]:
     layout, df = fit.sets.layout, int((~fit.aliased).sum())
     clustered = units is not None and units.cluster is not None
     return {
-        "n": int(layout.count.sum()),
-        "events": int(layout.events.sum()),
+        "n": data.subjects,
+        "events": data.events,
         "loglik": fit.loglik,
         "null_loglik": null_loglik,
         "df": df,
-        "aic": 2 * (df - fit.loglik),
+        "aic": np.nan if units is not None and data.has("weight") else 2 * (df - fit.loglik),
         "ties": fit.likelihood.ties,
         "errors": "model" if units is None else "cluster" if clustered else "robust",
         "interval": interval,
@@ -213,7 +228,7 @@ def _summary(fit: CoxFit, null_loglik: float, units: Units | None, interval: str
 
 
 def _add_diagnostics(
-    result: CoxResult, fit: CoxFit, design: Design, units: Units, transform: str, z: float
+    result: CoxResult, fit: CoxFit, design: Design, units: Units, transform: str, z: float, robust: bool
 ) -> None:
     sets, tables = fit.sets, result.tables
     martingale, deviance = martingale_and_deviance(fit)
@@ -230,8 +245,11 @@ def _add_diagnostics(
     result.summary |= {"concordance": share, "concordance_std_error": std_error}
     if fit.determined.any():
         clock = transformed_times(design.data, sets.event_times, transform)
-        tables["ph_test"] = trend_tests(fit, design, clock)
-        tables |= schoenfeld_tables(fit, design, clock, z)
+        # With clusters alone the test is the model's, as in R. With weights that would depend on their unit.
+        weighted = robust and units.weight is not None
+        errors = tables["coefficients"]["std_error"].to_numpy() if weighted else fit.std_error
+        tables["ph_test"] = trend_tests(fit, design, clock, units if weighted else None)
+        tables |= schoenfeld_tables(fit, design, clock, z * errors)
         overall = {f"ph_{name}": tables["ph_test"][name].iloc[-1] for name in ("statistic", "df", "p_value")}
         result.summary |= {"ph_transform": transform, **overall}
 

@@ -68,7 +68,9 @@ def fit_cox_batch(
     problems, size, width = x.shape
     flat = (None if part is None else np.asarray(part, np.float64).ravel() for part in (entry, count, offset))
     covariates = np.asarray(x, np.float64).reshape(problems * size, width)
-    rows = Rows._make([covariates, np.asarray(time, np.float64).ravel(), np.ravel(event) != 0, *flat, None])
+    rows = Rows._make(
+        [covariates, np.asarray(time, np.float64).ravel(), np.ravel(event) != 0, *flat, None, None]
+    )
     step = max(1, _ROWS_AT_ONCE // size) * size
     parts = []
     for start in range(0, problems * size, step):

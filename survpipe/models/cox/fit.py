@@ -81,7 +81,8 @@ class CoxFit:
 
     def units(self, cluster: IntArray | None) -> Units:
         """From each row's cluster, in the user's order."""
-        return Units(self.sets.layout.count, None if cluster is None else cluster[self.sets.order])
+        sets = self.sets
+        return Units(sets.count, None if cluster is None else cluster[sets.order], sets.weight)
 
     def inference(self, limits: Limits, robust: Units | None = None) -> Inference:
         failed, diverging = self.unsettled.any(), self.diverging

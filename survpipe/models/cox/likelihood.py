@@ -80,8 +80,8 @@ class PartialLikelihood(Objective):
         accumulate(self.layout, 0, self._strata, sweep, steps, spared, sums)
         return sums
 
-    def row_scores(self, estimate: FloatArray) -> FloatArray:
-        """For a single problem, in the order of the sorted rows."""
+    def row_scores(self, estimate: FloatArray, weight: FloatArray | None = None) -> FloatArray:
+        """For a single problem, in the order of the sorted rows. `weight` is as in `at`."""
         layout, beta = self.layout, estimate[0]
         # Each column of residuals takes the place of that column's means, which saves a matrix.
         residuals = np.zeros(layout.x.shape)
@@ -89,15 +89,19 @@ class PartialLikelihood(Objective):
             self.moments(beta, room=residuals)
         )
         sweep = self.sweep(beta)
-        spared = np.zeros(len(means))
+        spared, expected = np.zeros(len(means)), sweep.expected
+        emphasis = np.ones(len(means)) if weight is None else weight
+        if weight is not None:
+            expected = self.over_time_at_risk(beta, sweep.hazard * weight, sweep.spared * weight)
         for column in range(len(beta)):
             mean, tilt = means[:, column].copy(), tilts[:, column]
             steps = mean * sweep.hazard
             steps[tied] += share * tilt
             spared[tied] = mean[tied] * sweep.spared[tied] + tilt
-            _fill_column(
-                residuals, column, layout, sweep.expected, mean, self.over_time_at_risk(beta, steps, spared)
-            )
+            if weight is not None:
+                steps, spared = steps * weight, spared * weight
+            expected_mean = self.over_time_at_risk(beta, steps, spared)
+            _fill_column(residuals, column, layout, expected, mean, expected_mean, emphasis)
         return residuals[None]
 
 
@@ -109,8 +113,10 @@ def _fill_column(
     expected: FloatArray,
     mean: FloatArray,
     expected_mean: FloatArray,
+    emphasis: FloatArray,
 ) -> None:
     for i in range(len(residuals)):
         x = layout.x[i, column]
-        observed = x - mean[layout.stop[i] - 1] if layout.event[i] else 0.0
+        last = layout.stop[i] - 1
+        observed = (x - mean[last]) * emphasis[last] if layout.event[i] else 0.0
         residuals[i, column] = observed + (expected_mean[i] - x * expected[i]) / layout.count[i]

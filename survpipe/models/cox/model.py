@@ -40,12 +40,20 @@ class Steps:
     """Where each stratum starts."""
 
     @classmethod
-    def of(cls, fit: CoxFit) -> Self:
+    def of(cls, fit: CoxFit, robust: bool) -> Self:
         moments, sweep = fit.likelihood.moments(fit.beta), fit.likelihood.sweep(fit.beta)
         weighted = np.multiply(moments.mean, sweep.hazard[:, None], out=moments.mean)
         weighted[moments.tied] += moments.tilt * moments.share[:, None]
         level, hazard, edges = sweep.level.copy(), sweep.hazard.copy(), fit.sets.layout.time_edges
-        return cls(fit.sets.event_times, level, hazard, moments.hazard_variance, weighted, edges)
+        variance, sets = moments.hazard_variance, fit.sets
+        if robust and sets.weight is not None:
+            # An event adds its weight to the hazard, and the square of that to the variance.
+            layout, failed = sets.layout, sets.layout.event
+            squares = np.bincount(
+                layout.stop[failed] - 1, (layout.count * sets.weight)[failed], len(variance)
+            )
+            variance = variance * squares / layout.events
+        return cls(sets.event_times, level, hazard, variance, weighted, edges)
 
     def span(self, stratum: int) -> slice:
         return slice(*self.edges[stratum : stratum + 2])
@@ -75,7 +83,9 @@ class CoxModel(Model):
     conf_type: str
 
     @classmethod
-    def of(cls, fit: CoxFit, inference: Inference, design: Design, strata: Split, conf_type: str) -> Self:
+    def of(
+        cls, fit: CoxFit, inference: Inference, design: Design, strata: Split, conf_type: str, robust: bool
+    ) -> Self:
         sets, identity = fit.sets, np.eye(len(fit.beta))
         aliases = [(identity[k] - fit.alias(k)) / _ALIAS_SLACK for k in np.flatnonzero(fit.aliased).tolist()]
         return cls(
@@ -87,7 +97,7 @@ class CoxModel(Model):
             np.where(fit.unsettled.any(), np.nan, fit.beta),
             inference.with_wald(),
             np.column_stack([fit.flat, *aliases]),
-            Steps.of(fit),
+            Steps.of(fit, robust),
             sets.time[sets.layout.row_edges[1:] - 1],
             conf_type,
         )

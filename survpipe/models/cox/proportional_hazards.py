@@ -1,5 +1,6 @@
 """Do coefficients change with time? Grambsch and Therneau's score test, and the data of its plot."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.formulas.design import Design
 from survpipe.inference.hypotheses import score_test
+from survpipe.inference.sandwich import Units
 from survpipe.inference.tables import chi_square_table
 from survpipe.likelihood.newton import invert_information
 from survpipe.models.cox.fit import CoxFit
@@ -42,7 +44,7 @@ def transformed_times(data: Observations, times: FloatArray, transform: str) -> 
                 f"{name_lines(data.line[early].tolist(), limit=3)}. Use `km` or `rank`."
             )
         return np.log(times)
-    risk = tabulate(Lifetimes.of(data))
+    risk = tabulate(replace(Lifetimes.of(data), weight=None))
     position = np.searchsorted(risk.time, times)
     if transform == "rank":
         exits = risk.events + risk.censored
@@ -50,13 +52,16 @@ def transformed_times(data: Observations, times: FloatArray, transform: str) -> 
     return 1 - np.append(1, product_limit(risk.at_risk, risk.events)[0])[position]
 
 
-def trend_tests(fit: CoxFit, design: Design, clock: FloatArray) -> pd.DataFrame:
+def trend_tests(fit: CoxFit, design: Design, clock: FloatArray, robust: Units | None) -> pd.DataFrame:
     """Score tests of adding each term times `clock`, and then all of them, to the fitted model."""
     trend = _standardised(clock, fit.sets.layout.events)
     _, score, crossed = fit.likelihood.at(fit.beta, trend)
     own = fit.likelihood.at(fit.beta, trend**2).information
     information = own - crossed @ fit.covariance @ crossed
     testable = fit.determined & (np.diagonal(information) > _REPEATED * np.diagonal(own))
+    if robust is not None:
+        constant, trending = (fit.likelihood.row_scores(fit.beta[None], each)[0] for each in (None, trend))
+        information = robust.products(trending - constant @ fit.covariance @ crossed)
     tests = []
     for name, columns in [*design.terms.items(), ("GLOBAL", list(range(len(score))))]:
         chosen = [column for column in columns if testable[column]]
@@ -64,8 +69,13 @@ def trend_tests(fit: CoxFit, design: Design, clock: FloatArray) -> pd.DataFrame:
     return chi_square_table(["term"], tests)
 
 
-def schoenfeld_tables(fit: CoxFit, design: Design, clock: FloatArray, z: float) -> dict[str, pd.DataFrame]:
-    """Scaled residuals of evenly spread events, and a natural spline through those of all events."""
+def schoenfeld_tables(
+    fit: CoxFit, design: Design, clock: FloatArray, margins: FloatArray
+) -> dict[str, pd.DataFrame]:
+    """Scaled residuals of evenly spread events, and a natural spline through those of all events.
+
+    `margins` are the half-widths of the coefficients' limits.
+    """
     layout = fit.sets.layout
     failed = np.flatnonzero(layout.event)
     shown = failed[np.argsort(fit.sets.time[failed], kind="stable")[evenly_spread(len(failed))]]
@@ -76,7 +86,7 @@ def schoenfeld_tables(fit: CoxFit, design: Design, clock: FloatArray, z: float) 
         time=fit.sets.time[shown, None],
         transformed_time=clock[shown_times, None],
         residual=scaled_schoenfeld(fit, schoenfeld(fit, shown)),
-        count=layout.count[shown, None].astype(np.int64),
+        count=fit.sets.count[shown, None].astype(np.int64),
     )
 
     distinct, position = np.unique(clock[shown_times], return_index=True)
@@ -88,7 +98,7 @@ def schoenfeld_tables(fit: CoxFit, design: Design, clock: FloatArray, z: float) 
     at_grid = basis[:, grid].T
     estimate = scaled_schoenfeld(fit, at_grid @ inverse @ sums)
     leverage = ((at_grid @ inverse) * at_grid).sum(axis=1)
-    margin = z * np.sqrt(leverage * layout.events.sum())[:, None] * fit.std_error
+    margin = np.sqrt(leverage * layout.events.sum())[:, None] * margins
     curves = _by_term(
         fit,
         design,

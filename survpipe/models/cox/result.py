@@ -58,6 +58,8 @@ class CoxResult(FitResult[CoxModel]):
         scale = np.where(fit.determined, fit.scale, np.nan)
         if kind in ("score", "dfbeta"):
             values = sets.unsorted(fit.likelihood.row_scores(fit.beta[None])[0])
+            if kind == "dfbeta" and design.data.weight is not None:
+                values *= design.data.weight[:, None]
             return _wide(
                 design, values * scale if kind == "score" else values @ fit.covariance / scale, line=line
             )

@@ -23,6 +23,7 @@ class Rows(NamedTuple):
     count: FloatArray | None = None  # type: ignore[assignment]
     offset: FloatArray | None = None
     stratum: IntArray | None = None
+    weight: FloatArray | None = None
 
     def take(self, positions: IntArray) -> "Rows":
         return Rows._make(None if part is None else part.take(positions, axis=0) for part in self)
@@ -33,6 +34,7 @@ class Layout(NamedTuple):
 
     x: FloatMatrix
     count: FloatArray  # type: ignore[assignment]
+    """Times the weight, if there is one, as are `events`."""
     log_weight: FloatArray
     """The offset plus the log of the count."""
     event: BoolArray
@@ -46,6 +48,8 @@ class Layout(NamedTuple):
     events: FloatArray
     event_row: IntArray
     """For each event time, the number of events and the first row that exits then."""
+    tied: FloatArray
+    """The number of events at each time, whatever their weights. Efron's rule takes a step for each."""
     row_edges: IntArray
     time_edges: IntArray
     """Where each stratum starts among the rows and among the event times."""
@@ -63,6 +67,8 @@ class RiskSets:
     """One row per stratum."""
     scale: FloatArray
     """One row per problem."""
+    count: FloatArray
+    weight: FloatArray | None
 
     @property
     def event_times(self) -> FloatArray:
@@ -101,18 +107,32 @@ def lay_out(rows: Rows, order: IntArray, row_edges: IntArray, problems: int = 1)
     """From sorted rows, whose `x` is overwritten."""
     x, time, event = rows.x, rows.time, rows.event
     count = np.ones(len(x)) if rows.count is None else rows.count
-    log_weight = np.zeros(len(x)) if rows.count is None else np.log(count)
+    mass = count if rows.weight is None else count * rows.weight
+    log_weight = np.zeros(len(x)) if rows.count is None and rows.weight is None else np.log(mass)
     if rows.offset is not None:
         log_weight += rows.offset
-    first, stop, events, event_row, time_edges = _index_event_times(time, event, count, row_edges)
+    first, stop, events, event_row, time_edges = _index_event_times(time, event, mass, row_edges)
+    tied = events if rows.weight is None else _index_event_times(time, event, count, row_edges)[2]
     late, late_edges = np.empty(0, np.int64), np.zeros(len(events) + 1, np.int64)
     if rows.entry is not None and len(events):
         late, late_edges = _delay(first, stop, rows.entry, time[event_row], row_edges, time_edges)
     centre, scale = _standardise(x, first, stop, row_edges, problems)
     layout = Layout(
-        x, count, log_weight, event, first, stop, late, late_edges, events, event_row, row_edges, time_edges
+        x,
+        mass,
+        log_weight,
+        event,
+        first,
+        stop,
+        late,
+        late_edges,
+        events,
+        event_row,
+        tied,
+        row_edges,
+        time_edges,
     )
-    return RiskSets(layout, order, time, rows.offset, centre, scale)
+    return RiskSets(layout, order, time, rows.offset, centre, scale, count, rows.weight)
 
 
 @kernel

@@ -70,8 +70,8 @@ class Subgroups:
             "subgroup": name,
             "level": level,
             "term": self.design.columns,
-            "n": int(fit.sets.layout.count.sum()),
-            "events": int(fit.sets.layout.events.sum()),
+            "n": self.design.data.subjects_among(chosen),
+            "events": int(fit.sets.layout.tied.sum()),
             **hazard_ratios(fit, inference, self.design.columns),
         }
         return pd.DataFrame(table).iloc[self._effect]

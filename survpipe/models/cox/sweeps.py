@@ -73,7 +73,7 @@ def new_moments(layout: Layout, times: IntArray, efron: bool, room: FloatArray |
     """The means go in the first rows of `room`, if that is given."""
     size, width = len(times), layout.x.shape[1]
     mean = np.zeros((size, width)) if room is None else room[:size]
-    tied = np.flatnonzero(efron & (layout.events[times] > 1))
+    tied = np.flatnonzero(efron & (layout.tied[times] > 1))
     return Moments(times, mean, np.zeros(size), tied, np.zeros((len(tied), width)), np.zeros(len(tied)))
 
 
@@ -226,7 +226,7 @@ def _sweep_back(  # noqa: C901 (calls that pass arrays would cost more than each
                 lower -= 1
 
             events, inverse = layout.events[k], 1 / total
-            stepped, emphasis = efron and events > 1, weight[k] if len(weight) else 1.0
+            stepped, emphasis = efron and layout.tied[k] > 1, weight[k] if len(weight) else 1.0
             term, share, u_sum, u_squares, unseen = -events * np.log(total), 0.0, 0.0, 0.0, events
             for tied in range(row, after):
                 i = np.uint64(tied)
@@ -243,7 +243,9 @@ def _sweep_back(  # noqa: C901 (calls that pass arrays would cost more than each
                         break
             factors[filled] = emphasis * events * inverse**2
             if stepped:
-                logs, u_sum, u_squares = efron_sums(events, min(share, 1.0))
+                logs, u_sum, u_squares = efron_sums(layout.tied[k], min(share, 1.0))
+                mean_weight = events / layout.tied[k]
+                logs, u_sum, u_squares = mean_weight * logs, mean_weight * u_sum, mean_weight * u_squares
                 term -= logs
                 # At step u the mean is that of the whole risk set plus u times the next column.
                 for j in range(width):

@@ -41,4 +41,7 @@ def global_tests(
         (tests["robust_wald"],) = wald_tests(fit, inference, null, [free])
         variance = robust.products(fit.likelihood.row_scores(beta[None])[0])
         tests["robust_score"] = score_test(restricted.score, variance[block], len(free))
+        if robust.weight is not None:
+            # The model's own statistics grow with the unit of the weights.
+            tests = {name: test for name, test in tests.items() if name.startswith("robust")}
     return chi_square_table(["test"], tests.items()), float(at.loglik)

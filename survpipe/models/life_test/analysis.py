@@ -47,6 +47,7 @@ Interaction = Annotated[
 
 @analysis(
     uses=("cluster",),
+    weighted=True,
     evidence=behind_coefficients,
     extrapolates=True,
     check=lambda data, options: [data.source_column(name) for name in options["stresses"]],
@@ -86,7 +87,7 @@ def life_test(
         result.tables["acceleration"] = _acceleration(model, levels, use)
         result.tables["levels"] = levels.table(drawn)
         result.warnings += levels.warnings(result.tables["levels"])
-        if not model.inference.clusters:
+        if not model.data.robust:
             result.tables["lack_of_fit"] = levels.lack_of_fit(model)
             result.warnings += misfit_warnings(result.tables["lack_of_fit"])
         result.tables["lifetimes"] = plots.lifetimes(model, levels)

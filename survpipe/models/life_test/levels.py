@@ -65,7 +65,7 @@ class Levels:
             {
                 "level": self.labels,
                 **{f"stress_{k}": self.stresses[name] for k, name in enumerate(self.stresses, start=1)},
-                "n": np.bincount(self.codes, data.count).astype(np.int64),
+                "n": [fit.data.subjects for fit in self.fits],
                 "events": np.bincount(self.codes, data.count * (data.kind != RIGHT)).astype(np.int64),
                 "location": points[:, 0],
                 "scale": np.exp(points[:, 1]) if model.family.size > 1 else 1.0,

@@ -69,6 +69,8 @@ def _by_default(data: Observations) -> Default | None:
 
 @analysis(
     uses=("group", "cluster"),
+    weighted=True,
+    joins_rows=True,
     evidence=behind_groups,
     extrapolates=True,
     estimand="distribution",
@@ -131,13 +133,13 @@ def parametric(
         result.tables["group_tests"] = tests_across_groups(fits, data, model.shared_covariance)
     result.summary = {
         **criteria(fits),
-        "n": int(data.count.sum()),
+        "n": data.subjects,
         "events": data.events,
         "family": chosen.name,
         "converged": all(fitted.converged for fitted in fits),
         "interval": interval,
         "sides": sides,
-        "variance": "robust" if data.has("cluster") else information,
+        "variance": "robust" if data.robust else information,
         **({"strata": "pooled"} if data.has("strata") else {}),
     }
     return result
@@ -177,13 +179,15 @@ def _check_inference(
             f"parametric: under the {family.name} family even entry at 0 truncates, and truncated rows have "
             "no expected information. Use the observed information, which is the default."
         )
-    if data.has("cluster"):
-        limits.require_wald()
+    if information == "expected" and data.has("weight"):
+        raise InputError("parametric: weighted rows have no expected information. Leave `information` out.")
+    if data.robust:
+        limits.require_wald(data.without_robust)
     if limits.interval == "profile":
         require_smooth(family)
-    if family.peaks_at_edge and (information == "expected" or data.has("cluster")):
+    if family.peaks_at_edge and (information == "expected" or data.robust):
         raise InputError(
             f"parametric: the {family.name} minimum has no score, so the family has neither expected "
             "information nor robust errors. Choose another family; or leave `information` out, and if the "
-            "rows are independent set `cluster` to null."
+            f"rows are independent and of equal weight, set `{data.without_robust or 'cluster: null'}`."
         )

@@ -16,7 +16,7 @@ from survpipe.observations.data import RIGHT
 def shortest_life(fitted: GroupFit, level: float) -> Distribution | None:
     """The law at the one-sided lower limit of life, or None where no such bound applies."""
     fit, data, family = fitted.fit, fitted.data, fitted.family
-    if fit.free[1:].any() or data.has("cluster") or data.truncated_after is not None:
+    if fit.free[1:].any() or data.robust or data.truncated_after is not None:
         return None
     theta = np.array([np.nan, *(fitted.fixed[position] for position in range(1, family.size))])
     if family.power_hazard and not family.has_threshold and (data.kind <= RIGHT).all():

@@ -45,6 +45,7 @@ _Families = Annotated[Sequence[FamilyName], Field(min_length=1, description="The
 
 @analysis(
     uses=("group",),
+    joins_rows=True,
     evidence=behind_ranking,
     extrapolates=True,
     estimand="distributions",
@@ -95,7 +96,9 @@ def compare_families(
         "best": ranked[0] if ranked else None,
         "loglik": ranking["loglik"].iloc[0],
         "aic": ranking["aic"].iloc[0],
-        "n": int(sum(rows.count.sum() for _, rows in groups)),
+        "n": data.subjects_among(data.frame["group"].isin(dict(groups)).to_numpy())
+        if left_out
+        else data.subjects,
         "families": len(names),
         "fitted": len(fits),
         **({"strata": "pooled"} if data.has("strata") else {}),

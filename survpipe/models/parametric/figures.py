@@ -56,7 +56,7 @@ def plotting_positions(data: Observations) -> Positions:
         curve = survival_curve(Lifetimes.of(data.with_roles({"cluster": None})))
         times, mass, exact = curve.risk.time, -np.diff(curve.estimate, prepend=1.0), np.True_
     else:
-        npmle = fit_npmle(data.lower, data.upper, data.count, data.entry, data.truncated_after)
+        npmle = fit_npmle(data.lower, data.upper, data.mass, data.entry, data.truncated_after)
         times, mass, exact = npmle.right, npmle.mass, npmle.left == npmle.right
     failed = np.cumsum(mass) - exact * mass / 2
     shown = (mass > 0) & (failed < 1 - 1e-9) & np.isfinite(times)

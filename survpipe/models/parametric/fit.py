@@ -92,8 +92,8 @@ def fit_rows(
 ) -> Fit:
     """`fewer` lets several families share the work of reducing the rows of `data`."""
     sample = sample_of(data, family)
-    # One location-scale fit costs less than the reduction would. Clusters need every row.
-    if len(data) <= _FEW_ROWS or data.has("cluster") or (fewer is None and isinstance(family, LocationScale)):
+    # One location-scale fit costs less than the reduction would. Robust errors need every row.
+    if len(data) <= _FEW_ROWS or data.robust or (fewer is None and isinstance(family, LocationScale)):
         return fit_batch(family, sample, fixed=fixed)
     return (fewer or FewerRows(sample)).fit(family, fixed)
 
@@ -119,7 +119,7 @@ def fit_group(
         covariance[0][free] = invert_information(information[free])
         fit = replace(fit, covariance=covariance)
     inference = Inference.of(fit, limits)
-    if data.has("cluster"):
+    if data.robust:
         inference = inference.robust(fit, _units(data))
     return GroupFit(group, data, fit, inference, fixed, plan)
 
@@ -139,16 +139,18 @@ def shared_covariance(fits: Sequence[GroupFit]) -> FloatArray | None:
 
 def _units(data: Observations) -> Units:
     """The codes are those of the whole dataset, so that they match between groups."""
-    return Units(data.count, data.frame["cluster"].array.codes.astype(np.int64))
+    return Units(data.count, data.codes("cluster") if data.has("cluster") else None, data.weight)
 
 
 def criteria(fits: list[GroupFit]) -> dict[str, float]:
     """The log-likelihood and information criteria of some groups together."""
     loglik, parameters = sum(each.loglik for each in fits), sum(int(each.fit.free.sum()) for each in fits)
-    units = sum(each.data.count.sum() for each in fits)
+    units = sum(each.data.subjects for each in fits)
+    # A weighted log-likelihood grows with the unit of the weights, which a penalty does not.
+    deviance = np.nan if fits[0].data.has("weight") else -2 * loglik
     return {
         "loglik": loglik,
-        "aic": 2 * parameters - 2 * loglik,
-        "bic": parameters * float(np.log(units)) - 2 * loglik,
+        "aic": 2 * parameters + deviance,
+        "bic": parameters * float(np.log(units)) + deviance,
         "parameters": parameters,
     }

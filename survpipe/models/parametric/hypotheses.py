@@ -64,7 +64,7 @@ def tests_across_groups(
 
 
 def _tests(fits: Sequence[GroupFit], nulls: Sequence[FloatArray], wald: ChiSquare) -> dict[str, ChiSquare]:
-    if fits[0].data.has("cluster"):
+    if fits[0].data.robust:
         return three_tests(wald, np.nan, None)
     restricted = [each.derivatives(theta) for each, theta in zip(fits, nulls, strict=True)]
     return three_tests(wald, sum(each.loglik for each in fits), restricted)
@@ -103,7 +103,7 @@ def _wald_across(fits: Sequence[GroupFit], shared: FloatArray | None, compared: 
         contrasts = np.kron(against_first, np.eye(len(compared))[compared])
         return wald_test((estimates[1:] - estimates[0]).ravel(), contrasts @ shared @ contrasts.T)
     precision = invert_information(
-        np.array([each.fit.covariance[0][np.ix_(compared, compared)] for each in fits])
+        np.array([each.inference.covariance[0][np.ix_(compared, compared)] for each in fits])
     )
     apart = estimates - estimates[0]
     apart -= invert_information(precision.sum(axis=0)) @ np.einsum("gij,gj->i", precision, apart)

@@ -59,7 +59,7 @@ def add_estimates(
                 "and stands as the lower limit of each quantile and survival."
             )
             warnings = [ResultWarning("no_finite_estimate", message, fitted.group)]
-    overview = {"n": int(fitted.data.count.sum()), "events": fitted.data.events, **criteria([fitted])}
+    overview = {"n": fitted.data.subjects, "events": fitted.data.events, **criteria([fitted])}
     parts["groups"] = {name: [value] for name, value in {**overview, "converged": fitted.converged}.items()}
     for name, columns in parts.items():
         tables.add(name, columns, group=fitted.group)
@@ -112,7 +112,7 @@ def add_details(tables: Tables, fitted: GroupFit, small: bool) -> None:
     if law is None:
         return
     tables.add("fitted", fitted_curve(fitted), group=group)
-    smooth = not fitted.family.peaks_at_edge and not fitted.data.has("cluster")
+    smooth = not fitted.family.peaks_at_edge and not fitted.data.robust
     profiled = fitted.inference.limits.interval == "profile"
     if smooth and (profiled or (small and isinstance(fitted.family, LocationScale))):
         tables.add("profile", profile_curves(fitted), group=group)

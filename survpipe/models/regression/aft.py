@@ -50,6 +50,7 @@ def _by_default(data: Observations) -> Default | None:
 
 @analysis(
     uses=("cluster",),
+    weighted=True,
     evidence=behind_coefficients,
     extrapolates=True,
     estimand="location_effects",

@@ -62,12 +62,14 @@ def fit_regression(
     if offset is not None:
         offset = offset / _offset_unit(family, on_hazard)
     sample, profiles = sample_of(data, family), _profiles(design, predict)
-    units = Units(data.count, _clusters(data, limits))
+    units = Units(data.count, _clusters(data), data.weight)
+    if data.robust:
+        limits.require_wald(data.without_robust)
     scaling = measure_columns(design.matrix, sample.weight)
     covariates = scaling.standardise(design.matrix)
     fit = fit_batch(family, sample, covariates, offset)
     inference = Inference.of(fit, limits, events=np.array([data.events]))
-    if units.cluster is not None:
+    if data.robust:
         inference = inference.robust(fit, units)
     stored = (family, on_hazard, design.recipe, design.columns, scaling, inference, profiles)
     return Regression(*stored, design, sample, covariates, offset, fit, units)
@@ -94,14 +96,13 @@ def _offset_unit(family: Family, on_hazard: bool) -> float:
     return unit
 
 
-def _clusters(data: Observations, limits: Limits) -> np.ndarray | None:
+def _clusters(data: Observations) -> np.ndarray | None:
     if not data.has("cluster"):
         return None
     codes, names = data.labels("cluster")
     if len(names) < 2:
         raise InputError(
             f"{data.account.source}: every row is in the cluster {names[0]!r}, and robust errors "
-            "need several. If the rows are independent, set `cluster: null`."
+            f"need several. If the rows are independent, set `{data.without_robust}`."
         )
-    limits.require_wald()
     return codes

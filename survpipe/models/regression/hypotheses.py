@@ -41,12 +41,12 @@ class CoefficientTests:
         subsets = {term: np.flatnonzero(own) for term, own in involved.items() if own.any()}
         walds, rows = model.inference.wald_tests(self.coefficients, self.null, subsets.values()), []
         for (term, tested), wald in zip(subsets.items(), walds, strict=True):
-            restricted = self._restricted(tested) if refit and not model.inference.clusters else None
+            restricted = self._restricted(tested) if refit and not model.data.robust else None
             rows += [(term, name, test) for name, test in self._tests(wald, restricted).items()]
         return chi_square_table(["term", "test"], rows)
 
     def _tests(self, wald: ChiSquare, restricted: Derivatives | None) -> dict[str, ChiSquare]:
-        if restricted is None or self.model.inference.clusters:
+        if restricted is None or self.model.data.robust:
             return {"wald": wald}
         return three_tests(wald, self.model.loglik, [restricted])
 

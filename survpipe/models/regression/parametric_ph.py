@@ -33,6 +33,7 @@ HazardFamily = Annotated[
 
 @analysis(
     uses=("cluster",),
+    weighted=True,
     evidence=behind_coefficients,
     extrapolates=True,
     estimand="hazard_effects",

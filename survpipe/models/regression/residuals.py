@@ -10,7 +10,7 @@ from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
 from survpipe.families.logs import log_complement
 from survpipe.models.regression.fit import Regression
-from survpipe.observations.data import KINDS, REGION, RIGHT, Observations
+from survpipe.observations.data import KINDS, REGION, RIGHT, Observations, place_of
 from survpipe.observations.kinds import kinds_of
 
 
@@ -57,7 +57,10 @@ class Residuals:
             "kind": kind,
             "count": self.data.count,
         }
-        plain = replace(self.data, frame=pd.DataFrame(frame), roles={}, source_columns={}, regions={})
+        roles = {}
+        if self.data.weight is not None:
+            frame[place_of("weight")], roles["weight"] = self.data.weight, self.data.roles["weight"]
+        plain = replace(self.data, frame=pd.DataFrame(frame), roles=roles, source_columns={}, regions={})
         return plain.take(np.isfinite(lower))
 
     @quietly

@@ -44,13 +44,13 @@ def report_regression(
     return RegressionResult(
         summary={
             "loglik": model.loglik,
-            "aic": 2 * len(model.point) - 2 * model.loglik,
+            "aic": np.nan if data.has("weight") else 2 * len(model.point) - 2 * model.loglik,
             "null_loglik": null_loglik,
-            "n": int(data.count.sum()),
+            "n": data.subjects,
             "events": data.events,
             "family": family.name,
             "converged": bool(model.fit.converged[0]),
-            "errors": "cluster" if clusters else "model",
+            "errors": "cluster" if clusters else "robust" if data.robust else "model",
             "clusters": clusters,
             "interval": model.inference.limits.interval,
             "ratio": model.ratio,
@@ -83,7 +83,7 @@ def _pools_strata(model: Regression) -> bool:
 
 def _omitted(model: Regression, diagnosed: bool, refit_terms: bool) -> dict[str, str]:
     """What the size of the problem kept out of the result, though the user did not ask for that."""
-    if not model.usable or refit_terms or (diagnosed and model.inference.clusters):
+    if not model.usable or refit_terms or (diagnosed and model.data.robust):
         return {}
     what = (
         f"Beyond {_REFITTED_TERMS} terms, each term has its Wald test alone."

@@ -18,7 +18,14 @@ from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.competing.gray import gray_test
 from survpipe.nonparametric.curves.estimators import Curve, product_limit
 from survpipe.nonparametric.curves.influence import Influence, Term, per_survivor, single_cluster
-from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, cluster_ignored, just_before, origin_of
+from survpipe.nonparametric.lifetimes import (
+    CURVE_COST,
+    Lifetimes,
+    cluster_ignored,
+    just_before,
+    origin_of,
+    subjects_from,
+)
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.risk_sets import RiskSets, emptied_risk_sets, tabulate
 from survpipe.nonparametric.tables import (
@@ -72,6 +79,8 @@ def _behind_tests(data: Observations, result: Result) -> Iterator[Evidence]:
     accepts=[RIGHT_CENSORED],
     instead="Use `turnbull` for all causes together.",
     uses=("group", "cluster"),
+    weighted=True,
+    joins_rows=True,
     partly_uses=("strata",),
     separates_causes=True,
     idle=_idle,
@@ -96,20 +105,22 @@ def aalen_johansen(
     """The probability of having failed from each cause (Aalen and Johansen 1978), with Gray's test."""
     codes, causes = _causes(data, cause)
     everyone = replace(Lifetimes.of(data), cause=codes)
+    if everyone.cluster is None:
+        # The jackknife leaves out a subject, not one of their rows.
+        everyone = replace(everyone, cluster=everyone.subject)
     result, tables, z = CurveResult(), Tables(), normal_point(level)
     origin = origin_of(data) if start_time is None else start_time
-    grid, subjects = round_times(origin, data.lower.max()), 0
+    grid = round_times(origin, data.lower.max())
     for group, rows in everyone.by_group(data):
         sample = rows.surviving(start_time, group).in_time_order()
         risk = tabulate(sample)
-        subjects += risk.size
         for name, curve in _incidences(sample, risk, causes):
             estimates = probability_columns("incidence", curve.estimate, curve.std_error, z, conf_type)
             tables.add("curve", {**curve.risk.columns(), **estimates}, group=group, cause=name)
             last = {key: column[-1:] for key, column in {"time": risk.time, **estimates}.items()}
             tables.add(
                 "causes",
-                {"n": [risk.size], "events": [curve.risk.events.sum()], **last},
+                {"n": [sample.subjects], "events": [curve.risk.events.sum()], **last},
                 group=group,
                 cause=name,
             )
@@ -119,7 +130,7 @@ def aalen_johansen(
         result.warnings += [*emptied_risk_sets(risk, group), *single_cluster(sample, group)]
     result.set_tables(tables, times)
     result.summary = {
-        "n": subjects,
+        "n": subjects_from(data, start_time),
         "events": result.tables["causes"]["events"].sum(),
         "causes": list(causes),
         "conf_type": conf_type,
@@ -154,20 +165,25 @@ def _causes(data: Observations, chosen: object) -> tuple[IntArray, dict[str, int
 
 def _incidences(sample: Lifetimes, risk: RiskSets, causes: dict[str, int]) -> Iterator[tuple[str, Curve]]:
     influence, weight = Influence(sample, risk), per_survivor(risk)
-    survival = product_limit(risk.at_risk, risk.events)[0]
-    per_subject = np.append(1.0, survival[:-1]) / risk.at_risk
+    mass = risk.mass
+    survival = product_limit(mass.at_risk, mass.events)[0]
+    per_subject = np.append(1.0, survival[:-1]) / mass.at_risk
     for name, code in causes.items():
         own = sample.event & (sample.cause == code)
-        events = np.bincount(influence.last, own * sample.weight).astype(np.int64)
+        events = np.bincount(influence.last, own * sample.mass).astype(np.int64)
         incidence = np.minimum(np.cumsum(per_subject * events), 1)
         # An event of this cause adds to the incidence; one of any cause takes a share of all that follows.
         terms = [
             Term(per_subject, own, events),
-            Term(weight * incidence, sample.event, risk.events),
-            Term(weight, sample.event, risk.events, -incidence),
+            Term(weight * incidence, sample.event, mass.events),
+            Term(weight, sample.event, mass.events, -incidence),
         ]
         std_error = np.sqrt(influence.variance(terms))
-        yield name, Curve(replace(risk, events=events), incidence, std_error, 0.0, bool(survival[-1] == 0))
+        of_cause = replace(mass, events=events)
+        if sample.weight is not None:
+            subjects = np.bincount(influence.last, own * sample.copies).astype(np.int64)
+            of_cause = replace(risk, events=subjects, weighted=of_cause)
+        yield name, Curve(of_cause, incidence, std_error, 0.0, bool(survival[-1] == 0))
 
 
 def _why_no_test(data: Observations, sample: Lifetimes) -> str | None:
@@ -176,6 +192,8 @@ def _why_no_test(data: Observations, sample: Lifetimes) -> str | None:
         return "none: there is one group"
     if groups > MAX_TESTED_GROUPS:
         return f"none: Gray's test takes at most {MAX_TESTED_GROUPS} groups"
+    if sample.weight is not None:
+        return "none: Gray's test does not allow for weights"
     return None if sample.entry is None else "none: Gray's test does not allow for late entry"
 
 

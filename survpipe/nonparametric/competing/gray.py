@@ -55,7 +55,7 @@ def gray_test(
 ) -> ChiSquare:
     """`of_cause` marks the events of the cause under test; the other events compete with it."""
     order = order_in_strata(sample.time, strata)
-    rows = Rows._make(part[order] for part in (sample.time, sample.event, of_cause, sample.weight, group))
+    rows = Rows._make(part[order] for part in (sample.time, sample.event, of_cause, sample.copies, group))
     return chi_square(*_score(rows, stratum_ends(strata, len(order)), group.max() + 1, rho))
 
 

@@ -25,6 +25,7 @@ _EVENTS_ONLY = ("survival_events_only", "events_only_std_error", "events_only_lo
     accepts=[Accepts(("exact", "right"), late_entry=False)],
     instead="Use `kaplan_meier` for truncated or left-censored data, and `turnbull` for intervals.",
     uses=("group",),
+    joins_rows=True,
     estimand="curve",
     estimates=[Points("landmarks"), Points("landmarks", _EVENTS_ONLY[0], columns=_EVENTS_ONLY)],
     landmarks="times",
@@ -47,7 +48,7 @@ def ecdf(
         )
         result.readers.append(({"group": group}, read))
     result.set_tables(tables, times)
-    subjects, events = int(data.count.sum()), int(data.count[data.exact].sum())
+    subjects, events = data.subjects, int(data.count[data.exact].sum())
     difference = (result.tables["curve"]["kaplan_meier"] - result.tables["curve"]["survival"]).max()
     result.summary = {
         "n": subjects,

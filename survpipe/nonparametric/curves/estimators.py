@@ -35,27 +35,29 @@ class Curve:
 
 
 def survival_curve(sample: Lifetimes) -> Curve:
-    """Kaplan-Meier with Greenwood's standard error, or the robust one where there are clusters."""
+    """Kaplan-Meier with Greenwood's standard error, or the robust one with clusters or weights."""
     risk = tabulate(sample)
-    survival, std_error = product_limit(risk.at_risk, risk.events)
+    mass = risk.mass
+    survival, std_error = product_limit(mass.at_risk, mass.events)
     influence = None
-    if sample.cluster is not None:
+    if sample.robust:
         sample = sample.in_time_order()
         influence = Influence(sample, risk)
-        variance = influence.variance([Term(per_survivor(risk), sample.event, risk.events)])
+        variance = influence.variance([Term(per_survivor(risk), sample.event, mass.events)])
         std_error = np.where(survival > 0, survival * np.sqrt(variance), np.nan)
     return Curve(risk, survival, std_error, 1.0, bool(survival[-1] == 0), influence)
 
 
 def cumulative_hazard_curve(sample: Lifetimes) -> Curve:
-    """Nelson-Aalen with Aalen's standard error, or the robust one where there are clusters."""
+    """Nelson-Aalen with Aalen's standard error, or the robust one with clusters or weights."""
     risk = tabulate(sample)
-    steps = risk.events / risk.at_risk
-    if sample.cluster is None:
+    mass = risk.mass
+    steps = mass.events / mass.at_risk
+    if not sample.robust:
         variance = np.cumsum(steps / risk.at_risk)
     else:
         sample = sample.in_time_order()
-        variance = Influence(sample, risk).variance([Term(1 / risk.at_risk, sample.event, risk.events)])
+        variance = Influence(sample, risk).variance([Term(1 / mass.at_risk, sample.event, mass.events)])
     return Curve(risk, np.cumsum(steps), np.sqrt(variance), 0.0, bool(risk.censored[-1] == 0))
 
 

@@ -32,6 +32,7 @@ Bandwidth = Annotated[
     accepts=[RIGHT_CENSORED],
     instead="Use `life_table` for grouped counts, or `parametric` for any kind of censoring.",
     uses=("group",),
+    joins_rows=True,
     estimand="curve",
     estimates=[Points("smoothed", "hazard", option="times")],
     landmarks="times",
@@ -59,17 +60,17 @@ def hazard(
         warnings += emptied_risk_sets(risk, group, "For survival, use `kaplan_meier` with a `start_time`")
     frames = tables.frames()
     totals = {name: frames["intervals"][name].sum() for name in ("events", "exposure")}
-    summary = {"n": int(data.count.sum()), **totals, "kernel": "epanechnikov"}
+    summary = {"n": data.subjects, **totals, "kernel": "epanechnikov"}
     return Result(summary=summary, tables=frames, warnings=warnings)
 
 
 def _piecewise(sample: Lifetimes, entry: FloatArray, ends: FloatArray, level: float) -> Columns:
     # An open last interval has a rate, but no end at which to give survival.
     finite_ends = np.minimum(ends, max(sample.time.max(), ends[np.isfinite(ends)][-1]))
-    interval, passed, within = _locate(sample.time, sample.weight, finite_ends)
-    _, not_begun, missed = _locate(np.broadcast_to(entry, sample.time.shape), sample.weight, finite_ends)
+    interval, passed, within = _locate(sample.time, sample.copies, finite_ends)
+    _, not_begun, missed = _locate(np.broadcast_to(entry, sample.time.shape), sample.copies, finite_ends)
     exposure = (passed - not_begun) * np.diff(finite_ends) + (within - missed)
-    events = np.bincount(interval, sample.weight * sample.event, len(ends))[:-1]
+    events = np.bincount(interval, sample.copies * sample.event, len(ends))[:-1]
     # Where nobody is at risk, the two sums cancel but for rounding.
     exposure[exposure <= 1e-12 * (within + missed)] = 0
     per_time = 1 / np.where(exposure > 0, exposure, np.nan)

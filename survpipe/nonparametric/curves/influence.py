@@ -29,8 +29,8 @@ class Term(NamedTuple):
 class ByCluster(NamedTuple):
     """The influence on one estimate of each cluster that its sample has."""
 
-    codes: IntArray
-    """In ascending order."""
+    codes: IntArray | None
+    """In ascending order. None where each row is on its own, so that no other sample shares any."""
     values: FloatArray
 
     def divided_by(self, divisor: float) -> "ByCluster":
@@ -38,6 +38,8 @@ class ByCluster(NamedTuple):
 
     def overlap(self, other: "ByCluster", unit: float) -> float:
         """The covariance of two estimates that comes from shared clusters, in `unit` squared."""
+        if self.codes is None or other.codes is None:
+            return 0.0
         position = np.minimum(np.searchsorted(other.codes, self.codes), len(other.codes) - 1)
         shared = other.codes[position] == self.codes
         return float((self.values[shared] / unit) @ (other.values[position[shared]] / unit))
@@ -47,7 +49,7 @@ class Influence:
     """How the rows of a sample bear on estimates made from its risk sets."""
 
     def __init__(self, sample: Lifetimes, risk: RiskSets) -> None:
-        self.sample, self.risk = sample, risk
+        self.sample, self.risk = sample, risk.mass
         self.last = np.searchsorted(risk.time, sample.time)
         self.first = np.zeros_like(self.last)
         if sample.entry is not None:
@@ -61,9 +63,12 @@ class Influence:
 
     def of_clusters(self, weight: FloatArray) -> ByCluster:
         """Each cluster's influence on the sum over all times of `weight` times the hazard's numerator."""
-        codes, cluster = self._clusters
         at_entry, at_exit, _ = self._changes(Term(weight, self.sample.event, self.risk.events))
-        return ByCluster(codes, np.bincount(cluster, (at_entry + at_exit) * self.sample.weight).astype(float))
+        totals = (at_entry + at_exit) * self.sample.mass
+        if self.sample.cluster is None:
+            return ByCluster(None, totals / np.sqrt(self.sample.copies))
+        codes, cluster = self._clusters
+        return ByCluster(codes, np.bincount(cluster, totals).astype(float))
 
     def variance(self, terms: Sequence[Term]) -> FloatArray:
         """The variance of the sum of `terms` at every time, in one pass over the rows.
@@ -80,10 +85,12 @@ class Influence:
             series[:, -1] -= term.factor * drift
         if sample.cluster is None:
             # A counted row is that many independent subjects, not one heavy one.
-            cluster, copies = np.arange(rows), sample.weight
+            cluster, copies = np.arange(rows), sample.copies
+            if sample.weight is not None:
+                changes *= np.tile(sample.mass / copies, 2)[:, None]
         else:
             cluster, copies = self._clusters[1], np.ones(rows, np.int64)
-            changes *= np.tile(sample.weight, 2)[:, None]
+            changes *= np.tile(sample.mass, 2)[:, None]
             if not cluster.any():
                 return np.full(times, np.nan)
         step = np.concatenate([self.first, self.last])
@@ -98,7 +105,7 @@ class Influence:
 
 def per_survivor(risk: RiskSets) -> FloatArray:
     """The weight of each time in the influence on log survival; nothing where nobody survives."""
-    survivors = risk.at_risk - risk.events
+    survivors = risk.mass.at_risk - risk.mass.events
     return np.divide(1.0, survivors, out=np.zeros(len(survivors)), where=survivors > 0)
 
 

@@ -20,7 +20,14 @@ from survpipe.nonparametric.curves.influence import single_cluster
 from survpipe.nonparametric.curves.quantiles import PLATEAU_TOLERANCE, curve_quantiles, median_follow_up
 from survpipe.nonparametric.curves.restricted_mean import Estimate, residual_life, survival_at
 from survpipe.nonparametric.curves.reversed_time import forward_curve, needs_reversal, reversed_sample
-from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, in_group, just_before, origin_of
+from survpipe.nonparametric.lifetimes import (
+    CURVE_COST,
+    Lifetimes,
+    in_group,
+    just_before,
+    origin_of,
+    subjects_from,
+)
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.risk_sets import emptied_risk_sets
 from survpipe.nonparametric.tables import (
@@ -74,6 +81,8 @@ class KaplanMeierResult(CurveResult):
     instead="It takes either right-censored rows and late entry, or left-censored rows and right truncation. "
     "Use `turnbull` for a curve, or `parametric` for a fitted distribution.",
     uses=("group", "cluster"),
+    weighted=True,
+    joins_rows=True,
     estimand="curve",
     batched=Batched(batched_kaplan_meier, cost=Cost(3e-4, 1e-7)),
     cost=CURVE_COST,
@@ -97,16 +106,16 @@ def kaplan_meier(
     Data that are only left-censored or right-truncated are estimated in reversed time.
     """
     backwards, z = needs_reversal(data), normal_point(level)
-    if band is not None and data.has("cluster"):
+    if band is not None and data.robust:
         raise InputError(
-            "kaplan_meier: a `band` needs independent rows. Leave it out, or if they are independent "
-            "after all, set `cluster: null`."
+            "kaplan_meier: a `band` needs independent rows of equal weight. Leave it out, or if that is what "
+            f"they are, set `{data.without_robust}`."
         )
     if backwards:
         _check_reversible(data, horizon=horizon, start_time=start_time, band=band, reference=reference)
     result, tables = KaplanMeierResult(), Tables()
     origin = origin_of(data) if start_time is None else start_time
-    curves = _fit_curves(data, backwards, start_time, result.warnings)
+    curves, sizes = _fit_curves(data, backwards, start_time, result.warnings)
     for group, curve in curves.items():
         columns = probability_columns("survival", curve.estimate, curve.std_error, z, conf_type)
         if band is not None:
@@ -114,11 +123,11 @@ def kaplan_meier(
             result.warnings += no_band(columns["band_lower"], group)
         tables.add("curve", {**curve.risk.columns(), **columns}, group=group)
         quantiles = _quantiles(curve, columns["lower"], columns["upper"], [*probabilities, 0.5])
-        tables.add("groups", _overview(curve, quantiles, backwards), group=group)
+        tables.add("groups", {**sizes[group], **_overview(curve, quantiles, backwards)}, group=group)
         tables.add("quantiles", {name: column[:-1] for name, column in quantiles.items()}, group=group)
         read = partial(read_probability, curve, "survival", z, conf_type, None if backwards else origin)
         result.readers.append(({"group": group}, read))
-    result.summary = {"conf_type": conf_type, "variance": "robust" if data.has("cluster") else "greenwood"}
+    result.summary = {"conf_type": conf_type, "variance": "robust" if data.robust else "greenwood"}
     if not backwards:
         horizon = _checked_horizon(curves, origin, horizon, result.warnings)
         grid = round_times(origin, max(curve.risk.time[-1] for curve in curves.values()))
@@ -128,7 +137,7 @@ def kaplan_meier(
             add_risk_tables(tables, curve.risk, grid, group)
         result.summary |= {"origin": origin, "horizon": horizon}
     result.set_tables(tables, times)
-    totals = {name: int(result.tables["groups"][name].sum()) for name in ("n", "events")}
+    totals = {"n": subjects_from(data, start_time), "events": int(result.tables["groups"]["events"].sum())}
     result.summary = {**totals, **result.summary, "reversed_time": backwards}
     return result
 
@@ -142,8 +151,9 @@ def _check_reversible(data: Observations, **options: Any) -> None:
 
 def _fit_curves(
     data: Observations, backwards: bool, start_time: float | None, warnings: list[ResultWarning]
-) -> Curves:
-    curves = {}
+) -> tuple[Curves, dict[str | None, Columns]]:
+    """Each group's curve, and its numbers of subjects."""
+    curves, sizes = {}, dict[str | None, Columns]()
     for group, rows in (reversed_sample(data) if backwards else Lifetimes.of(data)).by_group(data):
         sample = rows.surviving(start_time, group)
         if backwards:
@@ -152,7 +162,9 @@ def _fit_curves(
             curves[group] = survival_curve(sample)
             emptied = emptied_risk_sets(curves[group].risk, group)
         warnings += [*emptied, *single_cluster(sample, group)]
-    return curves
+        events = curves[group].risk.events.sum()
+        sizes[group] = {"n": [sample.subjects], "events": [events], "censored": [sample.censored_subjects]}
+    return curves, sizes
 
 
 def _quantiles(curve: Curve, lower: FloatArray, upper: FloatArray, probabilities: Sequence[float]) -> Columns:
@@ -167,14 +179,10 @@ def _quantiles(curve: Curve, lower: FloatArray, upper: FloatArray, probabilities
 
 def _overview(curve: Curve, quantiles: Columns, backwards: bool) -> Columns:
     """One row. The median is the last of `quantiles`."""
-    risk = curve.risk
-    events, censored = risk.events.sum(), risk.censored.sum()
+    risk = curve.risk.mass
     # With late entry a row's time is not its length of follow-up.
     from_origin = risk.entries is None and not backwards
     return {
-        "n": [events + censored],
-        "events": [events],
-        "censored": [censored],
         "median": quantiles["time"][-1:],
         "median_lower": quantiles["lower"][-1:],
         "median_upper": quantiles["upper"][-1:],

@@ -54,6 +54,7 @@ Closed = Annotated[
     accepts=[Accepts(("exact", "right", "left", "interval"), late_entry=False)],
     instead="Use `kaplan_meier` or `hazard` for late entry, and `turnbull` for other data.",
     uses=("group",),
+    joins_rows=True,
     estimand="curve",
     estimates=[Points("intervals", point="end", option="breaks")],
     landmarks="breaks",
@@ -99,7 +100,7 @@ def life_table(
             tables.add("covariance", covariance, group=group)
     frames = tables.frames()
     summary = {
-        "n": int(data.count.sum()),
+        "n": data.subjects,
         "events": frames["intervals"]["events"].sum(),
         "withdrawals": withdrawals,
         "closed": closed,

@@ -13,7 +13,7 @@ from survpipe.core.options import Level, Times
 from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import Curve, cumulative_hazard_curve
 from survpipe.nonparametric.curves.influence import single_cluster
-from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, origin_of
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, origin_of, subjects_from
 from survpipe.nonparametric.limits import positive_limits
 from survpipe.nonparametric.risk_sets import emptied_risk_sets
 from survpipe.nonparametric.tables import (
@@ -49,6 +49,8 @@ class NelsonAalenResult(CurveResult):
     instead="Use `kaplan_meier` for data that are only left-censored or right-truncated, and `turnbull` for "
     "any other kind.",
     uses=("group", "cluster"),
+    weighted=True,
+    joins_rows=True,
     estimand="curve",
     estimates=[
         Points("landmarks", "cumulative_hazard"),
@@ -70,7 +72,7 @@ def nelson_aalen(
     result, tables, z = NelsonAalenResult(), Tables(), normal_point(level)
     origin = origin_of(data) if start_time is None else start_time
     grid = round_times(origin, data.lower.max())
-    subjects = events = 0
+    events = 0
     for group, rows in Lifetimes.of(data).by_group(data):
         sample = rows.surviving(start_time, group)
         curve = cumulative_hazard_curve(sample)
@@ -79,10 +81,10 @@ def nelson_aalen(
         add_risk_tables(tables, curve.risk, grid, group)
         result.readers.append(({"group": group}, partial(_read, curve, z, conf_type, origin)))
         result.warnings += [*emptied_risk_sets(curve.risk, group), *single_cluster(sample, group)]
-        subjects, events = subjects + curve.risk.size, events + int(curve.risk.events.sum())
-    variance = "robust" if data.has("cluster") else "aalen"
+        events += int(curve.risk.events.sum())
+    variance = "robust" if data.robust else "aalen"
     result.summary = {
-        "n": subjects,
+        "n": subjects_from(data, start_time),
         "events": events,
         "conf_type": conf_type,
         "variance": variance,

@@ -41,6 +41,9 @@ def fit_npmle(
 ) -> Npmle:
     """Each lifetime is in (lower, upper] or equals both, and is seen only in (entry, truncated_after]."""
     count = np.ones(len(lower)) if count is None else count
+    # The solver takes a row for one subject at least, and a weight can be less.
+    unit = min(count.min(initial=1.0), 1.0)
+    count = count / unit
     left, right, (first, stop, opens, closes) = _cells(lower, upper, entry, truncated_after)
     usable, dead_end, blind = _identified(first, stop, opens, closes, len(left))
     position = np.append(0, np.cumsum(usable))
@@ -62,7 +65,7 @@ def fit_npmle(
         left[support],
         right[support],
         mass[mass > 0],
-        loglik if linked.all() else np.nan,
+        unit * loglik if linked.all() else np.nan,
         iterations,
         gap,
         gap <= tolerance,

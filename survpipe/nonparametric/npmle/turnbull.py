@@ -33,6 +33,8 @@ class TurnbullResult(CurveResult):
     accepts=[Accepts(("exact", "right", "left", "interval"), right_truncation=True)],
     instead="Use `parametric`, which takes unions.",
     uses=("group",),
+    weighted=True,
+    joins_rows=True,
     idle=lambda data, options: {"level": "The curve has no limits. For limits, use `parametric`."},
     estimand="curve",
     by_default=lambda data: Default(1, "curve"),
@@ -49,12 +51,12 @@ def turnbull(
     """The nonparametric maximum likelihood estimate for any mix of censoring (Turnbull 1976)."""
     result, tables, fits = TurnbullResult(), Tables(), []
     for group, rows in data.by_group():
-        fit = fit_npmle(rows.lower, rows.upper, rows.count, rows.entry, rows.truncated_after, max_iterations)
+        fit = fit_npmle(rows.lower, rows.upper, rows.mass, rows.entry, rows.truncated_after, max_iterations)
         fits.append(fit)
         curve = {"left": fit.left, "right": fit.right, "mass": fit.mass, "survival": fit.survival}
         tables.add("curve", {**curve, "unique": fit.left == fit.right}, group=group)
         overview = {
-            "n": [int(rows.count.sum())],
+            "n": [rows.subjects],
             "loglik": [fit.loglik],
             "iterations": [fit.iterations],
             "optimality_gap": [fit.optimality_gap],
@@ -64,7 +66,7 @@ def turnbull(
         result.readers.append(({"group": group}, partial(_read, fit.left, fit.right, fit.survival)))
         result.warnings += _diagnose(fit, group)
     result.summary = {
-        "n": int(data.count.sum()),
+        "n": data.subjects,
         "loglik": sum(fit.loglik for fit in fits),
         "converged": all(fit.converged for fit in fits),
         "iterations": max(fit.iterations for fit in fits),

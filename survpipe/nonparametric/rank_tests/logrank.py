@@ -1,11 +1,11 @@
 """Rank tests of equal survival in several groups: overall, for trend, and pairwise."""
 
 from itertools import combinations
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from scipy.special import ndtr
 
 from survpipe.core.arrays import FloatArray, IntArray
@@ -29,8 +29,21 @@ MAX_PAIRWISE_GROUPS = 100
 MAX_GROUPS_TIMES_CLUSTERS = 500_000_000
 
 Power = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_TimeWeights = Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington"]
+
+
+def _not_a_column(name: Any) -> Any:
+    if isinstance(name, str) and name not in get_args(_TimeWeights):
+        raise ValueError(
+            f"{name!r} is no weighting of event times. {did_you_mean(name, get_args(_TimeWeights))} "
+            "For a column of sampling weights, give `weight`."
+        )
+    return name
+
+
 WeightName = Annotated[
-    Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington"],
+    _TimeWeights,
+    BeforeValidator(_not_a_column),
     Field(description="The weight of an event time: 1, n, S, the root of n, or S^rho (1 - S)^gamma."),
 ]
 Rho = Annotated[Power | None, Field(description="Fleming-Harrington power of S; 0 if only `gamma` is set.")]
@@ -53,6 +66,8 @@ def _evidence(data: Observations, result: Result) -> list[Evidence]:
     accepts=[RIGHT_CENSORED],
     instead="Use `aft` with the formula C(group column), which tests the groups under any censoring.",
     uses=("group", "strata", "cluster"),
+    weighted=True,
+    joins_rows=True,
     needs={"group": "needs a `group` to compare. Name a column as `group`."},
     idle=lambda data, options: {"level": "A test has no limits. For a hazard ratio with limits, use `cox`."},
     evidence=_evidence,
@@ -80,8 +95,7 @@ def logrank(
     test = sums.test()
     groups = {
         "group": names,
-        "n": sums.size.astype(np.int64),
-        "observed": sums.observed.astype(np.int64),
+        **_counts(sample, group, sums),
         "expected": sums.expected,
         "score": sums.score,
         "variance": np.diag(sums.covariance),
@@ -91,7 +105,7 @@ def logrank(
         "weights": weights,
         **({"rho": powers.rho, "gamma": powers.gamma} if weights == "fleming-harrington" else {}),
         "strata": len(strata_names),
-        "variance": "hypergeometric" if sample.cluster is None else "robust",
+        "variance": "robust" if sample.robust else "hypergeometric",
     }
     result = Result(summary=summary, tables={"groups": pd.DataFrame(groups)})
     result.warnings = _explain(sums, test, names, powers, sample)
@@ -101,6 +115,17 @@ def logrank(
     if pairwise is not None:
         result.tables["pairwise"] = _pairwise(sample, group, names, powers, strata, pairwise)
     return result
+
+
+def _counts(sample: Lifetimes, group: IntArray, sums: RankSums) -> dict[str, np.ndarray]:
+    """With weights, `observed` is weighted as `expected` is, and `events` counts the events themselves."""
+    if sample.weight is None and sample.subject is None:
+        return {"n": sums.size.astype(np.int64), "observed": sums.observed.astype(np.int64)}
+    subjects = np.array([sample.take(rows).subjects for rows in rows_by_code(group, len(sums.size))])
+    events = np.bincount(group, sample.copies * sample.event).astype(np.int64)
+    if sample.weight is None:
+        return {"n": subjects, "observed": events}
+    return {"n": subjects, "events": events, "observed": sums.observed}
 
 
 def _checked_groups(data: Observations, most: int) -> tuple[IntArray, list[str]]:
@@ -114,12 +139,12 @@ def _checked_groups(data: Observations, most: int) -> tuple[IntArray, list[str]]
             f"{source}: {column} has {len(names):,} groups. logrank takes {MAX_GROUPS:,}, or "
             f"{MAX_PAIRWISE_GROUPS} with `pairwise`. For a measured covariate use `cox` or `rank_regression`."
         )
-    clusters = len(data.labels("cluster")[1]) if data.has("cluster") else 0
+    clusters = len(data.labels("cluster")[1]) if data.has("cluster") else len(data) if data.robust else 0
     if len(names) * clusters > MAX_GROUPS_TIMES_CLUSTERS:
         raise InputError(
             f"{source}: with {clusters:,} clusters, the robust logrank test takes "
             f"{MAX_GROUPS_TIMES_CLUSTERS // clusters:,} groups, and {column} has {len(names):,}. "
-            "Merge groups, or set `cluster: null` if the rows are independent."
+            f"Merge groups, or set `{data.without_robust}` if the rows are independent and of equal weight."
         )
     return group, names
 

@@ -114,7 +114,7 @@ def rank_regression(
     result = RankRegression(score=score, scales=scales, warnings=warnings)
     result.summary = {
         **result.test(hypothesis or {}),
-        "n": int(data.count.sum()),
+        "n": data.subjects,
         "events": int(data.count[data.exact].sum()),
         "scores": scores,
         "variance": variance,

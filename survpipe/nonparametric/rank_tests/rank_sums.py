@@ -1,5 +1,6 @@
 """Weighted log-rank statistics on arrays, for the analysis and for simulation studies."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,30 @@ def rank_sums(
     weights: Weights = WEIGHTS["logrank"],
     strata: IntArray | None = None,
 ) -> RankSums:
-    """`group` and `strata` are codes from 0. With clusters, the covariance is the robust one."""
+    """`group` and `strata` are codes from 0. With clusters or weights, the covariance is the robust one."""
+    if sample.weight is None:
+        return _rank_sums(sample, group, groups, weights, strata)
+    cluster, per_copy = sample.cluster, None
+    if cluster is None:
+        # A counted row is that many independent subjects, not one heavy one.
+        cluster, per_copy = np.arange(len(group)), 1 / np.sqrt(sample.copies)
+    heavy = replace(sample, count=sample.mass, cluster=cluster, weight=None)
+    sums = _rank_sums(heavy, group, groups, weights, strata, per_copy)
+    counts, scores = (sample.grain * part for part in sums[:3]), sample.grain ** (1 + weights.size)
+    return RankSums._make(
+        [*counts, *(scores * part for part in sums[3:5]), scores**2 * sums.covariance, sums.exhausted]
+    )
+
+
+def _rank_sums(
+    sample: Lifetimes,
+    group: IntArray,
+    groups: int,
+    weights: Weights,
+    strata: IntArray | None,
+    factor: FloatArray | None = None,
+) -> RankSums:
+    """`factor` multiplies each cluster's residual."""
     time, rows, late = sample.time, len(sample.time), sample.entry is not None
     # One small number per move says whose it is, and whether it is a censoring, an event or an entry.
     move = group.astype(np.int32) << 2
@@ -100,6 +124,8 @@ def rank_sums(
         for first in range(0, len(codes), at_once):
             residuals = sweep(cluster - first, min(at_once, len(codes) - first))[2]
             residuals *= compared
+            if factor is not None:
+                residuals *= factor[first : first + at_once, None]
             covariance += residuals.T @ residuals
             del residuals
     return RankSums._make([*sums, covariance, exhausted])

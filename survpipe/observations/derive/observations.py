@@ -13,7 +13,7 @@ from survpipe.core.errors import name_lines
 from survpipe.observations.account import Account
 from survpipe.observations.column_labels import with_column_labels
 from survpipe.observations.computed.columns import add_derived_columns
-from survpipe.observations.data import KINDS, RIGHT, Observations
+from survpipe.observations.data import KINDS, RIGHT, Observations, place_of
 from survpipe.observations.derive import bounds as rules
 from survpipe.observations.derive.bounds import Bounds
 from survpipe.observations.derive.calendar import read_durations
@@ -25,7 +25,13 @@ from survpipe.observations.derive.placeholders import (
 )
 from survpipe.observations.derive.regions import Pieces, parse_region
 from survpipe.observations.derive.retyping import retype_kept_rows
-from survpipe.observations.derive.roles import find_roles, label_columns, read_counts, region_codes
+from survpipe.observations.derive.roles import (
+    find_roles,
+    label_columns,
+    read_counts,
+    read_weights,
+    region_codes,
+)
 from survpipe.observations.derive.selection import apply_filters, apply_labels
 from survpipe.observations.derive.stated_units import doubt_units
 from survpipe.observations.derive.status import Statuses, read_statuses
@@ -76,6 +82,8 @@ def derive_observations(
     own |= {"kind": pd.Categorical.from_codes(kind, KINDS, validate=False), **window}
     if count is not None:
         own["count"] = count
+    if "weight" in disposition.roles:
+        own[place_of("weight")] = read_weights(disposition)
     own |= label_columns(disposition, kind)
     disposition.raise_problems()
     if statuses:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import BoolArray, IntArray
+from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import listing
-from survpipe.observations.data import EXACT, place_of
+from survpipe.observations.data import EXACT, is_weight, place_of
 from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.levels import case_problem, levels_of, tally
 from survpipe.observations.derive.times import read_numbers, unreadable_advice
@@ -60,12 +60,23 @@ def read_counts(disposition: Disposition) -> IntArray:
     values = counts.values
     disposition.refuse_empty(counts.empty, f"the count (column {name!r})")
     whole = (values >= 0) & (values <= _LARGEST_COUNT) & (values == np.rint(values))
-    advice = "A count is the number of identical units that a row stands for, not a weight."
+    advice = "A count is a number of identical units. For sampling weights, use the role `weight`."
     disposition.refuse(
         ~whole & ~np.isnan(values), [name], f"the count (column {name!r}) is not 0, 1, 2, …", advice
     )
     disposition.drop(values == 0, f"the count (column {name!r}) is 0")
     return np.where(whole, values, 1).astype(np.int64)
+
+
+def read_weights(disposition: Disposition) -> FloatArray:
+    """A row of weight 0 stays, since an analysis may do without the weights."""
+    name = disposition.roles["weight"][0]
+    weights = read_numbers(disposition, name)
+    disposition.refuse_empty(weights.empty, f"the weight (column {name!r})")
+    unfit = ~is_weight(weights.values) & ~np.isnan(weights.values)
+    advice = "Correct it, or leave the row out with `exclude`."
+    disposition.refuse(unfit, [name], f"the weight (column {name!r}) is not a number of 0 or more", advice)
+    return weights.values
 
 
 def region_codes(disposition: Disposition, regions: list[str]) -> IntArray:
