@@ -10,7 +10,7 @@ from survpipe.reports.inputs import StoredAnalysis
 
 Entry = tuple[str, str]
 
-_ROLES = ("group", "strata", "cluster")
+_ROLES = ("group", "strata", "cluster", "id", "weight")
 
 
 def provenance_entries(provenance: Mapping[str, Any], analyses: Sequence[StoredAnalysis]) -> list[Entry]:

@@ -29,7 +29,7 @@ def _headers(data: Observations) -> dict[str, str]:
 
 def data_in_brief(data: Observations) -> str:
     """'228 observations: 165 events and 63 right-censored'."""
-    totals = dict(zip(KINDS, np.bincount(data.kind, data.count, len(KINDS)), strict=True))
+    totals = dict(zip(KINDS, np.bincount(data.kind, data.outcomes, len(KINDS)), strict=True))
     kinds = [
         counted(total, "event")
         if _headers(data)[kind] == "Events"
@@ -37,8 +37,10 @@ def data_in_brief(data: Observations) -> str:
         for kind, total in totals.items()
         if total
     ]
-    rows = f" in {counted(len(data), 'row')}" if data.has("count") else ""
-    return f"{counted(sum(totals.values()), 'observation')}{rows}: {in_words(kinds)}"
+    rows = f" in {counted(len(data), 'row')}" if data.has("count") or data.subjects < len(data) else ""
+    return (
+        f"{counted(data.subjects, 'subject' if data.has('id') else 'observation')}{rows}: {in_words(kinds)}"
+    )
 
 
 def account_section(data: Observations) -> Section:
@@ -122,11 +124,16 @@ def _kinds(data: Observations) -> Table | None:
         return None
     codes, names = data.labels(role)
     cells = np.where(codes < 0, len(names), codes) * len(KINDS) + data.kind
-    counts = np.bincount(cells, data.count, (len(names) + 1) * len(KINDS)).reshape(-1, len(KINDS))
+    counts = np.bincount(cells, data.outcomes, (len(names) + 1) * len(KINDS)).reshape(-1, len(KINDS))
     frame = pd.DataFrame([*counts, counts.sum(axis=0)], columns=KINDS)
     frame = frame.assign(label=[*names, "Unknown", "All"], total=frame.sum(axis=1))
+    if data.has("id"):
+        # A subject may have several events, or change group.
+        members = pd.Series(codes).groupby(codes).indices
+        sizes = [data.subjects_among(members.get(code, slice(0))) for code in (*range(len(names)), -1)]
+        frame["total"] = [*sizes, data.subjects]
     return tabulate(
-        f"Observations by {role}.",
+        f"{'Subjects' if data.has('id') else 'Observations'} by {role}.",
         frame[frame["total"] > 0],
         {data.roles.get(role, role): "label"},
         {"n": column("total", whole)}

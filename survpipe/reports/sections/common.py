@@ -129,6 +129,20 @@ def family_of(result: Result) -> Family:
     return get_family(result.summary["family"])
 
 
+def robust_to(result: Result) -> str:
+    """What robust errors allow for: 'clusters of site and the weights in w'."""
+    parts = {"cluster": "clusters of {}", "weight": "the weights in {}"}
+    return " and ".join(
+        text.format(result.roles[role]) for role, text in parts.items() if role in result.roles
+    )
+
+
+def weight_clause(result: Result) -> str:
+    if "weight" not in result.roles:
+        return ""
+    return f" Estimates are weighted by {result.roles['weight']}; numbers of subjects and events are not."
+
+
 def cause_clause(result: Result) -> str:
     """A sentence for the methods paragraph, where only one cause was counted."""
     cause = result.options.get("cause")

@@ -2,7 +2,7 @@
 
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.formulas.design import build_design
-from survpipe.observations.analysis import LABEL_ROLES, Method, formulas_among, record_of
+from survpipe.observations.analysis import ROLE_OPTIONS, Method, formulas_among, record_of
 from survpipe.observations.data import KIND_NAMES, KINDS
 from survpipe.observations.record import Options
 from survpipe.observations.replicates import Pattern
@@ -21,6 +21,8 @@ def check_fit_to_design(method: Method, options: Options, pattern: Pattern, plac
         raise InputError(f"{place}.{key}: a study analyses all the rows. Use `group` to split them.")
     _check_columns(options, pattern, place)
     _check_censoring(method, pattern, place)
+    if options.get("weight") and not record.weighted:
+        raise InputError(f"{place}.weight: {method.__name__} cannot use weights. Leave `weight` out.")
     for role in record.needs:
         if not (options.get(role) or pattern.probe.has(role)):
             raise InputError(f"{place}.{role}: name the covariate whose values are the {role}s.")
@@ -33,7 +35,7 @@ def check_fit_to_design(method: Method, options: Options, pattern: Pattern, plac
 
 def _check_columns(options: Options, pattern: Pattern, place: str) -> None:
     columns = list(pattern.probe.source_columns)
-    for role in LABEL_ROLES:
+    for role in ROLE_OPTIONS:
         for column in role_columns(options, role):
             if column not in columns:
                 advice = did_you_mean(column, columns)

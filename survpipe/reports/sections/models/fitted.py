@@ -6,7 +6,7 @@ from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Note, Row, Table, column, tabulate
-from survpipe.reports.sections.common import TEST_COLUMNS, cause_clause, estimate
+from survpipe.reports.sections.common import TEST_COLUMNS, cause_clause, estimate, robust_to, weight_clause
 from survpipe.reports.wording import (
     capitalised,
     ci,
@@ -18,10 +18,10 @@ from survpipe.reports.wording import (
 
 def fit_note(result: Result, detail: str = "") -> Note:
     summary = result.summary
-    size = f"{counted(summary['n'], 'observation')} with {counted(summary['events'], 'event')}"
+    size = f"{counted(summary['n'], 'subject' if 'id' in result.roles else 'observation')} with {counted(summary['events'], 'event')}"
     text = f"Fitted to {size}{detail}."
     # A partial likelihood compares with no other model's on the page, so it is left out.
-    if "family" in summary and numbers.exists(summary["loglik"]):
+    if "family" in summary and numbers.exists(summary["aic"]):
         text += (
             f" The log-likelihood is {numbers.fixed(summary['loglik'], 2)}, and the AIC "
             f"{numbers.fixed(summary['aic'], 1)}."
@@ -64,19 +64,22 @@ def hypothesis_table(
 
 
 def limits_clause(result: Result) -> str:
-    errors = result.summary.get(
-        "errors", "cluster" if result.summary.get("variance") == "robust" else "model"
-    )
+    errors = result.summary.get("errors", "robust" if result.summary.get("variance") == "robust" else "model")
+    if errors != "model" and robust_to(result):
+        return interval_method(result, f"a variance robust to {robust_to(result)} (Lin and Wei 1989)")
     source = {
         "model": f"the {result.options.get('information', 'observed')} information",
         "robust": "the robust variance (Lin and Wei 1989)",
-        "cluster": f"a variance robust to clusters of {result.roles.get('cluster')} (Lin and Wei 1989)",
+        "cluster": f"a variance robust to clusters of {result.roles.get('id')} (Lin and Wei 1989)",
     }
     return interval_method(result, source[errors])
 
 
 def likelihood_clauses(result: Result) -> str:
-    clauses = [limits_clause(result), f"The log-likelihood is on the scale of time.{cause_clause(result)}"]
+    clauses = [
+        limits_clause(result),
+        f"The log-likelihood is on the scale of time.{weight_clause(result)}{cause_clause(result)}",
+    ]
     if result.summary.get("strata") == "pooled":
         clauses.append(f"The strata of {result.roles.get('strata')} were pooled.")
     return " ".join(filter(None, [*clauses, result.summary.get("omitted")]))

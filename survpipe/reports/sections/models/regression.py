@@ -11,6 +11,7 @@ from survpipe.reports.sections.common import (
     TEST_COLUMNS,
     cause_clause,
     family_of,
+    weight_clause,
 )
 from survpipe.reports.sections.models.effects import (
     coefficient_table,
@@ -110,7 +111,7 @@ def model_tests(result: Result) -> Table | None:
     tests = result.tables["tests"].dropna(subset="statistic")
     stated = result.options.get("null_values")
     hypothesis = "the coefficients have their null values" if stated else "no covariate has an effect"
-    mixed = tests["test"].str.startswith("robust").any()
+    mixed = tests["test"].str.startswith("robust").nunique() > 1
     note = "Only the robust tests allow for dependent rows." if mixed else ""
     return tabulate(
         f"Tests that {hypothesis}.", tests, {"Test": name_of_test}, TEST_COLUMNS, source="tests", note=note
@@ -146,5 +147,5 @@ def _cox_methods(result: Result) -> str:
     return (
         f"A proportional hazards model (Cox 1972){strata} was fitted by partial likelihood, with "
         f"{_TIES[result.summary['ties']]} for ties. {limits_clause(result)} The p-values of coefficients "
-        f"are from two-sided Wald tests.{proportionality_method(result)}{cause_clause(result)}"
+        f"are from two-sided Wald tests.{proportionality_method(result)}{weight_clause(result)}{cause_clause(result)}"
     )

@@ -17,6 +17,7 @@ from survpipe.reports.sections.common import (
     left_off,
     risk_set_clauses,
     split,
+    weight_clause,
 )
 from survpipe.reports.sections.nonparametric.step_curves import at_risk_rows, draw_steps, step_curves
 from survpipe.reports.wording import (
@@ -137,7 +138,7 @@ def _methods(result: Result) -> str:
     text = (
         "The incidence of each cause was estimated with the others as competing risks (Aalen and Johansen "
         f"1978). Pointwise {level_of(result)} limits are on the {scale} scale, from the infinitesimal "
-        f"jackknife{clusters}."
+        f"jackknife{clusters}.{weight_clause(result)}"
     )
     if "tests" in result.tables:
         strata = f", stratified by {result.roles['strata']}" if "strata" in result.roles else ""

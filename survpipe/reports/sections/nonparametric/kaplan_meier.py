@@ -20,6 +20,7 @@ from survpipe.reports.sections.common import (
     per_group,
     quantile_table,
     risk_set_clauses,
+    robust_to,
     split,
     truncation_caveats,
 )
@@ -256,7 +257,7 @@ def _methods(result: Result) -> str:
     summary = result.summary
     variance = "Greenwood’s formula"
     if summary["variance"] == "robust":
-        variance = f"a robust variance over clusters of {result.roles.get('cluster')}"
+        variance = f"a robust variance that allows for {robust_to(result)}"
     scale = "untransformed" if summary["conf_type"] == "plain" else summary["conf_type"]
     text = (
         "Survival was estimated by the product-limit method (Kaplan and Meier 1958), with pointwise "

@@ -4,7 +4,7 @@ from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Note, Section, Table, column, tabulate
-from survpipe.reports.sections.common import cause_clause
+from survpipe.reports.sections.common import cause_clause, robust_to
 from survpipe.reports.wording import capitalised, chi_square, group_header, is_significant
 
 _TESTS = {
@@ -80,6 +80,11 @@ def _groups(result: Result) -> Table | None:
     if "trend_score" in groups:
         values["Score for trend"] = column("trend_score", numbers.observed)
     caption = "Events observed, and expected if the groups had the same hazard."
+    if "events" in groups:
+        weighted = {"Weighted observed": lambda row: numbers.fixed(row["observed"], 1)}
+        values = {"n": values.pop("n"), "Events": column("events", numbers.whole), **weighted, **values}
+        del values["Observed"]
+        caption = "Weighted events observed, and expected if the groups had the same hazard."
     return tabulate(caption, groups, {group_header(result): "group"}, values, source="groups")
 
 
@@ -105,8 +110,5 @@ def _methods(result: Result) -> str:
             f" Scores were summed over {counted(summary['strata'], 'level')} of {result.roles.get('strata')}."
         )
     if summary["variance"] == "robust":
-        return (
-            f"{text} The variance is robust to clusters of "
-            f"{result.roles.get('cluster')}.{cause_clause(result)}"
-        )
+        return f"{text} The variance is robust to {robust_to(result)}.{cause_clause(result)}"
     return f"{text} The variance is hypergeometric, which allows for ties.{cause_clause(result)}"

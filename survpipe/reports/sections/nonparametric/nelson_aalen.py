@@ -5,7 +5,15 @@ from functools import partial
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Chart, Section, column, limits, tabulate
-from survpipe.reports.sections.common import band_caption, cause_clause, left_off, risk_set_clauses, split
+from survpipe.reports.sections.common import (
+    band_caption,
+    cause_clause,
+    left_off,
+    risk_set_clauses,
+    robust_to,
+    split,
+    weight_clause,
+)
 from survpipe.reports.sections.nonparametric.kaplan_meier import landmark_table
 from survpipe.reports.sections.nonparametric.step_curves import draw_steps
 from survpipe.reports.wording import ci, group_header, level_of, time_label
@@ -36,7 +44,9 @@ def section(result: Result) -> Section:
         {time_label(result.unit): column("time", numbers.observed), **values},
         source="curve",
     )
-    variance = "a cluster-robust variance" if result.summary["variance"] == "robust" else "Aalen’s variance"
+    variance = "Aalen’s variance"
+    if result.summary["variance"] == "robust":
+        variance = f"a robust variance that allows for {robust_to(result)}"
     scale = "H" if result.summary["conf_type"] == "plain" else "log H"
     return Section(
         "Nelson–Aalen estimate",
@@ -44,6 +54,6 @@ def section(result: Result) -> Section:
         methods=(
             "The cumulative hazard H rises at each time by the number of events over the number at risk "
             f"(Nelson 1972; Aalen 1978). Pointwise {level_of(result)} limits are symmetric in {scale}, from "
-            f"{variance}.{risk_set_clauses(result)}{cause_clause(result)}"
+            f"{variance}.{risk_set_clauses(result)}{weight_clause(result)}{cause_clause(result)}"
         ),
     )

@@ -21,6 +21,7 @@ from survpipe.reports.sections.common import (
     sound_rows,
     split,
     truncation_caveats,
+    weight_clause,
 )
 from survpipe.reports.sections.nonparametric.kaplan_meier import landmark_table
 from survpipe.reports.wording import duration, group_header, time_label
@@ -138,5 +139,5 @@ def _methods(result: Result) -> str:
         f"on the left and closed on the right. The fit {outcome} the conditions for a maximum after "
         f"{counted(summary['iterations'], 'iteration')}, with log-likelihood "
         f"{numbers.fixed(summary['loglik'], 2)}. No limits are given, since with interval censoring the "
-        f"estimate is not asymptotically normal.{cause_clause(result)}"
+        f"estimate is not asymptotically normal.{weight_clause(result)}{cause_clause(result)}"
     )
