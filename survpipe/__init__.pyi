@@ -453,6 +453,8 @@ def describe(
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
     cause: str | int | float | None = None,
     include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
     | Any
@@ -486,6 +488,11 @@ def describe(
     cluster : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError, name_lines
@@ -39,9 +40,19 @@ def by_subject(method: str, record: Record, data: Observations) -> Observations:
     parallel = not record.allows_overlap and _in_parallel_strata(method, record, data)
     if record.joins_rows and not record.allows_overlap:
         data = _joined(data, [role for role in (*record.uses, *record.partly_uses) if data.has(role)])
-    recurrent = np.bincount(data.codes("id")[data.kind != RIGHT], minlength=1).max() > 1
     weighted = data.has("weight") and data.subjects < len(data)
-    return data.with_subjects_as_clusters() if parallel or recurrent or weighted else data
+    return data.with_subjects_as_clusters() if parallel or weighted or has_recurrences(data) else data
+
+
+def has_recurrences(data: Observations, within: str | None = None) -> bool:
+    """Whether some subject has several events; with `within`, under one label of that role."""
+    failed = (data.codes("id") if within is None else _subjects_within(data, within))[data.kind != RIGHT]
+    return not pd.Index(failed).is_unique
+
+
+def _subjects_within(data: Observations, role: str) -> IntArray:
+    labels = data.codes(role)
+    return data.codes("id") * (labels.max() + 1) + labels
 
 
 def _in_parallel_strata(method: str, record: Record, data: Observations) -> bool:
@@ -51,12 +62,11 @@ def _in_parallel_strata(method: str, record: Record, data: Observations) -> bool
     """
     rows, subject = np.arange(len(data)), data.codes("id")
     pair = overlapping_pair(data, rows, subject)
-    if pair is not None and "strata" in record.uses and data.has("strata"):
-        strata = data.codes("strata")
-        if (pair := overlapping_pair(data, rows, subject * (strata.max() + 1) + strata)) is None:
-            return True
+    parallel = pair is not None
+    if parallel and "strata" in record.uses and data.has("strata"):
+        pair = overlapping_pair(data, rows, _subjects_within(data, "strata"))
     if pair is None:
-        return False
+        return parallel
     advice = "If they are different endpoints, choose one with `include`, or run each with `for_each`."
     if data.entry is None:
         advice += " If they follow each other, give each row's start as `entry`."

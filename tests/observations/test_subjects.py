@@ -117,6 +117,8 @@ def test_several_events_make_errors_robust_as_in_r():
     assert curve.tables["groups"]["n"].tolist() == [65, 63]
     assert_close(survpipe.logrank(data).summary["statistic"], from_r("weights", "logrank_cgd"))
     assert survpipe.aft(data, formula="treat").summary["errors"] == "cluster"
+    assert codes(curve) == {"recurrent_events"}
+    assert not survpipe.cox(data, formula="treat", strata="enum", predict=[{"treat": "placebo"}]).warnings
     assert "cluster_ignored" in codes(survpipe.hazard(data))
 
 

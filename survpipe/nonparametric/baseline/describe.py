@@ -53,7 +53,14 @@ def _means_and_shares(result: Result, everyone: str) -> Found:
     return table_rows(table.assign(estimate=table["mean"].fillna(table["share"])), names, everyone)
 
 
-@analysis(uses=("group",), check=_check, estimates=[_means_and_shares], section="characteristics")
+@analysis(
+    uses=("group",),
+    weighted=True,
+    allows_overlap=True,
+    check=_check,
+    estimates=[_means_and_shares],
+    section="characteristics",
+)
 def describe(
     data: Observations,
     *,

@@ -1,4 +1,4 @@
-"""Survival from one cause, with the others censored."""
+"""Survival that is not the chance of being free of events."""
 
 from collections.abc import Iterator
 
@@ -6,15 +6,14 @@ from survpipe.core.errors import counted
 from survpipe.core.result import Result, ResultWarning
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
+from survpipe.observations.subjects import has_recurrences
 from survpipe.observations.traits import is_right_censored
 
 
 def competing_events(given: Observations, result: Result) -> Iterator[ResultWarning]:
     """Hazards, their ratios and rank tests are right for the one cause, so they alone get no warning."""
     cause = result.options.get("cause")
-    if cause is None or not any(
-        name == "quantiles" or "survival" in table for name, table in result.tables.items()
-    ):
+    if cause is None or not _shows_survival(result):
         return
     causes = given.frame["cause"].array
     others = given.count @ ((causes.codes >= 0) & (causes != label_text(cause)))
@@ -27,3 +26,20 @@ def competing_events(given: Observations, result: Result) -> Iterator[ResultWarn
             f"One minus that survival overstates the risk. Hazards and their ratios hold. {risk}For the "
             "chance of no event at all, leave `cause` out.",
         )
+
+
+def recurrent_events(data: Observations, result: Result) -> Iterator[ResultWarning]:
+    """A subject with an event in each of several strata has one in each curve, which is sound."""
+    if data.has("id") and data.subjects < data.count.sum() and _shows_survival(result):
+        stratified = any("stratum" in table for table in result.tables.values())
+        if has_recurrences(data, within="strata" if stratified else None):
+            yield ResultWarning(
+                "recurrent_events",
+                "Some subjects have several events, and every one counts. Hazards and their ratios are rates "
+                "of events, but survival and quantiles are not those of a first event. For these, keep only "
+                "each subject's rows up to the first event.",
+            )
+
+
+def _shows_survival(result: Result) -> bool:
+    return any(name == "quantiles" or "survival" in table for name, table in result.tables.items())

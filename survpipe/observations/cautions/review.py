@@ -1,7 +1,7 @@
 """All the cautions about one result."""
 
 from survpipe.core.result import Result, ResultWarning
-from survpipe.observations.cautions.competing import competing_events
+from survpipe.observations.cautions.competing import competing_events, recurrent_events
 from survpipe.observations.cautions.far_times import far_times
 from survpipe.observations.cautions.few_events import few_events
 from survpipe.observations.cautions.ignored import ignored_options
@@ -21,6 +21,7 @@ def review(
         *outcome_in_roles(record, data),
         *([] if warned_of_repeats else repeated_subjects(record, data, result.options)),
         *([] if record.separates_causes else competing_events(given, result)),
+        *recurrent_events(data, result),
         *(few_events(record.evidence(data, result)) if record.evidence else []),
         *(far_times(data, result) if record.extrapolates else []),
     ]

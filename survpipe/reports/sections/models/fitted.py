@@ -18,7 +18,8 @@ from survpipe.reports.wording import (
 
 def fit_note(result: Result, detail: str = "") -> Note:
     summary = result.summary
-    size = f"{counted(summary['n'], 'subject' if 'id' in result.roles else 'observation')} with {counted(summary['events'], 'event')}"
+    noun = "subject" if "id" in result.roles else "observation"
+    size = f"{counted(summary['n'], noun)} with {counted(summary['events'], 'event')}"
     text = f"Fitted to {size}{detail}."
     # A partial likelihood compares with no other model's on the page, so it is left out.
     if "family" in summary and numbers.exists(summary["aic"]):

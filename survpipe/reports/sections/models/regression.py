@@ -147,5 +147,6 @@ def _cox_methods(result: Result) -> str:
     return (
         f"A proportional hazards model (Cox 1972){strata} was fitted by partial likelihood, with "
         f"{_TIES[result.summary['ties']]} for ties. {limits_clause(result)} The p-values of coefficients "
-        f"are from two-sided Wald tests.{proportionality_method(result)}{weight_clause(result)}{cause_clause(result)}"
+        f"are from two-sided Wald tests.{proportionality_method(result)}"
+        f"{weight_clause(result)}{cause_clause(result)}"
     )
