@@ -14,6 +14,7 @@ from survpipe.core.errors import InputError, counted, did_you_mean, listing
 from survpipe.core.result import NewRows, Numbers, Result, ResultWarning, plain
 
 SUMMARIES = "summaries"
+LEVEL_FAILED = "level_failed"
 # A warning that more levels than this share is given once, with their names.
 _SEPARATE_WARNINGS = 8
 
@@ -147,7 +148,7 @@ def _warnings(levels: Sequence[Level]) -> Iterator[ResultWarning]:
     by_code: Mapping[str, list[tuple[str, str]]] = defaultdict(list)
     for level in levels:
         if level.result is None:
-            by_code["level_failed"].append((level.name, f"There is no result. {level.error}"))
+            by_code[LEVEL_FAILED].append((level.name, f"There is no result. {level.error}"))
         for warning in level.result.warnings if level.result else ():
             by_code[warning.code].append((level.name, warning.message))
     for code, found in by_code.items():
@@ -156,6 +157,4 @@ def _warnings(levels: Sequence[Level]) -> Iterator[ResultWarning]:
             yield from (ResultWarning(code, f"{name}: {message}", name) for name, message in found)
         else:
             concerned = f"{counted(len(names), 'level')} have this warning: {listing(names, 5)}"
-            yield ResultWarning(
-                code, f"{concerned}. `{SUMMARIES}` marks each. For {found[0][0]}: {found[0][1]}"
-            )
+            yield ResultWarning(code, f"{concerned}. For {found[0][0]}: {found[0][1]}", code)

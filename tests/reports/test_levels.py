@@ -1,5 +1,7 @@
 """Reports of analyses with `for_each`, or with filters of their own."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -48,6 +50,10 @@ def test_many_levels_have_a_row_each_and_no_section():
     assert len(table.rows) == 70
     assert table.rows[3][:4] == ["line 03", "30", "0", "–"]
     assert "highest of 69" in plot.caption
+    lives = stacked.tables["quantiles"].set_index("arm")["time"]
+    assert re.search(
+        f"ranged from .* for {lives.idxmin()} to .* for {lives.idxmax()}", section_of(stacked).findings[1]
+    )
     assert page_of(data, [StoredAnalysis("life", "parametric", stacked)]).digest["failures"] == []
 
 

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from survpipe.core.by_level import ResultsByLevel
+from survpipe.core.by_level import LEVEL_FAILED, Level, ResultsByLevel
 from survpipe.core.estimates import TEST
 from survpipe.core.options import QUANTILES
 from survpipe.core.result import Result
 from survpipe.observations.analysis import find_record
 from survpipe.reports import numbers
-from survpipe.reports.blocks import Cell, Chart, Row, Table, column, limits, records, tabulate
+from survpipe.reports.blocks import Cell, Chart, Row, Section, column, limits, records, tabulate
 from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.sections.common import estimate, share
 from survpipe.reports.sections.levels.names import level_header
@@ -30,6 +31,7 @@ from survpipe.reports.wording import (
 
 MOST_LINES = 2000
 _MOST_MEASURES = 4
+_WIDE_RANGE = 30
 _RATIOS = ("hazard_ratio", "time_ratio")
 _SHARES = ("survival", "survival_events_only", "incidence")
 _LIMITS = ("estimate", "lower", "upper")
@@ -44,13 +46,13 @@ class _Measure(NamedTuple):
     plotted: bool = True
 
 
-def overview(stacked: ResultsByLevel) -> list[Table | Chart | None]:
-    """Empty if the method has no estimates."""
+def overview(stacked: ResultsByLevel) -> Section:
+    """It is empty if the method has no estimates."""
     first = next(stacked.fitted())[1]
     ratio = next((name for name in _RATIOS if name in first.tables.get("coefficients", ())), None)
     lines, measures = _ratio_lines(stacked, ratio) if ratio else _estimate_lines(stacked)
     if not measures:
-        return []
+        return Section("")
     frame, header = pd.DataFrame(lines), level_header(stacked)
     part = "Term" if ratio else "Population" if "population" in stacked.roles else group_header(stacked)
     labels = {header: "level"} | ({part: "part"} if frame["part"].any() else {})
@@ -61,7 +63,29 @@ def overview(stacked: ResultsByLevel) -> list[Table | Chart | None]:
         f"Results for each {header}.", frame, labels, values, source="summaries", limit=MOST_LINES
     )
     plotted = next((each for each in measures if each.plotted), None)
-    return [table, plotted and _plot(stacked, records(frame, len(frame)), plotted, counts, bool(ratio))]
+    if plotted is None:
+        return Section("", results=[table])
+    found = [line for line in lines if numbers.exists(line.get(plotted.key, {}).get("estimate"))]
+    plot = _plot(stacked, found, plotted, counts, bool(ratio), len(found) < len(lines))
+    return Section("", _range(found, plotted), [table, plot])
+
+
+def _range(lines: list[Row], measure: _Measure) -> list[str]:
+    if len(lines) < 2:
+        return []
+    ordered = sorted(lines, key=lambda line: line[measure.key]["estimate"])
+    ends = [f"{_cell(measure, line)} for {_name(line)}" for line in (ordered[0], ordered[-1])]
+    return [f"{measure.header} ranged from {ends[0]} to {ends[1]}."]
+
+
+def _name(line: Row) -> str:
+    return ", ".join(filter(None, (line["level"], line["part"])))
+
+
+def _line(level: Level, part: str) -> Row:
+    """A warning marks the lines that hold its `about`: a level's name, or a code that many share."""
+    codes = [warning.code for warning in level.result.warnings] if level.result else [LEVEL_FAILED]
+    return {"level": level.name, "part": part, **{f"warning {code}": code for code in codes}}
 
 
 def _header(result: Result, measure: _Measure) -> str:
@@ -84,8 +108,7 @@ def _ratio_lines(stacked: ResultsByLevel, ratio: str) -> tuple[list[Row], list[_
             for row in (row for row in rows if covariates_of([row["term"]]) == covariate):
                 effect = dict(zip(_LIMITS, (row[ratio], row["ratio_lower"], row["ratio_upper"]), strict=True))
                 found.append({"part": contrast_name(result, row["term"]), "effect": effect, "p": row})
-        own = {"level": level.name, **_counts(level.result, "")}
-        lines += [own | each for each in found or [{"part": ""}]]
+        lines += [_line(level, "") | _counts(level.result, "") | each for each in found or [{}]]
     measure = _Measure("effect", capitalised(ratio.replace("_", " ")), estimate(stacked, "estimate"))
     return lines, [measure, _Measure("p", "p", column("p_value", numbers.p_value), plotted=False)]
 
@@ -103,8 +126,7 @@ def _estimate_lines(stacked: ResultsByLevel) -> tuple[list[Row], list[_Measure]]
             parts.setdefault(row["population"], {})[f"term {row['term']}"] = row
         for part, found in (parts or {"all": {}}).items():
             named = "" if part == "all" and len(parts) < 2 else part
-            own = {"level": level.name, "part": named}
-            lines.append(own | _counts(level.result, named) | found)
+            lines.append(_line(level, named) | _counts(level.result, named) | found)
     return lines, [_measure(stacked, term) for term in terms]
 
 
@@ -161,35 +183,37 @@ def _counts(result: Result | None, group: str) -> Row:
 
 
 def _plot(
-    stacked: ResultsByLevel, lines: list[Row], measure: _Measure, counts: Mapping[str, str], ratios: bool
+    stacked: ResultsByLevel,
+    lines: list[Row],
+    measure: _Measure,
+    counts: Mapping[str, str],
+    ratios: bool,
+    some_lack: bool,
 ) -> Chart | None:
     """Of many lines, those with the lowest and the highest estimates."""
-    several = len({line["part"] for line in lines} - {""}) > 1
+    several = len({line["part"] for line in lines}) > 1
     rows = [
         ForestRow(
-            f"{line['level']}, {line['part']}" if several else line["level"],
-            [found[name] for name in _LIMITS],
+            _name(line) if several else line["level"],
+            [line[measure.key][name] for name in _LIMITS],
             [numbers.whole(line[key]) for key in counts.values()],
         )
         for line in lines
-        if isinstance(found := line.get(measure.key), dict) and numbers.exists(found["estimate"])
     ]
     if len(rows) < 2:
         return None
-    what = (
-        measure.header
-        if several or not ratios
-        else f"{measure.header} ({max(line['part'] for line in lines)})"
-    )
+    what = f"{measure.header} ({lines[0]['part']})" if ratios and not several else measure.header
+    ends = np.array([row.estimate for row in rows], float)
+    log = ratios or bool(np.nanmin(ends) > 0 and np.nanmax(ends) > _WIDE_RANGE * np.nanmin(ends))
     caption = f"{what} for each {level_header(stacked)}, with {level_of(stacked)} confidence limits."
     if len(rows) > MOST_FOREST_ROWS:
-        ends = MOST_FOREST_ROWS // 2 - 1
-        caption += f" The {ends} lowest and the {ends} highest of {len(rows):,} are drawn."
+        each = MOST_FOREST_ROWS // 2 - 1
+        caption += f" The {each} lowest and the {each} highest of {len(rows):,} are drawn."
         rows.sort(key=lambda row: list(row.estimate or ()))
-        rows = [ForestRow("Lowest"), *rows[:ends], ForestRow("Highest"), *rows[-ends:]]
-    elif len(rows) < len(lines):
+        rows = [ForestRow("Lowest"), *rows[:each], ForestRow("Highest"), *rows[-each:]]
+    if some_lack:
         caption += " Those with no estimate are left out."
     header = f"{measure.header}\n({ci(stacked)})"
-    return Forest(rows, measure.header, header, list(counts), log=ratios, neutral=ratios).chart(
+    return Forest(rows, measure.header, header, list(counts), log=log, neutral=ratios).chart(
         "levels", caption
     )

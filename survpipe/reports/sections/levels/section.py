@@ -28,10 +28,10 @@ def levels_section(
         methods += f" For {level_title(stacked, sections[0][0].labels)}:"
     methods += f" {first.methods}"
     if not few:
-        finding = (
-            f"{whole(len(fitted))} of the {whole(len(stacked.levels))} levels of {header} have a result."
-        )
-        return Section(title, [finding], across or plain().results, methods=methods)
+        failed = stacked.summary["failed"]
+        lacking = f", of which {whole(failed)} gave no result" if failed else ""
+        findings = [f"There are {whole(len(stacked.levels))} levels of {header}{lacking}.", *across.findings]
+        return Section(title, findings, across.results or plain().results, methods=methods)
 
     def blocks(place: str, headed: bool) -> Iterator[Block]:
         for (level, section), suffix in zip(sections, _suffixes([each for each, _ in sections]), strict=True):
@@ -47,7 +47,7 @@ def levels_section(
     return Section(
         title,
         findings,
-        [*across, *blocks("results", headed=True)],
+        [*across.results, *blocks("results", headed=True)],
         list(blocks("diagnostics", headed=True)),
         methods,
         baseline=list(blocks("baseline", headed=False)),
