@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from survpipe.reports.vocabulary import labelled_settings
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -142,4 +144,4 @@ def limits(name: str, formatter: Callable[[Any, Any, Any], str], prefix: str = "
 
 
 def _label(value: Any) -> str:
-    return "" if pd.isna(value) else str(value)
+    return "" if pd.isna(value) else labelled_settings(str(value))

@@ -74,7 +74,7 @@ def unmatched_omissions(document: Document, omit: Sequence[str]) -> Iterator[str
     """A message for each entry of `omit` that names nothing, as a typo would."""
     names = [*_CHAPTERS, *(part.name for part in document.parts if part.name)]
     names += [
-        name for part in document.parts for block in part.section.blocks if (name := _name(part, block))
+        name for part in document.parts for block in part.section.blocks for name in _names(part, block)
     ]
     for pattern in omit:
         if not any(fnmatchcase(name, pattern) for name in names):
@@ -89,7 +89,7 @@ def _shortened(passage: Passage, chapter: Chapter, omit: Sequence[str]) -> Passa
     # An omitted analysis keeps its finding and its methods, since a main table may rest on it.
     if omitted(part.name) and chapter.key in ("results", "diagnostics"):
         return Passage(part)
-    kept = [block for block in passage.blocks if block and not omitted(_name(part, block))]
+    kept = [block for block in passage.blocks if block and not any(map(omitted, _names(part, block)))]
     blocks = [
         block
         for block, following in zip(kept, [*kept[1:], None], strict=False)
@@ -98,6 +98,9 @@ def _shortened(passage: Passage, chapter: Chapter, omit: Sequence[str]) -> Passa
     return replace(passage, blocks=blocks)
 
 
-def _name(part: Part, block: Block) -> str | None:
-    """That of the block's file beside the page, without the suffix."""
-    return part.folder + block.name if isinstance(block, Table | Chart) and block.name else None
+def _names(part: Part, block: Block) -> list[str]:
+    """As its file beside the page is named. The suffix tells a table from a figure of the same name."""
+    if not isinstance(block, Table | Chart) or not block.name:
+        return []
+    name = part.folder + block.name
+    return [name, f"{name}.table" if isinstance(block, Table) else f"{name}.figure"]

@@ -9,6 +9,7 @@ from survpipe.core.result import ResultWarning
 from survpipe.reports.blocks import Chart, Heading, Note, Table
 from survpipe.reports.document import Document, Passage
 from survpipe.reports.parts import Drawing, Part
+from survpipe.reports.vocabulary import labelled_settings
 
 _MOST_WARNINGS = 12
 
@@ -87,7 +88,11 @@ class Numbering:
         return NumberedTable(
             number,
             table,
-            _distinct(mark for about, mark in doubts if about not in named or about in table.headers),
+            _distinct(
+                mark
+                for about, mark in doubts
+                if about is None or about not in named or labelled_settings(about) in table.headers
+            ),
             [
                 _distinct(mark for about, mark in doubts if about in row)
                 for row in table.about or [set() for _ in table.rows]

@@ -17,6 +17,10 @@ from survpipe.reports.settings import ReportSettings
 _ABOUT_THE_ROWS = {"rows_dropped", "no_time_at_risk"}
 
 
+def casts_doubt(warning: ResultWarning) -> bool:
+    return warning.code not in _ABOUT_THE_ROWS
+
+
 class Drawing(NamedTuple):
     """A figure's size in inches, and its bytes by format."""
 
@@ -75,7 +79,7 @@ class Part:
     @property
     def doubts(self) -> list[ResultWarning]:
         """The warnings that mark numbers."""
-        return [warning for warning in self.warnings if warning.code not in _ABOUT_THE_ROWS]
+        return list(filter(casts_doubt, self.warnings))
 
 
 def digest(title: str, subtitle: str, parts: Sequence[Part]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The report's figures, for use from Python."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +10,14 @@ from matplotlib.figure import Figure
 
 from survpipe.core.errors import InputError, counted, did_you_mean, listing
 from survpipe.core.result import Result
+from survpipe.core.validation import validate
 from survpipe.observations.data import Observations
 from survpipe.reports.blocks import Chart
+from survpipe.reports.conventions import Conventions, following
 from survpipe.reports.figures.canvas import draw_chart, draw_panel, house_style
 from survpipe.reports.sections import section_for
 from survpipe.reports.sections.account import account_section
+from survpipe.reports.settings import Presentation
 
 _GAP_PIXELS = 4
 _MOST_GIVEN_UP = 0.75
@@ -25,14 +29,27 @@ def plot(
     ax: Axes | Sequence[Axes] | None = None,
     *,
     panel: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    report: Mapping[str, Any] | None = None,
 ) -> Figure:
     """Draw a figure of a result, or the swimmer plot of loaded data, and return its Figure.
 
     `kind` names the figure, as its file beside a report is named; the default is the method's first.
     Without `ax` the figure is new, in the report's style, and unknown to pyplot. With `ax` it is drawn
     there in your own style. A figure of several panels takes as many Axes, or `panel` picks one by its title.
+    `labels` names columns, as `data.column_labels` does. `report` takes `words`, `ticks` and `p_digits`.
     """
-    chart = _choose_chart(result, kind)
+    if not isinstance(result, Result | Observations):
+        raise InputError(
+            f"plot takes a result, or what survpipe.load returns, not a {type(result).__name__}."
+        )
+    own = result.column_labels if isinstance(result, Observations) else {}
+    settings = validate(Presentation, report or {}, "report")
+    with following(Conventions(settings, {**own, **(labels or {})}, result.unit)):
+        return _draw(_choose_chart(result, kind), ax, panel)
+
+
+def _draw(chart: Chart, ax: Axes | Sequence[Axes] | None, panel: str | None) -> Figure:
     if panel is not None:
         if panel not in chart.panels:
             advice = did_you_mean(panel, filter(None, chart.panels)) or "Leave `panel` out."
@@ -77,12 +94,8 @@ def _make_room(figure: Figure, axes: Sequence[Axes]) -> None:
 def _choose_chart(result: Result | Observations, kind: str | None) -> Chart:
     if isinstance(result, Observations):
         owner, section = "The data", account_section(result)
-    elif isinstance(result, Result):
-        owner, section = f"This {result.method} result", section_for(result.method, result)
     else:
-        raise InputError(
-            f"plot takes a result, or what survpipe.load returns, not a {type(result).__name__}."
-        )
+        owner, section = f"This {result.method} result", section_for(result.method, result)
     charts = {chart.name: chart for chart in section.charts}
     if not charts:
         raise InputError(f"{owner} has no figure. Its numbers are in .summary and .tables.")

@@ -6,7 +6,9 @@ from typing import Any
 from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.families import get_family
+from survpipe.reports.conventions import conventions
 from survpipe.reports.numbers import exists, fixed, level_text, observed, p_clause, percents, with_limits
+from survpipe.reports.vocabulary import heading_of, label_of, sentence_case, worded
 
 _PARAMETERS = {"location": "location μ", "log_scale": "log scale, log σ", "scale": "scale σ"}
 
@@ -31,7 +33,7 @@ def with_unit(label: str, unit: str | None) -> str:
 
 
 def time_label(unit: str | None) -> str:
-    return with_unit("Time", unit)
+    return with_unit(sentence_case(conventions().settings.vocabulary.time or "time"), unit)
 
 
 def duration(text: str, unit: str | None) -> str:
@@ -74,7 +76,17 @@ def interval_method(result: Result, errors: str = "the observed information") ->
 
 
 def group_header(result: Result) -> str:
-    return result.roles.get("group", "Group")
+    return heading_of(result.roles.get("group", "Group"))
+
+
+def role_label(result: Result, role: str) -> str:
+    """The column of a role, inside a sentence."""
+    return label_of(result.roles.get(role, role))
+
+
+def subjects(result: Result, count: float) -> str:
+    """'228 patients'."""
+    return worded(counted(count, "subject" if "id" in result.roles else "observation"))
 
 
 def speaks_for_itself(label: str) -> bool:
@@ -89,7 +101,9 @@ def cause_name(cause: Any) -> str:
 
 def at_time(time: float, unit: str | None) -> str:
     """'365 days', or 'time 365' where the unit is not known."""
-    return f"{observed(time)} {unit}" if unit else f"time {observed(time)}"
+    # A time that was chosen keeps its digits. One that was computed, as months from days, is rounded.
+    text = observed(time, 5 if float(f"{time:.5g}") == time else 3)
+    return f"{text} {unit}" if unit else f"time {text}"
 
 
 def chi_square(test: Mapping[str, Any]) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import fields
 from functools import cache
 from html.parser import HTMLParser
 
@@ -57,7 +58,7 @@ def stored(data, name, method, **options):
     """As the pipeline reads it back: a plain Result, whose summary has been through JSON."""
     result = getattr(survpipe, method)(data, **options)
     summary = json.loads(json.dumps(result.summary), parse_constant=lambda _: None)
-    kept = {key: getattr(result, key) for key in ("tables", "warnings", "method", "options", "roles", "unit")}
+    kept = {key.name: getattr(result, key.name) for key in fields(Result) if key.name != "summary"}
     return StoredAnalysis(name, method, Result(summary=summary, **kept))
 
 

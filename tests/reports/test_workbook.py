@@ -27,7 +27,7 @@ def own_table(frame):
     return sheet_of(page, "mine.")
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if name != "study"])
+@pytest.mark.parametrize("name", PAGES)
 def test_every_table_has_a_sheet_in_which_no_number_is_text(name):
     page = example(name)
     book = opened(page)

@@ -16,11 +16,11 @@ from survpipe.reports.figures.style import (
     label_axes,
     legend,
     name_rows,
-    number_ticks,
     percent_ticks,
     point_style,
 )
 from survpipe.reports.figures.thinning import one_per_cell, scatter_sample
+from survpipe.reports.figures.time_axis import time_ticks
 from survpipe.reports.numbers import whole
 
 MOST_BARRIERS = 30
@@ -84,7 +84,7 @@ def draw_assignment(
         for time in barriers:
             entries["Barrier"] = ax.axvline(time, **REFERENCE_LINE)
     name_rows(ax, populations, width=18)
-    number_ticks(ax.xaxis)
+    time_ticks(ax)
     label_axes(ax, x_label)
     legend(ax, [(handle, name) for name, handle in entries.items()])
 
@@ -105,7 +105,7 @@ def draw_membership(ax: Axes, populations: Sequence[str], membership: pd.DataFra
             (ax.plot(x[shown], y[shown], linestyle="none", **point_style(position, 4))[0], population)
         )
     ax.set_ylim(-0.03, 1.03)
-    number_ticks(ax.xaxis)
+    time_ticks(ax)
     percent_ticks(ax.yaxis)
     ax.grid(axis="y")
     label_axes(ax, x_label, "Probability of the population")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D, BboxTransformTo, ScaledTranslation, Transform
 
-from survpipe.core.arrays import FloatArray
+from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.reports.figures.style import SMALL_POINTS, shifted, wrapped
 from survpipe.reports.numbers import observed, whole
 
@@ -21,7 +21,7 @@ _SHORT_NAME = 12
 class RiskRow(NamedTuple):
     label: str
     style: dict[str, Any]
-    counts: FloatArray
+    counts: IntArray
 
 
 def draw_at_risk(ax: Axes, times: FloatArray, rows: Sequence[RiskRow]) -> None:

@@ -11,14 +11,20 @@ from matplotlib.lines import Line2D
 
 from survpipe.core.arrays import FloatArray
 from survpipe.reports.figures.style import (
+    SMALL_POINTS,
     label_axes,
     legend,
     line_style,
     log_ticks,
     number_ticks,
     percent_ticks,
+    shifted,
+    text_points,
+    wrapped,
 )
 from survpipe.reports.figures.thinning import one_per_cell
+from survpipe.reports.figures.time_axis import time_ticks
+from survpipe.reports.vocabulary import worded
 
 MOST_BANDS = 4
 
@@ -26,6 +32,7 @@ Scale = Literal["survival", "share", "positive", "free"]
 """Survival is a share that falls from 1; a share rises from 0."""
 
 _MARK_CELLS = 160
+_LINE = 11
 _ZOOM_BEYOND = 0.8
 
 
@@ -89,6 +96,7 @@ def draw_curves(
     scale: Scale,
     key_below: float | None = 36,
     log_x: bool = False,
+    against_time: bool = True,
 ) -> None:
     """`key_below` is the distance of the legend from the axes, in points, or None for no legend."""
     bands = sum(curve.lower is not None for curve in curves) <= MOST_BANDS
@@ -96,12 +104,30 @@ def draw_curves(
         ax.set_xscale("log")
     entries = [(draw_curve(ax, curve, bands), curve.label) for curve in curves]
     ax.margins(x=0.015)
-    (log_ticks if log_x else number_ticks)(ax.xaxis)
+    if against_time and not log_x:
+        time_ticks(ax)
+    else:
+        (log_ticks if log_x else number_ticks)(ax.xaxis)
     highest = max((curve.y[np.isfinite(curve.y)].max(initial=0) for curve in curves), default=0)
     _scale_y(ax, scale, highest)
-    label_axes(ax, x_label, y_label)
+    label_axes(ax, x_label, worded(y_label))
     if key_below is not None:
         legend(ax, entries, key_below)
+
+
+def annotate(ax: Axes, lines: Sequence[str]) -> None:
+    """Write on falling curves: in the lower left corner if they leave it free, and else above the axes."""
+    lines = [wrapped(line, 80, lines=1) for line in lines]
+    corner = (
+        ax.bbox.min
+        + np.array([max(map(text_points, lines)) + 16, _LINE * len(lines) + 10]) * ax.figure.dpi / 72
+    )
+    outlines = [line.get_xydata() for line in ax.lines if line.get_transform() is ax.transData]
+    outlines += [path.vertices for band in ax.collections for path in band.get_paths()]
+    covered = any((ax.transData.transform(points) < corner).all(axis=1).any() for points in outlines)
+    for height, line in enumerate(reversed(lines)):
+        place = shifted(ax, ax.transAxes, 8, _LINE * height + (4 if covered else 10))
+        ax.text(0, float(covered), line, transform=place, fontsize=SMALL_POINTS, parse_math=False)
 
 
 def _scale_y(ax: Axes, scale: Scale, highest: float) -> None:

@@ -88,7 +88,7 @@ def draw_paper(
     (log_ticks if paper.log_time else number_ticks)(ax.xaxis)
     _probability_ticks(ax, paper)
     ax.grid()
-    label_axes(ax, x_label + ", log scale" * paper.log_time, "Share failed")
+    label_axes(ax, f"{x_label}, log scale" if paper.log_time else x_label, "Share failed")
     legend(ax, [(Line2D([], [], **style), label) for label, style in styles.items()])
 
 

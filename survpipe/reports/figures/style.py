@@ -134,11 +134,11 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], below: float = 36, s
 
 def number_ticks(axis: Axis) -> None:
     """Round numbers with separators, and no offset or power in the corner."""
-    axis.set_major_locator(MaxNLocator(_room_for_ticks(axis), steps=[1, 2, 5, 10], min_n_ticks=2))
+    axis.set_major_locator(MaxNLocator(room_for_ticks(axis), steps=[1, 2, 5, 10], min_n_ticks=2))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick_text(axis, value)))
 
 
-def _room_for_ticks(axis: Axis) -> int:
+def room_for_ticks(axis: Axis) -> int:
     """Numbers across the page need room for their digits."""
     if axis is axis.axes.yaxis:
         return 6
@@ -162,7 +162,7 @@ def log_ticks(axis: Axis) -> None:
     """Plain numbers on a logarithmic axis whose limits are already set."""
     low, high = sorted(axis.get_view_interval())
     decades = np.log10(high) - np.log10(low)
-    most = _room_for_ticks(axis) + 1
+    most = room_for_ticks(axis) + 1
     if decades < 0.7:
         axis.set_major_locator(MaxNLocator(max(most - 3, 2), steps=[1, 2, 5, 10]))
     else:

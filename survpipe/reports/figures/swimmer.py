@@ -16,9 +16,10 @@ from survpipe.reports.figures.style import (
     label_axes,
     legend,
     name_rows,
-    number_ticks,
 )
 from survpipe.reports.figures.thinning import evenly_spaced
+from survpipe.reports.figures.time_axis import time_ticks
+from survpipe.reports.vocabulary import worded
 
 MOST_LANES = 72
 
@@ -66,13 +67,13 @@ def draw_swimmer(ax: Axes, data: Observations, lanes: list[tuple[str, IntArray]]
     ax.set_ylim(top - 1, -1.5)
     name_rows(ax, [name for name, _ in lanes], 22, middles)
     ax.margins(x=0.015)
-    number_ticks(ax.xaxis)
+    time_ticks(ax)
     label_axes(ax, x_label)
     kinds = data.kind[shown]
     keys = [
-        ("Event", _EVENT, (EXACT,)),
+        (worded("Event"), _EVENT, (EXACT,)),
         ("Right-censored", _CENSORED, (RIGHT,)),
-        ("Event somewhere in this span", _SPAN, (LEFT, INTERVAL, REGION)),
+        (worded("Event somewhere in this span"), _SPAN, (LEFT, INTERVAL, REGION)),
     ]
     legend(
         ax,

@@ -16,8 +16,11 @@ from survpipe.reports.pages.publish import publish
 from survpipe.reports.parts import Part
 from survpipe.reports.sections import section_for
 from survpipe.reports.sections.account import account_section, data_in_brief
+from survpipe.reports.sections.levels.same_rows import Results
 from survpipe.reports.sections.negative_times import negative_time_caveat
-from survpipe.reports.sections.nonparametric.primary import primary_tables, touches_the_table
+from survpipe.reports.sections.nonparametric.arms import touches_the_table
+from survpipe.reports.sections.nonparametric.primary import primary_tables
+from survpipe.reports.sections.trial_figures import TrialFigures
 from survpipe.reports.settings import ReportSettings
 
 
@@ -32,6 +35,7 @@ def render_dataset(
     settings: ReportSettings,
 ) -> Page:
     """The page and its files. Where the data could not be read, `data` is None and `error` says why."""
+    results = {stored.name: stored.result for stored in analyses if stored.result}
     with following(
         Conventions(settings) if data is None else Conventions(settings, data.column_labels, data.unit)
     ):
@@ -42,10 +46,12 @@ def render_dataset(
             account = Part(None, Section("Data"), warnings=data.warnings)
             with account.showing("The account of the data"):
                 account.section = account_section(data)
-            parts, subtitle = [_analysis_part(stored, data) for stored in analyses], data_in_brief(data)
+            figures = TrialFigures(results)
+            parts = [_analysis_part(stored, data, figures) for stored in analyses]
+            subtitle = data_in_brief(data)
         primary = None
         with account.showing("The table of main results"):
-            primary = _primary_part(analyses, parts)
+            primary = _primary_part(results, parts)
         for part in (account, *parts):
             part.draw(settings)
         chapters = [
@@ -84,21 +90,20 @@ def _filled(passages: Iterable[Passage]) -> list[Passage]:
     return [passage for passage in passages if not passage.is_empty]
 
 
-def _analysis_part(stored: StoredAnalysis, data: Observations) -> Part:
+def _analysis_part(stored: StoredAnalysis, data: Observations, figures: TrialFigures) -> Part:
     if stored.result is None:
         return Part(stored.name, Section(stored.method), stored.error or "No result was stored.")
     # Every result repeats the data's warnings. The page gives them once.
     own = [warning for warning in stored.result.warnings if warning not in data.warnings]
     part = Part(stored.name, Section(stored.method), warnings=own, tables=stored.result.tables)
     with part.showing("The result"):
-        section = section_for(stored.method, stored.result)
+        section = section_for(stored.method, stored.result, figures)
         caveat = negative_time_caveat(stored.result, data)
         part.section = replace(section, findings=[*section.findings, *caveat])
     return part
 
 
-def _primary_part(analyses: Sequence[StoredAnalysis], parts: Sequence[Part]) -> Part | None:
-    results = {stored.name: stored.result for stored in analyses if stored.result}
+def _primary_part(results: Results, parts: Sequence[Part]) -> Part | None:
     if not (tables := primary_tables(results) if parts else []):
         return None
     sources = {name for table in tables for row in table.about for name in row}

@@ -1,6 +1,6 @@
 """What a report says about each method: one function from a Result to a Section."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -15,14 +15,18 @@ from survpipe.reports.sections.levels.names import selection_title
 from survpipe.reports.sections.levels.section import levels_section
 
 
-def section_for(method: str, result: Result) -> Section:
-    """The section that the method's record names, or else a plain one."""
+def section_for(
+    method: str, result: Result, amend: Callable[[Result, Section], Section] = lambda _, section: section
+) -> Section:
+    """The section that the method's record names, or else a plain one. `amend` sees that of each level."""
+
+    def own_section(own: Result) -> Section:
+        return amend(own, _own_section(method, own))
+
     if isinstance(result, ResultsByLevel):
-        section = levels_section(
-            result, partial(_own_section, method), partial(_plain_section, method, result)
-        )
+        section = levels_section(result, own_section, partial(_plain_section, method, result))
     else:
-        section = _own_section(method, result)
+        section = own_section(result)
     return _with_selection(section, result) if result.selection else section
 
 

@@ -10,8 +10,8 @@ from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Row, Section, Table, records
 from survpipe.reports.cells import composite
-from survpipe.reports.conventions import conventions
 from survpipe.reports.sections.common import group_name, split
+from survpipe.reports.vocabulary import heading_of, label_of, worded
 from survpipe.reports.wording import in_words
 
 _MOST_GROUPS = 8
@@ -27,10 +27,6 @@ def section(result: Result) -> Section:
         baseline=[_table(result)],
         methods=_methods(result),
     )
-
-
-def _label(variable: str) -> str:
-    return conventions().labels.get(variable, variable)
 
 
 def _everyone(result: Result) -> pd.DataFrame:
@@ -58,11 +54,11 @@ def _table(result: Result) -> Table | None:
     for variable in everyone["variable"].unique()[:_MOST_VARIABLES]:
         own = [records(table[table["variable"] == variable], len(table)) for table in columns]
         for position, line in enumerate(_lines(own)):
-            rows.append([_label(variable), *line])
+            rows.append([heading_of(variable), *line])
             if differences is not None:
                 rows[-1].append("" if position else numbers.fixed(differences[variable], 2))
     caption = "Baseline characteristics"
-    caption += f", by {_label(result.roles['group'])}." if grouped else "."
+    caption += f", by {label_of(result.roles['group'])}." if grouped else "."
     return Table(
         caption, ["Characteristic", "", *headers], rows, 2, source="characteristics", note=_note(result)
     )
@@ -111,7 +107,9 @@ def _note(result: Result) -> str:
         known = " of those with a known value" if everyone["missing"].any() else ""
         sentences.append(f"Categories are given as n (%){known}.")
     if result.summary["weighted"]:
-        sentences.append(f"Counts are unweighted; all else is weighted by {_label(result.roles['weight'])}.")
+        sentences.append(
+            f"Counts are unweighted; all else is weighted by {label_of(result.roles['weight'])}."
+        )
     if everyone["mean"].notna().any():
         sentences.append("SD, standard deviation; Q1 and Q3, quartiles.")
     if groups > 1:
@@ -140,12 +138,12 @@ def _balance_finding(result: Result) -> Iterator[str]:
     after = " after weighting" if result.summary["weighted"] else ""
     if len(large):
         named = in_words(
-            [f"{_label(str(name))} ({numbers.fixed(size, 2)})" for name, size in large.items()], 4
+            [f"{label_of(str(name))} ({numbers.fixed(size, 2)})" for name, size in large.items()], 4
         )
         yield f"The groups’ standardised differences{after} were above {_NEGLIGIBLE} for {named}."
     elif differences.notna().any():
         yield f"No standardised difference between the groups{after} was above {_NEGLIGIBLE}."
-    if unknown := [_label(name) for name in differences.index[differences.isna()]]:
+    if unknown := [label_of(name) for name in differences.index[differences.isna()]]:
         yield f"For {in_words(unknown, 4)}, the groups have too few values to compare, or none in common."
 
 
@@ -154,9 +152,9 @@ def _missing_finding(result: Result) -> Iterator[str]:
     missing = records(
         rows[rows["missing"] > 0].sort_values("missing", ascending=False, kind="stable"), len(rows)
     )
-    total = counted(result.summary["n"], "subject")
+    total = worded(counted(result.summary["n"], "subject"))
     if missing:
-        named = [f"{_label(row['variable'])} ({row['missing']:,})" for row in missing]
+        named = [f"{label_of(row['variable'])} ({row['missing']:,})" for row in missing]
         named[0] = f"{named[0].removesuffix(')')} of the {total})"
         yield f"Values were missing for {in_words(named, 4)}."
     elif len(rows):

@@ -15,12 +15,14 @@ from survpipe.reports.blocks import Cell, Chart, Row, Table, column, limits, rec
 from survpipe.reports.figures.curves import MOST_BANDS, Curve, Scale, draw_curves
 from survpipe.reports.figures.scatter import MOST_POINTS, MOST_POINTS_IN_A_PANEL
 from survpipe.reports.figures.style import MOST_SERIES, line_style
+from survpipe.reports.vocabulary import label_of, labelled_settings, worded
 from survpipe.reports.wording import (
     at_time,
     cause_name,
     group_header,
     in_words,
     level_of,
+    role_label,
     sides_of,
     speaks_for_itself,
     time_label,
@@ -74,9 +76,9 @@ def sound_rows(result: Result, frame: pd.DataFrame | None, limit: int = 2000) ->
 def group_name(result: Result | Observations, label: str) -> str:
     """'placebo', but 'sex = 1'."""
     speaks = "=" in label[1:] or speaks_for_itself(label)
-    return (
-        label if speaks or not label or "group" not in result.roles else f"{result.roles['group']} = {label}"
-    )
+    if speaks or not label or "group" not in result.roles:
+        return labelled_settings(label)
+    return f"{label_of(result.roles['group'])} = {label}"
 
 
 def per_group(result: Result, rows: list[Row], phrase: Callable[[Row], str]) -> str:
@@ -98,7 +100,7 @@ def curves_by(
     parts = split(frame, by)
     return [
         Curve.of(
-            group_name(result, label) if by == "group" else label,
+            group_name(result, label) if by == "group" else labelled_settings(label),
             parts[label],
             y,
             style=line_style(position),
@@ -112,7 +114,7 @@ def curves_by(
 def quantile_table(result: Result, cell: Cell, header: str, note: str = "") -> Table | None:
     """A few groups stand side by side."""
     quantiles, share = result.tables["quantiles"], {"Share": column("probability", numbers.level_text)}
-    caption = with_unit("Time by which a given share has had the event", result.unit)
+    caption = with_unit(worded("Time by which a given share has had the event"), result.unit)
     groups = split(quantiles, most=_SIDE_BY_SIDE + 1)
     if not 1 < len(groups) <= _SIDE_BY_SIDE:
         labels: dict[str, str | Cell] = {group_header(result): "group", **share}
@@ -121,8 +123,8 @@ def quantile_table(result: Result, cell: Cell, header: str, note: str = "") -> T
         [share["Share"](line[0]), *map(cell, line)]
         for line in zip(*map(records, groups.values()), strict=False)
     ]
-    caption += f", by {group_header(result)}{header.removeprefix('Time')}."
-    return Table(caption, ["Share", *groups], rows, source="quantiles", note=note)
+    caption += f", by {role_label(result, 'group')}{header.removeprefix('Time')}."
+    return Table(caption, ["Share", *map(labelled_settings, groups)], rows, source="quantiles", note=note)
 
 
 def family_of(result: Result) -> Family:
@@ -184,7 +186,7 @@ def truncation_caveats(result: Result) -> list[str]:
     elif entries is None and "entry" in result.roles and not result.summary.get("reversed_time"):
         caveats.append("Estimates are conditional on survival to the first entry.")
     if "truncated_after" in result.roles:
-        caveats.append("Estimates are conditional on an event by the last truncation time.")
+        caveats.append(worded("Estimates are conditional on an event by the last truncation time."))
     return caveats
 
 

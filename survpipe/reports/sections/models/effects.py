@@ -13,8 +13,13 @@ import pandas as pd
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Table, column, records, tabulate
+from survpipe.reports.conventions import conventions
 from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.sections.common import MOST_NAMED, estimate, left_off, sound_rows
+from survpipe.reports.vocabulary import (
+    labelled_expression,
+    sentence_case,
+)
 from survpipe.reports.wording import (
     ci,
     in_words,
@@ -27,7 +32,8 @@ from survpipe.reports.wording import (
 _LEVEL = re.compile(
     r"(?:C\((?P<coded>[^,()]+)(?:,[^:]*)?\)|(?P<plain>[^\[\]:]+))\[T\.(?P<level>(?:(?!\]:).)*)\]"
 )
-_CODED = re.compile(r"C\((?P<coded>[^,()]+)(?:,[^:]*)?\)")
+_CODED = re.compile(r"\bC\((?P<coded>[^,()]+)(?:,(?:[^()]|\([^()]*\))*)?\)")
+_FACTOR = re.compile(r"(?:\[[^\]]*\]|`[^`]*`|\([^()]*\)|[^:])+")
 _BRACKETS = re.compile(r"\[[^\]]*\]")
 _VARIABLE = re.compile(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*[(=])")
 _CALL = re.compile(r"[\w.]+\(")
@@ -37,11 +43,31 @@ _COLUMNS = ["ratio", "ratio_lower", "ratio_upper"]
 
 
 def term_name(term: str) -> str:
-    """'stage = II' for formulaic's 'C(stage)[T.II]', and 'stage' for 'C(stage)'."""
+    """'stage = II × age' for formulaic's 'C(stage)[T.II]:age', with labels in place of the columns."""
     if category := category_of(term):
-        return " = ".join(category)
-    coded = _CODED.fullmatch(term)
-    return (coded["coded"] if coded else term).replace("`", "")
+        return f"{_factor_name(category[0])} = {category[1]}"
+    factors = _FACTOR.findall(term)
+    if len(factors) > 1 and term not in conventions().labels:
+        return " × ".join(map(term_name, factors))
+    return _factor_name(term)
+
+
+def term_heading(term: str) -> str:
+    return _headed(term_name(term))
+
+
+def formula_text(result: Result) -> str:
+    return _factor_name(result.options["formula"])
+
+
+def _factor_name(factor: str) -> str:
+    """A column alone has no backticks, whatever its name."""
+    return conventions().labels.get(factor) or labelled_expression(_CODED.sub(r"\g<coded>", factor))
+
+
+def _headed(name: str) -> str:
+    """A capital, unless the text starts with a function, or with a column as the file spells it."""
+    return sentence_case(name) if name.startswith(tuple(conventions().labels.values())) else name
 
 
 def category_of(term: str) -> tuple[str, str] | None:
@@ -50,28 +76,28 @@ def category_of(term: str) -> tuple[str, str] | None:
     return ((match["coded"] or match["plain"]).strip("`"), match["level"]) if match else None
 
 
-def _reference_of(result: Result, term: str) -> str | None:
+def reference_of(result: Result, term: str) -> str | None:
     references: dict[str, str] = result.summary.get("references", {})
     return references.get(term.partition("[T.")[0])
 
 
 def contrast_name(result: Result, term: str) -> str:
     """'trt: test against standard', where the term compares a level with the reference."""
-    category, reference = category_of(term), _reference_of(result, term)
+    category, reference = category_of(term), reference_of(result, term)
     if category is None or reference is None:
-        return term_name(term)
-    return f"{category[0]}: {category[1]} against {reference}"
+        return term_heading(term)
+    return _headed(f"{_factor_name(category[0])}: {category[1]} against {reference}")
 
 
 def _effect_of(result: Result, term: str) -> str:
     """'for test against standard', or 'per unit of age'. The column is named where the levels need it."""
-    category, reference = category_of(term), _reference_of(result, term)
+    category, reference = category_of(term), reference_of(result, term)
     if category is None or reference is None:
         return f"{'for' if category else 'per unit of'} {term_name(term)}"
     name, level = category
     if name == result.roles.get("group") and speaks_for_itself(level) and speaks_for_itself(reference):
         return f"for {level} against {reference}"
-    return f"for {name} {level} against {reference}"
+    return f"for {_factor_name(name)} {level} against {reference}"
 
 
 def reference_note(result: Result) -> str:
@@ -84,7 +110,7 @@ def reference_note(result: Result) -> str:
 
 
 def term_cell(row: Row) -> str:
-    return term_name(row["term"])
+    return term_heading(row["term"])
 
 
 def effect_findings(result: Result, effects: pd.DataFrame, measure: str, neutral: float = 1) -> list[str]:
@@ -147,12 +173,12 @@ def forest_chart(result: Result, effects: pd.DataFrame, measure: str, ratios: bo
     if len(effects) < 2 or effects["ratio"].isna().all():
         return None
     rows = [
-        ForestRow(term_name(row["term"]), [row[name] for name in _COLUMNS])
+        ForestRow(term_heading(row["term"]), [row[name] for name in _COLUMNS])
         for row in records(effects, MOST_FOREST_ROWS)
     ]
     caption = f"{measure} for each term, with {level_of(result)} confidence limits."
     caption += f"{left_off(effects, 'term', 'terms', MOST_FOREST_ROWS)} {reference_note(result)}".rstrip()
-    return Forest(rows, measure, log=ratios).chart("forest", caption)
+    return Forest(rows, measure, f"{measure}\n({ci(result)})", log=ratios).chart("forest", caption)
 
 
 def coefficient_table(
@@ -180,7 +206,7 @@ def effect_table(
     references = result.summary.get("references", {}).values()
     in_rows = all(len(level) <= _SHORT_LEVEL for level in references)
     in_note = not in_rows or any(":" in _BRACKETS.sub("", term) for term in effects["term"])
-    name = partial(contrast_name, result) if in_rows else term_name
+    name = partial(contrast_name, result) if in_rows else term_heading
     labels = {
         "Term": column("term", lambda term: parameter_name(term) if term == "log_scale" else name(term))
     }

@@ -7,19 +7,21 @@ from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Note, Row, Table, column, tabulate
 from survpipe.reports.sections.common import TEST_COLUMNS, cause_clause, estimate, robust_to, weight_clause
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     capitalised,
     ci,
     group_header,
     interval_method,
     parameter_name,
+    role_label,
+    subjects,
 )
 
 
 def fit_note(result: Result, detail: str = "") -> Note:
     summary = result.summary
-    noun = "subject" if "id" in result.roles else "observation"
-    size = f"{counted(summary['n'], noun)} with {counted(summary['events'], 'event')}"
+    size = f"{subjects(result, summary['n'])} with {worded(counted(summary['events'], 'event'))}"
     text = f"Fitted to {size}{detail}."
     # A partial likelihood compares with no other model's on the page, so it is left out.
     if "family" in summary and numbers.exists(summary["aic"]):
@@ -82,5 +84,5 @@ def likelihood_clauses(result: Result) -> str:
         f"The log-likelihood is on the scale of time.{weight_clause(result)}{cause_clause(result)}",
     ]
     if result.summary.get("strata") == "pooled":
-        clauses.append(f"The strata of {result.roles.get('strata')} were pooled.")
+        clauses.append(f"The strata of {role_label(result, 'strata')} were pooled.")
     return " ".join(filter(None, [*clauses, result.summary.get("omitted")]))

@@ -22,6 +22,7 @@ from survpipe.reports.sections.models.fitted import (
 from survpipe.reports.sections.models.predictions import prediction_tables
 from survpipe.reports.sections.models.regression import model_tests
 from survpipe.reports.sections.models.residuals import residual_charts
+from survpipe.reports.vocabulary import heading_of, label_of, labelled_settings
 from survpipe.reports.wording import (
     capitalised,
     ci,
@@ -100,7 +101,9 @@ def _tested_range(row: Row) -> str:
 
 
 def _stress_label(row: Row) -> str:
-    return with_unit(row["stress"], _UNITS.get(row["unit"]))
+    """A label that ends in brackets has its own unit."""
+    heading = heading_of(row["stress"])
+    return with_unit(heading, None if heading.endswith(")") else _UNITS.get(row["unit"]))
 
 
 def _parameter_label(row: Row) -> str:
@@ -120,10 +123,10 @@ def _findings(result: Result) -> list[str]:
     ]
     if not lives:
         return []
-    findings = [f"At use conditions ({rows[0]['profile']}), estimated {in_words(lives)}."]
+    findings = [f"At use conditions ({labelled_settings(rows[0]['profile'])}), estimated {in_words(lives)}."]
     for row in records(result.tables["stresses"].dropna(subset="estimate")):
         value = stated(result, row["estimate"], row["lower"], row["upper"], _parameter_unit(row))
-        findings.append(f"The {_PARAMETERS[row['parameter']]} for {row['stress']} was {value}.")
+        findings.append(f"The {_PARAMETERS[row['parameter']]} for {label_of(row['stress'])} was {value}.")
     parameters = result.tables["parameters"].dropna(subset="estimate")
     if family_of(result).power_hazard:
         findings += [
@@ -136,7 +139,9 @@ def _findings(result: Result) -> list[str]:
         for row in records(result.tables.get("lack_of_fit"))
         if row["test"] in doubts and is_significant(result, row["p_value"])
     ]
-    return findings + [f"There was evidence against {in_words(doubted)}."] * bool(doubted)
+    if doubted:
+        findings.append(f"There was evidence against {in_words(doubted)}.")
+    return findings
 
 
 def _levels(result: Result) -> Table | None:
@@ -175,7 +180,7 @@ def _life_stress_charts(result: Result) -> list[Chart]:
         if rows is None or rows["time"].isna().all():
             continue
         panels = {
-            held: partial(
+            labelled_settings(held): partial(
                 draw_life_stress,
                 lines=part,
                 lifetimes=_lifetimes_at(seen, position, held),
@@ -187,9 +192,9 @@ def _life_stress_charts(result: Result) -> list[Chart]:
             for held, part in split(rows.fillna({"held": ""}), "held", 6).items()
         }
         caption = (
-            f"Life against {stress['stress']}, on axes that make the {_LAWS[stress['law']]} law straight. "
-            f"Lines are dashed where they are extrapolated, and the band holds the {level_of(result)} "
-            "limits of the lowest. Hollow points are censored."
+            f"Life against {label_of(stress['stress'])}, on axes that make the {_LAWS[stress['law']]} law "
+            f"straight. Lines are dashed where they are extrapolated, and the band holds the "
+            f"{level_of(result)} limits of the lowest. Hollow points are censored."
         )
         name = "life_stress" if position == 1 else "life_stress_2"
         charts.append(Chart(name, caption + left_off(rows, "held", "panels", 6), panels))
@@ -220,12 +225,14 @@ def _paper_chart(result: Result, name: str, fits: set[str], lines_are: str) -> C
         return None
     places = {level: position for position, level in enumerate(split(result.tables["levels"], "level"))}
     points = [
-        Points(level, rows["time"].to_numpy(), rows["probability"].to_numpy(), places[level])
+        Points(
+            labelled_settings(level), rows["time"].to_numpy(), rows["probability"].to_numpy(), places[level]
+        )
         for level, rows in split(result.tables["points"], "level").items()
         if level in places
     ]
     curves = [
-        Curve.of(level, rows, "probability", band=False, style=line_style(places[level]))
+        Curve.of(labelled_settings(level), rows, "probability", band=False, style=line_style(places[level]))
         for level, rows in split(lines[lines["fit"].isin(fits - {"use"})], "level").items()
         if level in places
     ]
@@ -233,7 +240,13 @@ def _paper_chart(result: Result, name: str, fits: set[str], lines_are: str) -> C
 
     if len(use):
         curves.append(
-            Curve.of(f"In use: {use['level'].iloc[0]}", use, "probability", band=False, style={"color": INK})
+            Curve.of(
+                f"In use: {labelled_settings(use['level'].iloc[0])}",
+                use,
+                "probability",
+                band=False,
+                style={"color": INK},
+            )
         )
         limits = [name for name in ("lower", "upper") if np.isfinite(use[name]).any()]
         curves += [
@@ -241,13 +254,17 @@ def _paper_chart(result: Result, name: str, fits: set[str], lines_are: str) -> C
         ]
     draw = partial(draw_paper, paper=paper, points=points, lines=curves, x_label=time_label(result.unit))
     caption = f"Failures on {paper.name} paper, with {lines_are}."
-    caption += f" Dashed lines are the {level_of(result)} limits in use." * bool(len(use))
+    if len(use):
+        caption += f" Dashed lines are the {level_of(result)} limits in use."
     return Chart(name, caption + left_off(result.tables["levels"], "level", "levels"), {"": draw})
 
 
 def _methods(result: Result) -> str:
     laws = in_words(
-        [f"the {_LAWS[row['law']]} law in {row['stress']}" for row in records(result.tables["stresses"])]
+        [
+            f"the {_LAWS[row['law']]} law in {label_of(row['stress'])}"
+            for row in records(result.tables["stresses"])
+        ]
     )
     interaction = ", with their interaction" if result.options.get("interaction") else ""
     return (

@@ -30,6 +30,7 @@ from survpipe.reports.sections.models.parametric_charts import (
     paper_chart,
     term_profiles,
 )
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     at_time,
     capitalised,
@@ -42,6 +43,7 @@ from survpipe.reports.wording import (
     level_of,
     life_name,
     parameter_name,
+    role_label,
     stated,
     time_label,
 )
@@ -55,10 +57,10 @@ def section(result: Result) -> Section:
         if (value := result.options.get(name)) is not None and not isinstance(value, bool)
     ]
     survival = tabulate(
-        "Survival, or reliability, at chosen times.",
+        worded("Survival at chosen times."),
         result.tables.get("survival"),
         {**group, time_label(result.unit): column("time", numbers.observed)},
-        {f"Survival ({ci(result)})": share(result, "survival")},
+        {worded(f"Survival ({ci(result)})"): share(result, "survival")},
         source="survival",
     )
     findings = _findings(result)
@@ -102,7 +104,7 @@ def _parameters_and_mean(result: Result) -> pd.DataFrame:
 def _unequal_shapes(result: Result) -> list[str]:
     """It bears on every regression of the same page, which takes one shape for granted."""
     return [
-        f"There was evidence that the shape differs by {group_header(result)} "
+        f"There was evidence that the shape differs by {role_label(result, 'group')} "
         f"({numbers.p_clause(row['p_value'])}), so one ratio may not describe how the groups differ."
         for row in records(result.tables.get("group_tests"))
         if (row["hypothesis"], row["test"]) == ("same shape", "likelihood_ratio")
@@ -124,7 +126,9 @@ def _reach_of_the_data(result: Result) -> list[str]:
         else "In some groups "
     )
     return [
-        capitalised(f"{where}the data end before half have had the event, so the median rests on the model.")
+        capitalised(
+            where + worded("the data end before half have had the event, so the median rests on the model.")
+        )
     ]
 
 
@@ -149,7 +153,10 @@ def _findings(result: Result) -> list[str]:
     if (survival := result.tables.get("survival")) is not None and len(survival):
         time = survival["time"].iloc[0]
         sentences += clause(
-            survival[survival["time"] == time], f"survival at {at_time(time, result.unit)}", "survival", "%"
+            survival[survival["time"] == time],
+            f"{worded('survival')} at {at_time(time, result.unit)}",
+            "survival",
+            "%",
         )
     if family_of(result).power_hazard:
         sentences += clause(
@@ -195,7 +202,7 @@ def _bounded(result: Result, row: Row) -> str:
     if row["quantity"] == "quantile":
         return life_name(row["at"])
     return (
-        f"survival at {at_time(row['at'], result.unit)}"
+        f"{worded('survival')} at {at_time(row['at'], result.unit)}"
         if row["quantity"] == "survival"
         else parameter_name(row["quantity"])
     )

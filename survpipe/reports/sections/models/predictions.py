@@ -4,6 +4,7 @@ from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Table, column, tabulate
 from survpipe.reports.sections.common import band_caption, curve_chart, curves_by, estimate, left_off, share
+from survpipe.reports.vocabulary import labelled_settings, worded
 from survpipe.reports.wording import ci, time_label, with_unit
 
 
@@ -15,23 +16,23 @@ def prediction_tables(result: Result, header: str) -> list[Table | None]:
             return None
         labels: dict[str, str | Cell] = {header: "profile", "Stratum": "stratum", **label}
         if frame["profile"].nunique() == 1:
-            caption += f", at {frame['profile'].iloc[0]}"
+            caption += f", at {labelled_settings(frame['profile'].iloc[0])}"
             del labels[header]
         return tabulate(f"{caption}.", frame, labels, value, source=name)
 
     stepped_at_times = "predictions" in result.tables and result.options.get("times")
     return [
         table(
-            with_unit("Predicted time by which a given share has had the event", result.unit),
+            with_unit(worded("Predicted time by which a given share has had the event"), result.unit),
             "quantiles",
             {"Share": column("probability", numbers.level_text)},
             {f"Time ({ci(result)})": estimate(result, "time")},
         ),
         table(
-            "Predicted survival",
+            worded("Predicted survival"),
             "predictions" if stepped_at_times else "survival",
             {time_label(result.unit): column("time", numbers.observed)},
-            {f"Survival ({ci(result)})": share(result, "survival")},
+            {worded(f"Survival ({ci(result)})"): share(result, "survival")},
         ),
     ]
 
@@ -47,5 +48,6 @@ def prediction_chart(result: Result) -> Chart | None:
     curves = curves_by(result, table, "survival", "profile", stepped=stepped)
     if stepped:
         curves = [curve.starting_at(min(0, table["time"].min()), 1.0) for curve in curves]
-    caption = f"Predicted survival{band_caption(result, len(curves))}.{left_off(table, 'profile', 'curves')}"
+    caption = f"Predicted {worded('survival')}{band_caption(result, len(curves))}."
+    caption += left_off(table, "profile", "curves")
     return curve_chart("predictions", caption, curves, result, "Survival", "survival")

@@ -11,7 +11,7 @@ from survpipe.reports.figures.curves import Curve, draw_curve
 from survpipe.reports.figures.scatter import draw_scatter
 from survpipe.reports.figures.style import line_style, stretched_ticks
 from survpipe.reports.sections.common import TEST_COLUMNS, left_off, split, thinned
-from survpipe.reports.sections.models.effects import term_cell, term_name
+from survpipe.reports.sections.models.effects import term_cell, term_heading, term_name
 from survpipe.reports.wording import in_words, is_significant, level_of, time_label
 
 _TRANSFORMS = {
@@ -83,7 +83,7 @@ def schoenfeld_chart(result: Result) -> Chart | None:
         "stretched as in the "
         f"test.{left_off(schoenfeld, 'term', 'terms')}{thinned(*map(len, residuals.values()))}"
     )
-    panels = {term_name(term): partial(draw, term=term) for term in residuals}
+    panels = {term_heading(term): partial(draw, term=term) for term in residuals}
     return Chart("schoenfeld", caption, panels, height=2.4 if len(panels) == 1 else None)
 
 

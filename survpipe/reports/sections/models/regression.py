@@ -17,6 +17,7 @@ from survpipe.reports.sections.models.effects import (
     coefficient_table,
     effect_findings,
     forest_chart,
+    formula_text,
     term_cell,
 )
 from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, limits_clause, name_of_test
@@ -29,9 +30,11 @@ from survpipe.reports.sections.models.proportional_hazards import (
 )
 from survpipe.reports.sections.models.residuals import residual_charts
 from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_table
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     capitalised,
     cause_name,
+    role_label,
 )
 
 _NOT_COVARIATES = ["Intercept", "log_scale", "log_shape", "Q", "shape"]
@@ -67,13 +70,13 @@ def section(result: Result) -> Section:
         )
     findings = effect_findings(result, effects, _qualified(result, kind.measure), neutral=1 if ratio else 0)
     if findings and ratio == "time_ratio":
-        findings.append("A ratio above 1 means a longer time to the event.")
+        findings.append(worded("A ratio above 1 means a longer time to the event."))
     heading = capitalised(kind.measure)
     return Section(
         capitalised(f"{family_of(result).title} {kind.model} model") if parametric else "Cox model",
         findings=findings + proportionality_finding(result),
         results=[
-            fit_note(result, f", with the formula {result.options['formula']}"),
+            fit_note(result, f", with the formula {formula_text(result)}"),
             coefficient_table(
                 result,
                 coefficients,
@@ -143,7 +146,7 @@ def _parametric_methods(result: Result, kind: _Effect) -> str:
 
 
 def _cox_methods(result: Result) -> str:
-    strata = f", stratified by {result.roles['strata']}," if "strata" in result.roles else ""
+    strata = f", stratified by {role_label(result, 'strata')}," if "strata" in result.roles else ""
     return (
         f"A proportional hazards model (Cox 1972){strata} was fitted by partial likelihood, with "
         f"{_TIES[result.summary['ties']]} for ties. {limits_clause(result)} The p-values of coefficients "

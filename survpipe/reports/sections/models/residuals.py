@@ -16,6 +16,8 @@ from survpipe.reports.sections.common import (
     split,
     thinned,
 )
+from survpipe.reports.sections.models.effects import term_heading
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     with_unit,
 )
@@ -49,7 +51,7 @@ def _draw_cox_snell(ax: Axes, frame: pd.DataFrame) -> None:
     )
     ends = np.array([0, steps.x.max(initial=0)])
     curves = [Curve("", ends, ends, style=REFERENCE_LINE), steps.starting_at(0, 0)]
-    draw_curves(ax, curves, "Cox–Snell residual", "Cumulative hazard", "positive")
+    draw_curves(ax, curves, "Cox–Snell residual", "Cumulative hazard", "positive", against_time=False)
 
 
 def _deviance_chart(result: Result) -> Chart | None:
@@ -72,14 +74,16 @@ def _deviance_chart(result: Result) -> Chart | None:
         x, draw = residuals["linear_predictor"].to_numpy(), partial(draw, x_label="Linear predictor")
         if len(np.unique(x[:1000].round(12))) < 5:
             return None
-    return Chart("residuals", _DEVIANCE_CAPTION + thinned(len(x)), {"": partial(draw, x=x)}, height=2.4)
+    return Chart(
+        "residuals", worded(_DEVIANCE_CAPTION) + thinned(len(x)), {"": partial(draw, x=x)}, height=2.4
+    )
 
 
 def _martingale_chart(result: Result) -> Chart | None:
     martingale = result.tables.get("martingale")
     terms = split(martingale, "term")
     panels = {
-        term: partial(
+        term_heading(term): partial(
             draw_scatter,
             x=rows["value"].to_numpy(),
             y=rows["residual"].to_numpy(),

@@ -19,7 +19,8 @@ from survpipe.reports.sections.common import (
     split,
     weight_clause,
 )
-from survpipe.reports.sections.nonparametric.step_curves import at_risk_rows, draw_steps, step_curves
+from survpipe.reports.sections.nonparametric.step_curves import draw_steps, numbers_at_risk, step_curves
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     at_time,
     cause_name,
@@ -28,6 +29,7 @@ from survpipe.reports.wording import (
     in_words,
     is_significant,
     level_of,
+    role_label,
     stated,
     time_label,
 )
@@ -40,7 +42,7 @@ def section(result: Result) -> Section:
     labels = {group_header(result): "group", "Cause": "cause"}
     time = column("time", numbers.observed)
     incidence = {f"Incidence ({ci(result)})": limits("incidence", numbers.percent_interval)}
-    counts = {"n": column("n", numbers.whole), "Events": column("events", numbers.whole)}
+    counts = {"n": column("n", numbers.whole), worded("Events"): column("events", numbers.whole)}
     tables = [
         tabulate(
             "Cumulative incidence at chosen times.",
@@ -57,7 +59,7 @@ def section(result: Result) -> Section:
             source="causes",
         ),
         tabulate(
-            f"Gray’s test that incidence does not differ by {group_header(result)}.",
+            f"Gray’s test that incidence does not differ by {role_label(result, 'group')}.",
             result.tables.get("tests"),
             {"Cause": "cause"},
             TEST_COLUMNS,
@@ -76,7 +78,7 @@ def _findings(result: Result) -> list[str]:
         ]
         return [
             f"There was {'evidence' if is_significant(result, row['p_value']) else 'no clear evidence'} "
-            f"that the incidence of {cause_name(row['cause'])} differs by {group_header(result)} "
+            f"that the incidence of {cause_name(row['cause'])} differs by {role_label(result, 'group')} "
             f"(Gray’s test, {numbers.p_clause(row['p_value'])})."
             for row in tests
         ]
@@ -106,7 +108,9 @@ def _charts(result: Result) -> list[Chart]:
                 {"": partial(_draw_causes, result=result, curve=curve)},
             )
         ]
-    ending = f"by {group_header(result)}{band_caption(result, curve['group'].nunique())}.{left_off(curve)}"
+    ending = (
+        f"by {role_label(result, 'group')}{band_caption(result, curve['group'].nunique())}.{left_off(curve)}"
+    )
     ending += left_off(curve, "cause", "causes", _MOST_CAUSES)
     return [
         Chart(
@@ -126,22 +130,21 @@ def _charts(result: Result) -> list[Chart]:
 def _draw_causes(ax: Axes, result: Result, curve: pd.DataFrame) -> None:
     curves = step_curves(result, curve.assign(cause="Cause " + curve["cause"]), "incidence", 0.0, by="cause")
     draw_curves(ax, curves, time_label(result.unit), _Y_LABEL, "share", key_below=62)
-    at_risk = at_risk_rows(result)
-    assert at_risk is not None
-    draw_at_risk(ax, at_risk["time"].to_numpy(float), [RiskRow("", {}, at_risk["at_risk"].to_numpy())])
+    times, (counts,) = numbers_at_risk(result)
+    draw_at_risk(ax, times, [RiskRow("", {}, counts)])
 
 
 def _methods(result: Result) -> str:
     summary = result.summary
     scale = "untransformed" if summary["conf_type"] == "plain" else summary["conf_type"]
-    clusters = f" over clusters of {result.roles.get('cluster')}" if summary["variance"] == "robust" else ""
+    clusters = f" over clusters of {role_label(result, 'cluster')}" if summary["variance"] == "robust" else ""
     text = (
         "The incidence of each cause was estimated with the others as competing risks (Aalen and Johansen "
         f"1978). Pointwise {level_of(result)} limits are on the {scale} scale, from the infinitesimal "
         f"jackknife{clusters}.{weight_clause(result)}"
     )
     if "tests" in result.tables:
-        strata = f", stratified by {result.roles['strata']}" if "strata" in result.roles else ""
+        strata = f", stratified by {role_label(result, 'strata')}" if "strata" in result.roles else ""
         text += (
             f" Groups were compared by Gray’s (1988) test with ρ = {result.options.get('rho', 0):g}{strata}."
         )

@@ -15,6 +15,7 @@ from survpipe.reports.sections.common import (
     curves_by,
     left_off,
 )
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import ci, group_header, in_words, level_of, rate_label, time_label
 
 _EXPOSED = {"start": "all", "middle": "half", "end": "none"}
@@ -28,10 +29,11 @@ def life_table_section(result: Result) -> Section:
         {group_header(result): "group", time_label(result.unit): _interval(summary["closed"])},
         {
             **{
-                name.capitalize(): column(name, numbers.whole) for name in ("entering", "events", "withdrawn")
+                worded(name.capitalize()): column(name, numbers.whole)
+                for name in ("entering", "events", "withdrawn")
             },
             "Exposed": column("exposed", partial(numbers.observed, digits=12)),
-            f"Survival at end ({ci(result)})": limits("survival", numbers.percent_interval),
+            worded(f"Survival at end ({ci(result)})"): limits("survival", numbers.percent_interval),
             rate_label("Hazard", result.unit): lambda row: numbers.with_error(
                 row["hazard"], row["hazard_std_error"]
             )[0],
@@ -41,9 +43,8 @@ def life_table_section(result: Result) -> Section:
     closed = intervals[np.isfinite(intervals["end"] - intervals["start"])]
     first = closed["start"].min()
     survival = [curve.starting_at(first, 1.0) for curve in curves_by(result, closed, "survival", x="end")]
-    caption = (
-        f"Survival at the end of each interval{band_caption(result, len(survival))}.{left_off(intervals)}"
-    )
+    caption = f"{worded('Survival')} at the end of each interval{band_caption(result, len(survival))}."
+    caption += left_off(intervals)
     scale = "untransformed" if summary["conf_type"] == "plain" else summary["conf_type"]
     return Section(
         "Life table",
@@ -65,11 +66,11 @@ def life_table_section(result: Result) -> Section:
 def hazard_section(result: Result) -> Section:
     intervals, smoothed = result.tables["intervals"], result.tables["smoothed"]
     table = tabulate(
-        "Events over time at risk.",
+        worded("Events over time at risk."),
         intervals,
         {group_header(result): "group", time_label(result.unit): _interval("right")},
         {
-            "Events": column("events", numbers.whole),
+            worded("Events"): column("events", numbers.whole),
             "Time at risk": column("exposure", numbers.number),
             f"{rate_label('Hazard', result.unit)} ({ci(result)})": limits("hazard", numbers.interval),
         },

@@ -25,12 +25,14 @@ from survpipe.reports.sections.common import (
     truncation_caveats,
 )
 from survpipe.reports.sections.nonparametric.step_curves import draw_steps, step_curves
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     at_time,
     ci,
     duration,
     group_header,
     level_of,
+    role_label,
     stated,
     time_label,
     with_unit,
@@ -80,9 +82,9 @@ def _median_finding(result: Result) -> list[str]:
     known = sorted((row for row in rows if numbers.exists(row["median"])), key=lambda row: row["median"])
     lacking = _missing(result)
     start = result.options.get("start_time")
-    subject = "Median survival"
+    subject = worded("Median survival")
     if start is not None:
-        subject = f"Given survival to {at_time(start, result.unit)}, median survival"
+        subject = f"Given survival to {at_time(start, result.unit)}, {worded('median survival')}"
 
     def phrase(row: Row) -> str:
         if not numbers.exists(row["median"]):
@@ -115,7 +117,7 @@ def _landmark_finding(result: Result) -> list[str]:
     shares = per_group(
         result, rows, lambda row: stated(result, row["survival"], row["lower"], row["upper"], "%")
     )
-    return [f"Survival at {at_time(time, result.unit)} was {shares}."]
+    return [f"{worded('Survival')} at {at_time(time, result.unit)} was {shares}."]
 
 
 def _mean_finding(result: Result) -> list[str]:
@@ -133,21 +135,23 @@ def _mean_finding(result: Result) -> list[str]:
     difference = stated(result, row["estimate"], row["lower"], row["upper"], result.unit)
     contrast = f"{group_name(result, row['group'])} minus {group_name(result, row['reference'])}"
     return [
-        f"Up to {at_time(row['time'], result.unit)}, the difference in mean survival ({contrast}) was "
-        f"{difference}."
+        f"Up to {at_time(row['time'], result.unit)}, the difference in {worded('mean survival')} "
+        f"({contrast}) was {difference}."
     ]
 
 
 def _curve_chart(result: Result) -> Chart:
     curve = result.tables["curve"]
     groups = len(result.tables["groups"])
-    by = f" by {group_header(result)}" if "group" in curve else ""
+    by = f" by {role_label(result, 'group')}" if "group" in curve else ""
     marks = " Vertical ticks mark censored times." if curve["censored"].any() else ""
     draw = partial(
         draw_steps, result=result, frame=curve, value="survival", y_label="Survival", scale="survival"
     )
     return Chart(
-        "survival", f"Survival{by}{band_caption(result, groups)}.{marks}{left_off(curve)}", {"": draw}
+        "survival",
+        f"{worded('Survival')}{by}{band_caption(result, groups)}.{marks}{left_off(curve)}",
+        {"": draw},
     )
 
 
@@ -155,7 +159,7 @@ def _overview(result: Result) -> Table | None:
     groups, means, note = result.tables["groups"], result.tables.get("restricted_mean"), ""
     values = {
         "n": column("n", numbers.whole),
-        "Events": column("events", numbers.whole),
+        worded("Events"): column("events", numbers.whole),
         f"Median ({ci(result)})": step_cell(result, "median", "median_"),
     }
     if means is not None:
@@ -164,7 +168,7 @@ def _overview(result: Result) -> Table | None:
         note = f"The mean is restricted to {at_time(result.summary['horizon'], result.unit)}."
     if groups["median_follow_up"].notna().any():
         values["Median follow‑up"] = lambda row: numbers.step_times(row["median_follow_up"])[0]
-    caption = f"{with_unit('Survival time', result.unit)}."
+    caption = f"{with_unit(worded('Survival time'), result.unit)}."
     return tabulate(caption, groups, {group_header(result): "group"}, values, source="groups", note=note)
 
 
@@ -174,7 +178,7 @@ def landmark_table(result: Result, values: dict[str, Cell] | None = None) -> Tab
     if landmarks is None:
         return None
     at_risk = {"At risk": column("at_risk", numbers.whole)} if "at_risk" in landmarks else {}
-    survival = {f"Survival ({ci(result)})": limits("survival", numbers.percent_interval)}
+    survival = {worded(f"Survival ({ci(result)})"): limits("survival", numbers.percent_interval)}
     return tabulate(
         "Estimates at chosen times.",
         landmarks,
@@ -193,7 +197,7 @@ def _differences(result: Result) -> Table | None:
         return None
 
     def measure(row: Row) -> str:
-        return f"{_MEASURES[row['measure']]} {at_time(row['time'], result.unit)}"
+        return f"{worded(_MEASURES[row['measure']])} {at_time(row['time'], result.unit)}"
 
     def estimate(row: Row) -> str:
         formatter = numbers.percent_interval if row["measure"] == "survival_difference" else numbers.interval
@@ -205,7 +209,7 @@ def _differences(result: Result) -> Table | None:
         {group_header(result): "group", "Measure": measure},
         {f"Estimate ({ci(result)})": estimate, "p": column("p_value", numbers.p_value)},
         source="differences",
-        note="A difference in survival is in percentage points."
+        note=worded("A difference in survival is in percentage points.")
         if (differences["measure"] == "survival_difference").any()
         else "",
     )

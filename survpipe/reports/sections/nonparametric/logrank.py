@@ -5,7 +5,8 @@ from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Note, Section, Table, column, tabulate
 from survpipe.reports.sections.common import cause_clause, robust_to
-from survpipe.reports.wording import capitalised, chi_square, group_header, is_significant
+from survpipe.reports.vocabulary import worded
+from survpipe.reports.wording import capitalised, chi_square, group_header, is_significant, role_label
 
 _TESTS = {
     "logrank": ("log-rank test", "Every event time has the same weight (Mantel 1966)."),
@@ -53,10 +54,10 @@ def _findings(result: Result) -> list[str]:
     if not numbers.exists(summary["p_value"]):
         return ["The groups could not be compared."]
     cause = result.options.get("cause")
-    subject = "survival" if cause is None else f"the hazard of cause {cause}"
+    subject = worded("survival") if cause is None else f"the hazard of cause {cause}"
     evidence = "evidence" if is_significant(result, summary["p_value"]) else "no clear evidence"
     findings = [
-        f"There was {evidence} that {subject} differs by {group_header(result)} "
+        f"There was {evidence} that {subject} differs by {role_label(result, 'group')} "
         f"({name_of_test(result)}, {numbers.p_clause(summary['p_value'])})."
     ]
     if numbers.exists(trend := summary.get("trend_p_value")):
@@ -82,10 +83,15 @@ def _groups(result: Result) -> Table | None:
     caption = "Events observed, and expected if the groups had the same hazard."
     if "events" in groups:
         weighted = {"Weighted observed": lambda row: numbers.fixed(row["observed"], 1)}
-        values = {"n": values.pop("n"), "Events": column("events", numbers.whole), **weighted, **values}
+        values = {
+            "n": values.pop("n"),
+            worded("Events"): column("events", numbers.whole),
+            **weighted,
+            **values,
+        }
         del values["Observed"]
         caption = "Weighted events observed, and expected if the groups had the same hazard."
-    return tabulate(caption, groups, {group_header(result): "group"}, values, source="groups")
+    return tabulate(worded(caption), groups, {group_header(result): "group"}, values, source="groups")
 
 
 def _pairwise(result: Result) -> Table | None:
@@ -106,9 +112,8 @@ def _methods(result: Result) -> str:
     summary = result.summary
     text = f"Groups were compared by a two-sided {name_of_test(result)}. {_TESTS[summary['weights']][1]}"
     if summary["strata"] > 1:
-        text += (
-            f" Scores were summed over {counted(summary['strata'], 'level')} of {result.roles.get('strata')}."
-        )
+        levels = counted(summary["strata"], "level")
+        text += f" Scores were summed over {levels} of {role_label(result, 'strata')}."
     if summary["variance"] == "robust":
         return f"{text} The variance is robust to {robust_to(result)}.{cause_clause(result)}"
     return f"{text} The variance is hypergeometric, which allows for ties.{cause_clause(result)}"

@@ -16,6 +16,7 @@ from survpipe.reports.sections.common import (
 )
 from survpipe.reports.sections.nonparametric.kaplan_meier import landmark_table
 from survpipe.reports.sections.nonparametric.step_curves import draw_steps
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import ci, group_header, level_of, time_label
 
 
@@ -23,7 +24,9 @@ def section(result: Result) -> Section:
     curve = result.tables["curve"]
     values = {
         f"Cumulative hazard ({ci(result)})": limits("cumulative_hazard", numbers.interval),
-        f"Survival, exp(−H) ({ci(result)})": limits("survival", numbers.percent_interval, "survival_"),
+        worded(f"Survival, exp(−H) ({ci(result)})"): limits(
+            "survival", numbers.percent_interval, "survival_"
+        ),
     }
     draw = partial(
         draw_steps,

@@ -8,7 +8,13 @@ from survpipe.reports.blocks import Chart, Note, Section, column, limits
 from survpipe.reports.figures.profile import draw_profile
 from survpipe.reports.figures.scatter import draw_scatter
 from survpipe.reports.sections.common import cause_clause, left_off, split, thinned
-from survpipe.reports.sections.models.effects import effect_findings, effect_table, forest_chart
+from survpipe.reports.sections.models.effects import (
+    effect_findings,
+    effect_table,
+    forest_chart,
+    formula_text,
+    term_name,
+)
 from survpipe.reports.wording import chi_square, ci, is_significant, level_of
 
 _SCORES = {"logrank": "log-rank", "wilcoxon": "Wilcoxon", "normal": "normal"}
@@ -45,7 +51,7 @@ def section(result: Result) -> Section:
         ],
         diagnostics=[_profile_chart(result), _points_chart(result, response)],
         methods=(
-            f"The model is linear in {response}, with the formula {result.options['formula']} and no law "
+            f"The model is linear in {response}, with the formula {formula_text(result)} and no law "
             f"assumed for the error. Tests use Prentice’s (1978) {_SCORES[summary['scores']]} scores and "
             f"the {summary['variance']} variance. The estimate is where the score crosses zero, and its "
             f"{level_of(result)} limits {source}.{cause_clause(result)}"
@@ -57,7 +63,7 @@ def _profile_chart(result: Result) -> Chart | None:
     profile = result.tables.get("profile")
     draw = partial(draw_profile, normal=None, level=result.options["level"], y_label="Test statistic")
     panels = {
-        term: partial(draw, values=rows["value"].to_numpy(), deviance=rows["statistic"].to_numpy())
+        term_name(term): partial(draw, values=rows["value"].to_numpy(), deviance=rows["statistic"].to_numpy())
         for term, rows in split(profile, "term").items()
     }
     caption = (

@@ -24,6 +24,7 @@ from survpipe.reports.sections.common import (
     weight_clause,
 )
 from survpipe.reports.sections.nonparametric.kaplan_meier import landmark_table
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import duration, group_header, time_label
 
 _MOST_INTERVALS = 30
@@ -43,14 +44,14 @@ def section(result: Result) -> Section:
         {**group, time_label(result.unit): _interval},
         {
             "Probability": column("mass", numbers.percent),
-            "Survival after it": column("survival", numbers.percent),
+            worded("Survival after it"): column("survival", numbers.percent),
         },
         source="curve",
     )
     return Section(
         "Turnbull estimate",
         findings=_findings(result),
-        results=[_chart(result), quantiles, landmark_table(result, {"Survival": _landmark}), masses],
+        results=[_chart(result), quantiles, landmark_table(result, {worded("Survival"): _landmark}), masses],
         methods=_methods(result),
     )
 
@@ -87,8 +88,9 @@ def _findings(result: Result) -> list[str]:
     rows = sound_rows(result, quantiles[quantiles["probability"] == 0.5])
     if not 0 < len(rows) <= MOST_NAMED:
         return []
+    medians = per_group(result, rows, partial(_quantile, unit=result.unit))
     return [
-        f"Estimated median survival was {per_group(result, rows, partial(_quantile, unit=result.unit))}.",
+        f"Estimated {worded('median survival')} was {medians}.",
         *truncation_caveats(result),
     ]
 
@@ -109,7 +111,7 @@ def _chart(result: Result) -> Chart:
     draw = partial(
         draw_curves, curves=curves, x_label=time_label(result.unit), y_label="Survival", scale="survival"
     )
-    return Chart("survival", f"Estimated survival.{doubt}{left_off(frame)}", {"": draw})
+    return Chart("survival", f"Estimated {worded('survival')}.{doubt}{left_off(frame)}", {"": draw})
 
 
 def _outline(label: str, rows: pd.DataFrame, origin: float, position: int) -> Curve:
