@@ -365,6 +365,7 @@ def cox(
     times: _Floats = (),
     conf_type: Literal["log-log", "log", "plain"] = "log-log",
     subgroups: Sequence[str] = (),
+    subgroup_term: str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -413,7 +414,9 @@ def cox(
     conf_type : Literal['log-log', 'log', 'plain'], default 'log-log'
         The scale on which limits are symmetric.
     subgroups : Sequence[str], default ()
-        Columns within whose levels the first term's effect is estimated.
+        Columns within whose levels one term's effect is estimated.
+    subgroup_term : str | None, default None
+        The term that `subgroups` follows, or its column. By default, the first.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.

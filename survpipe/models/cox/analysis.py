@@ -37,7 +37,7 @@ from survpipe.models.cox.proportional_hazards import (
 from survpipe.models.cox.residuals import linear_predictor, martingale_and_deviance
 from survpipe.models.cox.result import CoxResult, profile_names
 from survpipe.models.cox.risk_sets import Rows, lay_out, sort_rows
-from survpipe.models.cox.subgroups import Subgroups
+from survpipe.models.cox.subgroups import Subgroups, term_to_follow
 from survpipe.models.cox.tables import global_tests, hazard_ratios, wald_tests
 from survpipe.nonparametric.limits import ConfType
 from survpipe.observations.analysis import analysis
@@ -59,12 +59,22 @@ Diagnostics = Annotated[
     bool, Field(description="Concordance, the proportional-hazards test, and the tables of residuals.")
 ]
 SubgroupColumns = Annotated[
-    Sequence[str], Field(description="Columns within whose levels the first term's effect is estimated.")
+    Sequence[str], Field(description="Columns within whose levels one term's effect is estimated.")
+]
+SubgroupTerm = Annotated[
+    str | None, Field(description="The term that `subgroups` follows, or its column. By default, the first.")
 ]
 
 # A plot of residuals against a covariate needs this many distinct values to show a shape.
 _CONTINUOUS = 3
 _FEW_CLUSTERS = "Give that column as `strata`, with `cluster: null`."
+
+
+def _check_subgroups(data: Observations, options: Options) -> None:
+    for name in options["subgroups"]:
+        data.source_column(name)
+    if options["subgroups"]:
+        term_to_follow(options["formula"], options["subgroup_term"])
 
 
 def _by_default(data: Observations) -> Default | None:
@@ -78,6 +88,8 @@ def _idle(data: Observations, options: Options) -> dict[str, str]:
         idle["ph_transform"] = "It serves the test of proportional hazards, which needs `diagnostics: true`."
     if options["robust"] is False:
         idle["cluster"] = "It serves robust errors, so leave out `robust: false`."
+    if not options["subgroups"]:
+        idle["subgroup_term"] = "It is estimated within the columns of `subgroups`, so name those."
     return idle
 
 
@@ -86,7 +98,7 @@ def _idle(data: Observations, options: Options) -> dict[str, str]:
     instead="Use `aft` or `parametric_ph`, which can.",
     uses=("strata", "cluster"),
     weighted=True,
-    check=lambda data, options: [data.source_column(name) for name in options["subgroups"]],
+    check=_check_subgroups,
     idle=_idle,
     evidence=behind_coefficients,
     estimand="hazard_ratios",
@@ -112,6 +124,7 @@ def cox(
     times: Times = (),
     conf_type: ConfType = "log-log",
     subgroups: SubgroupColumns = (),
+    subgroup_term: SubgroupTerm = None,
 ) -> CoxResult:
     """Cox's proportional hazards model, for exact and right-censored times with or without late entry."""
     robust = data.robust if robust is None else robust
@@ -129,7 +142,8 @@ def cox(
     subgroup_warnings: list[ResultWarning] = []
     refits = {}
     if subgroups:
-        refits["subgroups"] = Subgroups(design, rows, cluster, ties, robust, limits).table(
+        term = term_to_follow(formula, subgroup_term)
+        refits = Subgroups(design, rows, cluster, ties, robust, limits, term).tables(
             subgroups, subgroup_warnings
         )
     rows, order, edges = sort_rows(rows)

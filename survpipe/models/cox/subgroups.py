@@ -1,4 +1,4 @@
-"""The effect of the first term within subgroups, as a forest plot shows it."""
+"""The effect of one term within subgroups, as a forest plot shows it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import IntArray
-from survpipe.core.errors import InputError, counted
+from survpipe.core.errors import InputError, counted, did_you_mean
 from survpipe.core.result import ResultWarning
-from survpipe.formulas.design import Design
+from survpipe.formulas.design import Design, check_formula
 from survpipe.inference.inference import Inference
 from survpipe.inference.wald import Limits
 from survpipe.models.cox.fit import CoxFit, fit_cox
@@ -18,6 +18,22 @@ from survpipe.models.cox.tables import hazard_ratios, wald_tests
 from survpipe.observations.labels import as_labels
 
 _MOST_LEVELS = 50
+
+
+def term_to_follow(formula: str, wanted: str | None) -> str:
+    """The term of the formula that `wanted` names, also by its column alone; or else the first."""
+    parsed = check_formula(formula).terms
+    terms = {":".join(factor.name for factor in term): term for term in parsed}
+    if not terms:
+        raise InputError("`subgroups` shows the effect of a term of the formula, but it has none.")
+    if wanted is None or wanted in terms:
+        return wanted or next(iter(terms))
+    alone = [name for name, (factor, *others) in terms.items() if not others and factor.columns == (wanted,)]
+    if len(alone) != 1:
+        raise InputError(
+            f"subgroup_term: {wanted!r} is no term of the formula. {did_you_mean(wanted, terms)}"
+        )
+    return alone[0]
 
 
 @dataclass(frozen=True)
@@ -30,18 +46,46 @@ class Subgroups:
     ties: str
     robust: bool
     limits: Limits
+    term: str
 
-    def table(self, names: Sequence[str], warnings: list[ResultWarning]) -> pd.DataFrame:
-        if not self.design.terms:
-            raise InputError("`subgroups` shows the effect of the formula's first term, but it has none.")
-        return pd.concat([self._by(name, warnings) for name in dict.fromkeys(names)], ignore_index=True)
+    def tables(self, names: Sequence[str], warnings: list[ResultWarning]) -> dict[str, pd.DataFrame]:
+        columns = {name: as_labels(self.design.data.source_column(name)) for name in names}
+        parts = [self._by(name, labels, warnings) for name, labels in columns.items()]
+        tables = {"subgroups": pd.concat(parts, ignore_index=True)}
+        if arms := self._arms():
+            tables["subgroup_arms"] = self._counts(columns, *arms)
+        return tables
 
     @property
     def _effect(self) -> list[int]:
-        return next(iter(self.design.terms.values()))
+        return self.design.terms[self.term]
 
-    def _by(self, name: str, warnings: list[ResultWarning]) -> pd.DataFrame:
-        labels = as_labels(self.design.data.source_column(name))
+    def _arms(self) -> tuple[IntArray, list[str]] | None:
+        """Each row's arm, and their names, if the term is a category or a number with two values."""
+        if self.term in self.design.factors:
+            return self.design.factors[self.term]
+        if self.term not in self.design.variables:
+            return None
+        labels = as_labels(self.design.data.source_column(self.term))
+        return (labels.codes, labels.categories.tolist()) if len(labels.categories) == 2 else None
+
+    def _counts(self, columns: dict[str, pd.Categorical], arm: IntArray, arms: list[str]) -> pd.DataFrame:
+        """Subjects and events by arm. Everyone comes first, under an empty subgroup and level."""
+        data = self.design.data
+        members = {("", ""): np.arange(len(data))} | {
+            (name, level): np.flatnonzero(labels.codes == code)
+            for name, labels in columns.items()
+            for code, level in enumerate(labels.categories)
+        }
+        lines = []
+        for (name, level), rows in members.items():
+            for code, label in enumerate(arms):
+                chosen = rows[arm[rows] == code]
+                events = int(data.count[chosen] @ data.exact[chosen])
+                lines.append((name, level, label, data.subjects_among(chosen), events))
+        return pd.DataFrame(lines, columns=["subgroup", "level", "arm", "n", "events"])
+
+    def _by(self, name: str, labels: pd.Categorical, warnings: list[ResultWarning]) -> pd.DataFrame:
         if not 0 < len(labels.categories) <= _MOST_LEVELS:
             raise InputError(
                 f"subgroups: {name!r} has {counted(len(labels.categories), 'distinct value')}, where 1 to "

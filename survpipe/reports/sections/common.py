@@ -135,14 +135,15 @@ def robust_to(result: Result) -> str:
     """What robust errors allow for: 'clusters of site and the weights in w'."""
     parts = {"cluster": "clusters of {}", "weight": "the weights in {}"}
     return " and ".join(
-        text.format(result.roles[role]) for role, text in parts.items() if role in result.roles
+        text.format(role_label(result, role)) for role, text in parts.items() if role in result.roles
     )
 
 
 def weight_clause(result: Result) -> str:
     if "weight" not in result.roles:
         return ""
-    return f" Estimates are weighted by {result.roles['weight']}; numbers of subjects and events are not."
+    counts = worded("numbers of subjects and events")
+    return f" Estimates are weighted by {role_label(result, 'weight')}; {counts} are not."
 
 
 def cause_clause(result: Result) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import survpipe
+from survpipe.core.errors import InputError
 from tests.support import assert_close, codes, dataset, from_r
 
 PLAIN = {"time": "time", "status": "status"}
@@ -149,6 +150,27 @@ def test_profile_limits():
 def test_term_of_several_columns():
     test = fit_of("veteran").tables["terms"].set_index("term").loc["celltype"]
     assert_close(test[["statistic", "df"]], [from_r("cox", "term_celltype"), 3])
+
+
+@pytest.mark.parametrize("formula", ["age + hormon", "age + C(hormon)"])
+def test_subgroups_follow_the_named_term_and_count_each_arm(formula):
+    tables = fit_of("gbsg", formula=formula, subgroups=["grade"], subgroup_term="hormon").tables
+    assert_close(tables["subgroups"][["n", "events", "estimate", "std_error"]], from_r("cox", "subgroups"))
+    counts = [
+        dataset("gbsg").groupby(by)["status"].agg(["size", "sum"]) for by in ("hormon", ["grade", "hormon"])
+    ]
+    arms = tables["subgroup_arms"]
+    assert arms[["n", "events"]].to_numpy().tolist() == [
+        row for part in counts for row in part.to_numpy().tolist()
+    ]
+    assert (arms["level"] + "/" + arms["arm"]).tolist()[:4] == ["/0", "/1", "1/0", "1/1"]
+
+
+def test_a_subgroup_term_that_cannot_be_followed_is_named():
+    with pytest.raises(InputError, match=r"no term of the formula. Did you mean 'hormon'"):
+        fit_of("gbsg", formula="age + hormon", subgroups=["grade"], subgroup_term="hormone")
+    warnings = fit_of("gbsg", formula="age + hormon", subgroup_term="hormon").warnings
+    assert [warning.code for warning in warnings] == ["option_ignored"]
 
 
 def test_subgroups():

@@ -73,7 +73,7 @@ def limits_clause(result: Result) -> str:
     source = {
         "model": f"the {result.options.get('information', 'observed')} information",
         "robust": "the robust variance (Lin and Wei 1989)",
-        "cluster": f"a variance robust to clusters of {result.roles.get('id')} (Lin and Wei 1989)",
+        "cluster": f"a variance robust to clusters of {role_label(result, 'id')} (Lin and Wei 1989)",
     }
     return interval_method(result, source[errors])
 
