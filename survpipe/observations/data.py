@@ -135,7 +135,7 @@ class Observations:
         """The distinct values of `id`. A row with none is as many subjects as its count."""
         if not self.has("id"):
             return int(self.count[rows].sum())
-        codes = self.codes("id")[rows]
+        codes = self.frame[place_of("id")].array.codes[rows].astype(np.int64)
         # Sorting is the quicker way for a small part of a large dataset, such as one of many groups.
         few = 20 * len(codes) < codes.max(initial=0)
         known = codes[codes >= 0]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import IntArray
+from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.observations.data import RIGHT, Observations, place_of
 from survpipe.observations.record import Record
@@ -15,11 +15,19 @@ from survpipe.observations.record import Record
 def overlapping_pair(data: Observations, rows: IntArray, subject: IntArray) -> IntArray | None:
     """Two of `rows` in which one subject is at risk twice at once. `subject` has a code for each row."""
     entry = np.full(len(rows), -np.inf) if data.entry is None else data.entry[rows]
-    order = np.lexsort((entry, subject))
+    order = _by_subject_and_entry(subject, entry)
     rows, subject, entry = rows[order], subject[order], entry[order]
     exits = np.where(data.upper[rows] == np.inf, data.lower[rows], data.upper[rows])
     overlaps = np.flatnonzero((subject[1:] == subject[:-1]) & (entry[1:] < exits[:-1]))
     return rows[overlaps[0] : overlaps[0] + 2] if len(overlaps) else None
+
+
+def _by_subject_and_entry(subject: IntArray, entry: FloatArray) -> IntArray:
+    """An order with each subject's rows together, the earliest first. Most files are in one already."""
+    same = subject[1:] == subject[:-1]
+    if (entry[1:] >= entry[:-1])[same].all() and pd.Index(subject[np.append(True, ~same)]).is_unique:
+        return np.arange(len(subject))
+    return np.lexsort((entry, subject))
 
 
 def by_subject(method: str, record: Record, data: Observations) -> Observations:
@@ -85,7 +93,7 @@ def _joined(data: Observations, roles: Sequence[str]) -> Observations:
     """A run of rows that are alike in these roles becomes its last row, with the entry of its first."""
     if data.entry is None:
         return data
-    order = np.lexsort((data.entry, data.codes("id")))
+    order = _by_subject_and_entry(data.codes("id"), data.entry)
     before, after = order[:-1], order[1:]
     carries_on = (data.kind[before] == RIGHT) & (data.lower[before] == data.entry[after])
     for values in (*map(data.codes, ("id", *roles)), data.weight, data.truncated_after):

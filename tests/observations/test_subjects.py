@@ -156,3 +156,13 @@ def test_an_analysis_may_name_the_id_and_drops_rows_without_one():
 def test_a_counted_row_has_no_one_id():
     with pytest.raises(survpipe.InputError, match="several subjects"):
         survpipe.kaplan_meier(survpipe.load(VISITS, columns={**COLUMNS, "count": "id", "id": "patient"}))
+
+
+def test_overlap_is_judged_after_an_analysis_chooses_its_rows():
+    endpoints = pd.concat([VISITS.assign(endpoint=name) for name in ("os", "pfs")])
+    data = survpipe.load(endpoints, columns={**COLUMNS, "id": "id"})
+    with pytest.raises(survpipe.InputError, match=r"`include`.*`for_each`"):
+        survpipe.kaplan_meier(data)
+    assert survpipe.kaplan_meier(data, include={"endpoint": "os"}).summary["n"] == 4
+    assert survpipe.kaplan_meier(data, for_each="endpoint").tables["groups"]["n"].tolist() == [4, 4]
+    assert survpipe.describe(data, variables=["patient"]).summary["n"] == 4
