@@ -61,7 +61,7 @@ def differences(result: "Result", everyone: str) -> Found:
         return
     labels = zip(*(table[name].tolist() for name in ("group", "reference", "measure", "time")), strict=True)
     for (group, reference, measure, time), numbers in zip(labels, _numbers(table, NUMBERS), strict=True):
-        if result.options.get("horizon") is not None or not measure.startswith("restricted_mean"):
+        if result.options.get("horizon") is not None or "restricted_mean" not in measure:
             yield (f"{group} vs {reference}", term_at(measure, time)), numbers
 
 

@@ -17,7 +17,7 @@ from survpipe.nonparametric.groups import Reference, reference_among
 from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.repeats import identifiers
-from survpipe.observations.data import Observations, place_of
+from survpipe.observations.data import Observations
 from survpipe.observations.record import Options
 from survpipe.observations.settings import Names
 from survpipe.observations.traits import label_count
@@ -72,7 +72,7 @@ def describe(
     """Each subject once, at baseline, with standardised differences (Austin 2009; Yang and Dalton 2012)."""
     subjects = _first_rows(data)
     count = subjects.count
-    weight = subjects.frame[place_of("weight")].to_numpy() if data.has("weight") else np.ones(len(count))
+    weight = np.ones(len(count)) if subjects.weight is None else subjects.weight
     everyone = np.arange(len(subjects))
     groups: dict[str | None, IntArray] = {None: everyone}
     if data.has("group"):

@@ -9,17 +9,19 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.errors import InputError
 from survpipe.core.options import QUANTILES, Finite, Level, Probabilities, Times
-from survpipe.core.result import ResultWarning
+from survpipe.core.result import Result, ResultWarning
 from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.batched import batched_kaplan_meier
 from survpipe.nonparametric.curves.bands import band_limits, no_band
 from survpipe.nonparametric.curves.estimators import Curve, survival_curve
 from survpipe.nonparametric.curves.influence import single_cluster
 from survpipe.nonparametric.curves.quantiles import PLATEAU_TOLERANCE, curve_quantiles, median_follow_up
-from survpipe.nonparametric.curves.restricted_mean import Estimate, residual_life, survival_at
+from survpipe.nonparametric.curves.restricted_mean import Estimate, residual_life, survival_at, usual_horizon
 from survpipe.nonparametric.curves.reversed_time import forward_curve, needs_reversal, reversed_sample
+from survpipe.nonparametric.curves.stratified_means import MEASURE, StratifiedMeans, why_unstratified
+from survpipe.nonparametric.groups import Reference, reference_among
 from survpipe.nonparametric.lifetimes import (
     CURVE_COST,
     Lifetimes,
@@ -43,8 +45,7 @@ from survpipe.nonparametric.tables import (
 )
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
-from survpipe.observations.labels import label_text
-from survpipe.observations.record import RIGHT_CENSORED, Accepts, Batched, Cost, Default
+from survpipe.observations.record import RIGHT_CENSORED, Accepts, Batched, Cost, Default, Options
 from survpipe.observations.traits import is_right_censored
 
 Horizon = Annotated[
@@ -54,10 +55,6 @@ Horizon = Annotated[
 Band = Annotated[
     Literal["hall-wellner", "equal-precision"] | None,
     Field(description="Add a band that holds the whole curve with probability `level`."),
-]
-Reference = Annotated[
-    str | int | float | None,
-    Field(description="The group that the others are compared with. By default, the first in sorted order."),
 ]
 Curves = dict[str | None, Curve]
 
@@ -76,11 +73,21 @@ class KaplanMeierResult(CurveResult):
         return probability_columns("survival", *steps.at(times), z, self.options["conf_type"])
 
 
+def _idle(data: Observations, options: Options) -> dict[str, str]:
+    reason = "reversed time has no restricted means" if needs_reversal(data) else why_unstratified(data)
+    advice = "To keep the curves apart, give that column as `group`, or among the columns of `group`."
+    return (
+        {"strata": f"Strata serve only to compare restricted means, and {reason}. {advice}"} if reason else {}
+    )
+
+
 @analysis(
     accepts=[RIGHT_CENSORED, Accepts(("exact", "left"), late_entry=False, right_truncation=True)],
     instead="It takes either right-censored rows and late entry, or left-censored rows and right truncation. "
     "Use `turnbull` for a curve, or `parametric` for a fitted distribution.",
     uses=("group", "cluster"),
+    partly_uses=("strata",),
+    idle=_idle,
     weighted=True,
     joins_rows=True,
     estimand="curve",
@@ -129,10 +136,14 @@ def kaplan_meier(
         result.readers.append(({"group": group}, read))
     result.summary = {"conf_type": conf_type, "variance": "robust" if data.robust else "greenwood"}
     if not backwards:
+        strata = StratifiedMeans(data, origin, start_time, horizon)
         horizon = _checked_horizon(curves, origin, horizon, result.warnings)
         grid = round_times(origin, max(curve.risk.time[-1] for curve in curves.values()))
         means = _add_means(tables, curves, np.union1d(grid, times), origin, horizon, start_time or 0.0, z)
-        _add_differences(tables, curves, means, _checked_reference(curves, reference), horizon, times, z)
+        base = reference_among(curves, reference, "kaplan_meier")
+        _add_differences(tables, curves, means, base, horizon, times, z)
+        if data.has("strata") and len(curves) > 1:
+            _add_stratified(result, tables, strata, str(base), z)
         for group, curve in curves.items():
             add_risk_tables(tables, curve.risk, grid, group)
         result.summary |= {"origin": origin, "horizon": horizon}
@@ -196,29 +207,18 @@ def _overview(curve: Curve, quantiles: Columns, backwards: bool) -> Columns:
 def _checked_horizon(
     curves: Curves, origin: float, horizon: float | None, warnings: list[ResultWarning]
 ) -> float:
-    ends = {group: float(curve.risk.time[-1]) for group, curve in curves.items()}
-    open_ends = {group: end for group, end in ends.items() if not curves[group].complete}
     if horizon is None:
-        return min(open_ends.values(), default=max(ends.values()))
+        return usual_horizon(curves.values())
     if horizon <= origin:
         raise InputError(f"kaplan_meier: `horizon` ({horizon:g}) must come after the start, {origin:g}.")
-    for group, end in open_ends.items():
-        if end < just_before(horizon):
+    for group, curve in curves.items():
+        if not curve.complete and (end := float(curve.risk.time[-1])) < just_before(horizon):
             message = (
                 f"The curve{in_group(group)} ends with a censoring at {end:g}. Its restricted mean assumes "
                 f"that nobody fails from there to {horizon:g}. Set `horizon` to {end:.15g} or less."
             )
             warnings.append(ResultWarning("extrapolated", message, group))
     return horizon
-
-
-def _checked_reference(curves: Curves, reference: object) -> str | None:
-    if reference is None:
-        return next(iter(curves))
-    if label_text(reference) not in curves:
-        advice = "The data have no `group`." if None in curves else did_you_mean(reference, curves)
-        raise InputError(f"kaplan_meier: `reference` names no group: {reference!r}. {advice}")
-    return label_text(reference)
 
 
 def _with_limits(estimates: Sequence[Estimate], z: float) -> dict[str, FloatArray]:
@@ -271,3 +271,24 @@ def _add_differences(
                 columns["std_error"] *= columns["estimate"]
             row = {"time": [time], **columns, "p_value": [contrast.p_value()]}
             tables.add("differences", row, group=group, reference=reference, measure=measure)
+
+
+def _add_stratified(
+    result: Result, tables: Tables, strata: StratifiedMeans, reference: str, z: float
+) -> None:
+    if reason := why_unstratified(strata.data):
+        result.summary["unstratified_because"] = reason
+        return
+    for (stratum, group), mean in strata.means.items():
+        sizes = {
+            "n": [strata.samples[stratum][group].subjects],
+            "stratum_size": [float(strata.sizes[stratum])],
+        }
+        row = {**sizes, "horizon": [strata.horizon], **_with_limits([mean], z)}
+        tables.add("stratum_means", row, group=group, stratum=stratum)
+    for group in strata.data.labels("group")[1]:
+        if group != reference:
+            contrast = strata.difference(group, reference)
+            row = {"time": [strata.horizon], **_with_limits([contrast], z), "p_value": [contrast.p_value()]}
+            tables.add("differences", row, group=group, reference=reference, measure=MEASURE)
+    result.warnings += strata.warnings()

@@ -1,6 +1,6 @@
 """Areas under a Kaplan-Meier curve, and contrasts between the estimates of two groups."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,25 @@ class Estimate(NamedTuple):
 
     def p_value(self) -> float:
         return 2 * ndtr(-abs(self.value) / self.std_error) if self.std_error > 0 else np.nan
+
+
+def weighted_sum(estimates: Sequence[Estimate], weights: FloatArray) -> Estimate:
+    """Of estimates from different rows, which may share clusters."""
+    values, errors = (np.array([estimate[part] for estimate in estimates]) * weights for part in (0, 1))
+    clustered = [
+        (own.codes, weight * own.values)
+        for (_, _, own), weight in zip(estimates, weights, strict=True)
+        if own is not None and own.codes is not None
+    ]
+    if clustered and np.isfinite(errors).all():
+        errors = np.bincount(*map(np.concatenate, zip(*clustered, strict=True)))
+    return Estimate(float(values.sum()), float(np.hypot.reduce(errors)))
+
+
+def usual_horizon(curves: Collection[Curve]) -> float:
+    """The last time when every curve is defined."""
+    open_ends = [curve.risk.time[-1] for curve in curves if not curve.complete]
+    return float(min(open_ends, default=max(curve.risk.time[-1] for curve in curves)))
 
 
 def residual_life(curve: Curve, starts: FloatArray, horizon: float, steps: IntArray) -> Iterator[Estimate]:

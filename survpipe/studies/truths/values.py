@@ -80,6 +80,9 @@ class Truths:
 
     def _on_curve(self, population: str, term: str) -> float | None:
         measure, point = _split(term)
+        if self.simulator.source.balanced and self.options.get("start_time") is None:
+            # Every group then has the same mix of strata, so allowing for them changes no true value.
+            measure = measure.removeprefix("stratified_")
         base, _, contrast = measure.rpartition("_")
         if contrast in _CONTRASTS and " vs " in population:
             group, _, reference = population.partition(" vs ")

@@ -83,6 +83,29 @@ def test_counts_equal_repeated_rows(seed):
     assert_close(rows_of(counted, "x")[SPREAD[3:6]], quartiles)
 
 
+def test_weights_agree_with_r_whatever_their_scale():
+    frame = dataset("veteran")
+    tables = [
+        survpipe.describe(
+            subjects({"weight": "w"}, age=frame["age"], cell=frame["celltype"], w=weight)
+        ).tables
+        for weight in (frame["karno"], frame["karno"] / 7, 0.3)
+    ]
+    weighted, scaled, equal = (each["characteristics"] for each in tables)
+    assert_close(weighted.loc[0, ["mean", "sd"]], from_r("baseline", "weighted"))
+    assert_close(weighted["share"][1:], frame.groupby("celltype")["karno"].sum() / frame["karno"].sum())
+    assert weighted["count"][1:].sum() == len(frame)
+    pd.testing.assert_frame_equal(weighted, scaled)
+    assert_close(equal.loc[0, SPREAD[2:]], frame["age"].quantile(np.linspace(0, 1, 5)))
+
+
+def test_a_true_propensity_weight_balances_the_groups():
+    rows = {"arm": list("aabb"), "old": list("nyny"), "k": [30, 10, 10, 50]}
+    data = subjects({"group": "arm", "count": "k", "weight": "w"}, **rows, w=[4 / 3, 6, 4, 6 / 5])
+    assert_close(difference(survpipe.describe(data), "old"), 0)
+    assert difference(survpipe.describe(data, weight=None, variables="old"), "old").item() > 1
+
+
 def start_stop(**roles):
     rows = {"patient": [7, 7, 8, 9], "start": [4, 0, 0, 0], "stop": [9, 4, 5, 6], "died": [1, 0, 1, 0]}
     frame = pd.DataFrame(rows).assign(pressure=[99.5, 10.5, 20.5, 30.5])

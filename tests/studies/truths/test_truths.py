@@ -219,6 +219,7 @@ VISITS = {"visits": {"times": [3, 6, 9, 12], "attendance": 0.7, "jitter": 1}, "t
         (fit("pla"), {"populations": ARMS, "allocation": "fixed", "censoring": ENTRY, "size": 5000}),
         (fit("aalen_johansen", times=[9]), {"populations": ARMS, "censoring": {"share": 0.3}}),
         ({**KM, "times": [9], "horizon": 12, "start_time": 4, "group": "z"}, PH | {"censoring": ENTRY}),
+        ({**KM, "horizon": 12, "group": "population", "strata": "z"}, PH | {"populations": ARMS}),
         (fit("nelson_aalen", times=[9]), AFT | {"populations": ARMS}),
         ({**KM, "times": [9], "horizon": 12, "probabilities": [0.5], "group": "z"}, FIXED_PLACES),
         (fit("aalen_johansen", times=[9], group="arm", start_time=2), FIXED_PLACES),

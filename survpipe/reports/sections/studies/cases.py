@@ -35,6 +35,7 @@ _AT_A_POINT = {
     "incidence": "the incidence at time {}",
     "restricted_mean": "the restricted mean to time {}",
     "restricted_mean_difference": "the difference in restricted means to time {}",
+    "stratified_restricted_mean_difference": "the stratified difference in restricted means to time {}",
     "restricted_mean_ratio": "the ratio of restricted means to time {}",
 }
 
