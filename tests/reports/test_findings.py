@@ -21,7 +21,7 @@ from tests.reports.examples import (
     stored,
     to_csv,
 )
-from tests.support import dataset
+from tests.support import dataset, from_r
 
 
 def findings(result):
@@ -34,6 +34,14 @@ def primary_rows(data, **models):
         {"curve": survpipe.kaplan_meier(data, times=[365]), "test": survpipe.logrank(data), **results}
     )
     return {row[0]: row[1:] for row in table.rows}, table.note
+
+
+def test_a_stratified_difference_follows_the_pooled_one():
+    data = survpipe.load(dataset("veteran"), columns={"time": "time", "status": "status", "group": "trt"})
+    result = survpipe.kaplan_meier(data, strata="celltype", horizon=100)
+    estimate = from_r("stratified_means", "by cell type")["estimate"]
+    assert f"Stratified by celltype, it was −{-estimate:.0f} (95% CI" in findings(result)
+    assert "celltype, and up to time 103, it was" in findings(survpipe.kaplan_meier(data, strata="celltype"))
 
 
 def test_the_primary_table():

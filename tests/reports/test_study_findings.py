@@ -5,8 +5,12 @@ import pytest
 from survpipe.core.result import Result
 from survpipe.reports.sections import section_for
 from survpipe.reports.sections.studies.findings import findings
+from survpipe.studies.design.scenarios import scenarios
 from survpipe.studies.performance.measures import Cell
+from survpipe.studies.performance.tables import summarise
+from survpipe.studies.running.batch import run_batch
 from tests.reports.examples import study_result
+from tests.studies.support import study
 
 SIZES = (20, 50, 500)
 
@@ -23,9 +27,9 @@ def case(size, term, truth=1.0, bias=0.0, misses=50, replicates=1000, analysis="
 
 def said_of(*cases):
     performance = pd.DataFrame(cases)
-    scenarios = performance[["scenario", "replicates"]].drop_duplicates()
-    sizes = scenarios["scenario"].str.removeprefix("size=").astype(int)
-    tables = {"performance": performance, "scenarios": scenarios.assign(size=sizes, n=sizes)}
+    grid = performance[["scenario", "replicates"]].drop_duplicates()
+    sizes = grid["scenario"].str.removeprefix("size=").astype(int)
+    tables = {"performance": performance, "scenarios": grid.assign(size=sizes, n=sizes)}
     return " ".join(findings(Result(summary={"axes": ["size"]}, tables=tables)))
 
 
@@ -53,7 +57,7 @@ def test_the_cases_at_fault_are_named():
 
 def test_what_was_not_measured_is_not_cleared():
     text = said_of(case(20, "x"), case(50, "x", truth=np.nan))
-    assert "could not be measured for “x” when size is 50" in text
+    assert "went unmeasured for “x” when size is 50" in text
     assert "Elsewhere the 95% intervals" in text
     assert "no bias beyond chance where it was measured" in text
     assert "beyond chance" not in said_of(case(20, "x", truth=np.nan))
@@ -84,3 +88,10 @@ def test_a_stated_truth_that_is_wrong_shows():
     assert "100 data sets of 10 to 40 subjects in each of 2 scenarios" in text
     assert "missed too often" in text
     assert "when size is 40" in text
+
+
+def test_a_dotted_key_is_put_in_words():
+    wrong = {"method": "parametric", "family": "exponential"}
+    cells = scenarios(study(grid={"populations.a.shape": [1, 2]}, analyses={"fit": wrong}))
+    text = findings(summarise(cells, (run_batch(cell, 0, 20) for cell in cells)))[1]
+    assert "went unmeasured for every term when the shape of “a” is 2." in text

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from snakemake.io import flag
 
 from survpipe import InputError
 from survpipe.pipeline.config.source import ConfigValues
@@ -34,3 +35,9 @@ def test_a_workflows_own_keys_pass_but_a_slip_does_not():
     config = {"dataset": entries}
     with pytest.raises(InputError, match="Did you mean 'datasets'"):
         ConfigValues(config).read(find_files=False)
+
+
+def test_a_file_from_a_storage_plugin_is_refused():
+    entry = dataset_entry("aml") | {"file": flag("aml.csv", "storage_object", object())}
+    with pytest.raises(InputError, match="storage plugins"):
+        ConfigValues({"datasets": {"aml": entry}}).read(find_files=False)

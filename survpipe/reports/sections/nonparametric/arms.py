@@ -9,6 +9,7 @@ import pandas as pd
 
 from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result, ResultWarning
+from survpipe.nonparametric.curves.stratified_means import MEASURE as STRATIFIED
 from survpipe.observations.analysis import find_record
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Row, records
@@ -68,7 +69,7 @@ def touches_the_table(warning: ResultWarning, result: Result) -> bool:
         )
     if estimand_of(result) == "hazard_ratios" and warning.about is not None:
         return warning.about in set(result.tables["coefficients"]["term"])
-    return warning.code != "extrapolated"
+    return warning.code != "extrapolated" and warning.about != STRATIFIED
 
 
 def estimand_of(result: Result) -> str | None:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from survpipe.core.result import Result
+from survpipe.nonparametric.curves.stratified_means import MEASURE as STRATIFIED
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Section, Table, column, limits, records, tabulate
 from survpipe.reports.figures.curves import draw_curves
@@ -25,7 +26,7 @@ from survpipe.reports.sections.common import (
     truncation_caveats,
 )
 from survpipe.reports.sections.nonparametric.step_curves import draw_steps, step_curves
-from survpipe.reports.vocabulary import worded
+from survpipe.reports.vocabulary import heading_of, worded
 from survpipe.reports.wording import (
     at_time,
     ci,
@@ -41,6 +42,7 @@ from survpipe.reports.wording import (
 _MEASURES = {
     "restricted_mean_difference": "Difference in restricted mean to",
     "restricted_mean_ratio": "Ratio of restricted means to",
+    STRATIFIED: "Stratified difference in restricted mean to",
     "survival_difference": "Difference in survival at",
 }
 _BANDS = {"hall-wellner": "Hall–Wellner", "equal-precision": "equal-precision"}
@@ -63,7 +65,7 @@ def section(result: Result) -> Section:
             _differences(result),
             _band_chart(result),
         ],
-        diagnostics=[_log_log_chart(result)],
+        diagnostics=[_stratum_means(result), _log_log_chart(result)],
         methods=_methods(result),
     )
 
@@ -122,22 +124,25 @@ def _landmark_finding(result: Result) -> list[str]:
 
 def _mean_finding(result: Result) -> list[str]:
     """With two groups. The difference needs no proportional hazards."""
-    rows = [
-        row
-        for row in records(result.tables.get("differences"))
-        if row["measure"] == "restricted_mean_difference"
-    ]
+    rows = {row["measure"]: row for row in records(result.tables.get("differences"))}
     # A curve sent to zero by an emptied risk set has too small an area, and limits that hide the doubt.
-    emptied = any(warning.code == "empty_risk_set" for warning in result.warnings)
-    if len(result.tables["groups"]) != 2 or emptied or not rows or not rows[0]["std_error"] > 0:
+    emptied = {warning.about for warning in result.warnings if warning.code == "empty_risk_set"}
+    row, within = rows.get("restricted_mean_difference"), rows.get(STRATIFIED)
+    if len(result.tables["groups"]) != 2 or emptied - {STRATIFIED} or not row or not row["std_error"] > 0:
         return []
-    row = rows[0]
-    difference = stated(result, row["estimate"], row["lower"], row["upper"], result.unit)
+
+    def difference(of: Row) -> str:
+        return stated(result, of["estimate"], of["lower"], of["upper"], result.unit)
+
     contrast = f"{group_name(result, row['group'])} minus {group_name(result, row['reference'])}"
-    return [
+    sentences = [
         f"Up to {at_time(row['time'], result.unit)}, the difference in {worded('mean survival')} "
-        f"({contrast}) was {difference}."
+        f"({contrast}) was {difference(row)}."
     ]
+    if within and within["std_error"] > 0 and not emptied:
+        until = "" if within["time"] == row["time"] else f", and up to {at_time(within['time'], result.unit)}"
+        sentences.append(f"Stratified by {role_label(result, 'strata')}{until}, it was {difference(within)}.")
+    return sentences
 
 
 def _curve_chart(result: Result) -> Chart:
@@ -203,15 +208,36 @@ def _differences(result: Result) -> Table | None:
         formatter = numbers.percent_interval if row["measure"] == "survival_difference" else numbers.interval
         return limits("estimate", formatter)(row)
 
+    measures, notes = set(differences["measure"]), []
+    if "survival_difference" in measures:
+        notes.append(worded("A difference in survival is in percentage points."))
+    if STRATIFIED in measures:
+        notes.append(f"The strata are those of {role_label(result, 'strata')}, weighted by their size.")
+    if reason := result.summary.get("unstratified_because"):
+        notes.append(f"No difference allows for {role_label(result, 'strata')}, because {reason}.")
     return tabulate(
         f"Each group against {group_name(result, differences['reference'].iloc[0])}.",
-        differences,
+        differences.iloc[np.argsort(pd.factorize(differences["group"])[0], kind="stable")],
         {group_header(result): "group", "Measure": measure},
         {f"Estimate ({ci(result)})": estimate, "p": column("p_value", numbers.p_value)},
         source="differences",
-        note=worded("A difference in survival is in percentage points.")
-        if (differences["measure"] == "survival_difference").any()
-        else "",
+        note=" ".join(notes),
+    )
+
+
+def _stratum_means(result: Result) -> Table | None:
+    means = result.tables.get("stratum_means")
+    if means is None:
+        return None
+    return tabulate(
+        f"Restricted means to {at_time(means['horizon'].iloc[0], result.unit)}, within the strata.",
+        means,
+        {heading_of(result.roles["strata"]): "stratum", group_header(result): "group"},
+        {
+            "n": column("n", numbers.whole),
+            f"Restricted mean ({ci(result)})": limits("estimate", numbers.interval),
+        },
+        source="stratum_means",
     )
 
 
@@ -278,6 +304,11 @@ def _methods(result: Result) -> str:
         text += (
             " An event precedes a censoring at the same time. The restricted mean is the area under the "
             "curve."
+        )
+    if "stratum_means" in result.tables:
+        text += (
+            " The stratified difference averages the differences within the strata, with their sizes as "
+            "fixed weights. The other estimates pool the strata."
         )
     if result.tables["groups"]["median_follow_up"].notna().any():
         text += " Median follow-up is by the reverse Kaplan–Meier method."

@@ -72,12 +72,15 @@ class Cases:
         return f" for {terms}{self.scenarios(scenarios)}"
 
     def terms(self, cases: pd.DataFrame) -> list[str]:
-        """One phrase for each term, with its populations."""
-        names = []
-        for term, populations in cases.groupby("term", sort=False)["population"].unique().items():
-            whose = in_words([f"“{population}”" for population in populations])
-            names.append(_term_name(str(term)) + (f" in {whose}" if self._several_populations else ""))
-        return names
+        """One phrase for each term, with its populations. If all have the same, the last names them."""
+        by_term = cases.groupby("term", sort=False)["population"].unique()
+        names = [_term_name(term) for term in by_term.index]
+        if not self._several_populations:
+            return names
+        whose = [f" in {in_words([f'“{label}”' for label in labels])}" for labels in by_term]
+        if len(set(whose)) == 1:
+            whose[:-1] = [""] * (len(whose) - 1)
+        return [name + own for name, own in zip(names, whose, strict=True)]
 
     def scenarios(self, labels: set[str]) -> str:
         """By their settings where that is short, and otherwise by their number."""
@@ -89,7 +92,9 @@ class Cases:
         telling = {axis: own for axis, own in levels.items() if len(own) < table[axis].nunique()}
         short = 0 < len(telling) <= _MOST_AXES and max(map(len, telling.values())) <= _MOST_LEVELS
         if short and table[list(telling)].isin(telling).all(axis=1).equals(chosen):
-            settings = [f"{axis} is {' or '.join(map(_setting, own))}" for axis, own in telling.items()]
+            settings = [
+                f"{_axis_name(axis)} is {' or '.join(map(_setting, own))}" for axis, own in telling.items()
+            ]
             return f" when {in_words(settings)}"
         if len(labels) == 1:
             return f" in scenario {scenario_numbers(self.result)[min(labels)]}"
@@ -121,6 +126,16 @@ def _term_name(term: str) -> str:
         if measure in _AT_A_POINT:
             return _AT_A_POINT[measure].format(numbers.observed(point))
     return f"“{term}”"
+
+
+def _axis_name(axis: str) -> str:
+    """'the shape of “a”' for populations.a.shape, and 'the censoring share' for censoring.share."""
+    match axis.replace("_", " ").split("."):
+        case ["censoring", *keys] if keys:
+            return f"the censoring {' '.join(keys)}"
+        case [_, _, *keys] if keys:
+            return f"the {' '.join(keys)} of “{axis.split('.')[1]}”"
+    return axis
 
 
 def _setting(value: Any) -> str:

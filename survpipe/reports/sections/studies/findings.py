@@ -70,8 +70,8 @@ def _verdict(name: str, cases: Cases) -> str:
 def _unknown(cases: Cases, unknown: pd.DataFrame) -> Iterator[str]:
     which = cases.some(unknown, cases.rows) if cases.rows["truth"].notna().any() else ""
     yield (
-        f"bias and coverage could not be measured{which}, because the design implies no true value "
-        "(the model may be wrong for it) and `truth` states none"
+        f"bias and coverage went unmeasured{which}. The design implies no true value, perhaps because the "
+        "model does not fit it, and the config states none"
     )
 
 
