@@ -66,6 +66,8 @@ class Observations:
     """What documents call a source column. One with no label is not listed."""
     for_each: Sequence[str] = ()
     """The source columns within whose levels an analysis runs, unless it names its own."""
+    derived_from: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The columns that each derived column was computed from, in the order of deriving."""
 
     def __len__(self) -> int:
         return len(self.frame)

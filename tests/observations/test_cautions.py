@@ -7,6 +7,7 @@ import pytest
 import survpipe
 from survpipe.core.registry import METHODS
 from survpipe.observations.analysis import find_record
+from survpipe.pipeline.storage.data import write_observations
 from tests.support import assert_close, codes, dataset
 
 _rng = np.random.default_rng(1)
@@ -69,6 +70,20 @@ def test_the_outcome_as_a_group_is_marked():
     assert "outcome_in_formula" in codes(run("kaplan_meier", group="status"))
     assert "outcome_in_formula" in codes(run("cox", subgroups=["status"]))
     assert not run("cox", roles={"group": "status"}).warnings
+
+
+def test_the_outcome_is_traced_through_derived_columns(tmp_path):
+    derive = {
+        "months": "days / 30",
+        "early": "days < 365",
+        "mark": "ifelse(early, 1, 0)",
+        "kv": "volts / 1000",
+    }
+    loaded = survpipe.load(TABLE, columns={"time": "months"}, derive=derive)
+    write_observations(tmp_path / "observations.parquet", loaded, {})
+    for data in (loaded, survpipe.read_observations(tmp_path)):
+        assert "outcome_in_formula" in codes(survpipe.aft(data, formula="mark"))
+        assert not survpipe.aft(data, formula="kv").warnings
 
 
 def test_time_is_a_sound_covariate_where_rows_are_split_at_its_changes():

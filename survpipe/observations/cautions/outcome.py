@@ -12,8 +12,15 @@ _OUTCOME_ROLES = ("time", "status", "lower", "upper", "end_date", "region")
 
 
 def outcomes_among(data: Observations, columns: Iterable[str]) -> list[str]:
-    """The columns that say when or how a row ended."""
+    """The columns that say when or how a row ended, or that were derived from those."""
     outcomes = {name for role in _OUTCOME_ROLES for name in data.columns_of(role)}
+    # A time that merely converts one column shares its nature. One of several, as age is, may be innocent.
+    for name, inputs in reversed(list(data.derived_from.items())):
+        if name in outcomes and len(inputs) == 1:
+            outcomes.update(inputs)
+    for name, inputs in data.derived_from.items():
+        if outcomes.intersection(inputs):
+            outcomes.add(name)
     return [name for name in columns if name in outcomes]
 
 

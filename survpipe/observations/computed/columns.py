@@ -24,7 +24,7 @@ def add_derived_columns(disposition: Disposition) -> None:
         with disposition.ignoring(~wanted_rows(disposition)), disposition.collecting():
             if name in disposition.names:
                 raise InputError("there is a column of that name already. Choose a new name.")
-            disposition.add_column(name, _computed(disposition, parse_expression(text)))
+            disposition.add_column(name, _computed(disposition, name, parse_expression(text)))
         disposition.problems[known:] = [f"`derive.{name}`: {each}" for each in disposition.problems[known:]]
         disposition.raise_problems()
         disposition.notes.append(f"Column {name!r} was derived as {text}.")
@@ -32,13 +32,14 @@ def add_derived_columns(disposition: Disposition) -> None:
         disposition.note(is_empty & wanted_rows(disposition), f"The derived column {name!r} is missing")
 
 
-def _computed(disposition: Disposition, expression: ast.expr) -> Any:
+def _computed(disposition: Disposition, name: str, expression: ast.expr) -> Any:
     if isinstance(expression, ast.Name):
-        return disposition.frame[find_column(expression.id, disposition.names, "derive")]
+        disposition.derived_from[name] = [find_column(expression.id, disposition.names, "derive")]
+        return disposition.frame[disposition.derived_from[name][0]]
     evaluator = Evaluator(disposition)
     with np.errstate(all="ignore"):
         values = evaluator.evaluate(expression)
-    columns = list(dict.fromkeys(evaluator.columns))
+    columns = disposition.derived_from[name] = list(dict.fromkeys(evaluator.columns))
     if values.kind == "text":
         undefined = values.data.codes < 0
     else:

@@ -33,6 +33,7 @@ class Disposition:
         self.warnings = [ResultWarning(code, message) for code, message in records.warnings.items()]
         self.problems: list[str] = []
         self.roles: dict[str, list[str]] = {}
+        self.derived_from: dict[str, list[str]] = {}
         self.further_files: list[FileAccount] = []
         self.joined_from: dict[str, tuple[str, IntArray]] = {}
         """The file of each joined column, and each row's line in it, or 0."""

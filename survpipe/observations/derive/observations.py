@@ -107,7 +107,9 @@ def derive_observations(
         )
     data = _assemble(disposition, own, sources, regions, statuses, unit)
     data = replace(
-        with_column_labels(data, settings.labels), for_each=data.find(settings.for_each, "for_each")
+        with_column_labels(data, settings.labels),
+        for_each=data.find(settings.for_each, "for_each"),
+        derived_from=disposition.derived_from,
     )
     if settings.censoring is None:
         return data

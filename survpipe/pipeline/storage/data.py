@@ -94,6 +94,7 @@ def write_observations(path: Path, data: Observations, origin: Origin) -> None:
         "text_columns": list(data.text_columns),
         "column_labels": dict(data.column_labels),
         "for_each": list(data.for_each),
+        "derived_from": [[name, list(inputs)] for name, inputs in data.derived_from.items()],
         "warnings": [vars(warning) for warning in data.warnings],
         "source": account.source,
         "rows_read": account.rows_read,
@@ -123,6 +124,7 @@ def read_observations_or_failure(path: Path) -> Observations:
         unit=details["unit"],
         text_columns=tuple(details.get("text_columns", ())),
         column_labels=details.get("column_labels", {}),
+        derived_from=dict(details.get("derived_from", ())),
         for_each=tuple(details.get("for_each", ())),
         account=Account(
             details["source"], details["rows_read"], dropped, statuses, details["notes"], further
