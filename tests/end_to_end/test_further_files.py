@@ -30,7 +30,7 @@ def test_a_run_reads_further_files_as_load_does_and_follows_their_edits(project,
     stored = survpipe.read_observations("results/datasets/rats")
     pd.testing.assert_frame_equal(stored.frame, loaded.frame)
     assert stored.account == loaded.account
-    assert "the rows of litters.txt" in (project.results / "datasets/rats/report.html").read_text()
+    assert "the rows of heat.parquet" in (project.results / "datasets/rats/report.html").read_text()
     assert "Joined: 100 rows" in project.command("check", "my.yaml").stdout
 
     assert fill(project) == []

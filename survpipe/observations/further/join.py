@@ -38,13 +38,13 @@ def join_table(disposition: Disposition, records: Records, entry: Join) -> None:
     row_of_key = np.full(theirs.size + 1, -1)
     row_of_key[theirs.codes[further.kept]] = np.flatnonzero(further.kept)
     matches = row_of_key[mine.codes]
-    _account_for_unmatched(disposition, further, entry, mine, matches < 0)
-    _add_columns(disposition, further, columns, matches)
     added = listing(list(map(repr, columns))) or "no column"
     disposition.notes.append(
         f"{records.source} was joined on {' and '.join(map(repr, mine.columns))}, and added {added}. "
         f"It matched {(matches >= 0).sum():,} of {counted(len(matches), 'row')}."
     )
+    _account_for_unmatched(disposition, further, entry, mine, matches < 0)
+    _add_columns(disposition, further, columns, matches)
     used = (theirs.among(mine, disposition.kept) & further.kept).sum()
     unused = {f"Not used, as the key is not in {disposition.records.source}": further.kept.sum() - used}
     account_for(disposition, further, unused | {"Joined": used})

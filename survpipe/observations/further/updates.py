@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.arrays import BoolArray, IntArray
 from survpipe.core.errors import InputError, counted, listing, name_lines
 from survpipe.observations.data import KINDS, RIGHT
 from survpipe.observations.derive.disposition import Disposition
@@ -50,7 +50,7 @@ def apply_updates(
             updated[name] = _values(dataset, file, name, rows, intervals.row)
             has_value |= updated[name].notna().to_numpy()
         take_descriptions(dataset, file.further, file.columns)
-    _account_for_time_lost(dataset, files, intervals, has_value)
+    _account_for_time_lost(dataset, files, intervals, has_value, unit)
 
     intervals = intervals.take(has_value)
     updated = {name: values[has_value].reset_index(drop=True) for name, values in updated.items()}
@@ -185,7 +185,11 @@ def _account_for_file(
 
 
 def _account_for_time_lost(
-    dataset: Disposition, files: Sequence[Measurements], intervals: Intervals, has_value: BoolArray
+    dataset: Disposition,
+    files: Sequence[Measurements],
+    intervals: Intervals,
+    has_value: BoolArray,
+    unit: str | None,
 ) -> None:
     """A value is never unset, so what is lost is the beginning of a row, or the whole of it."""
     if has_value.all():
@@ -196,9 +200,9 @@ def _account_for_time_lost(
     dataset.drop(never, f"{sources} has no value before the end of follow-up", "rows_dropped", advice)
     dataset.raise_problems()
     if (lost := ~has_value & ~never[intervals.row]).any():
-        lengths: FloatArray = (intervals.stop - intervals.start)[lost]
+        total = f"{(intervals.stop - intervals.start)[lost].sum():,.6g} {unit or ''}".rstrip()
         rows = _marked(dataset, intervals.row[lost])
-        what = f"The time before a first value in {sources} was dropped, {lengths.sum():,.6g} in all"
+        what = f"The time before a first value in {sources} was dropped, {total} in all"
         dataset.note(rows, what)
         lines = dataset.lines(rows)
         dataset.warn(

@@ -1,5 +1,6 @@
 """Where every row went, and what the kept rows look like."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -95,6 +96,7 @@ def _rows(data: Observations) -> Table | None:
 
 
 def _further_files(data: Observations) -> list[Table]:
+    """Where all of a file's rows were used alike, the notes say enough."""
     return [
         Table(
             f"What became of the rows of {file.source}.",
@@ -105,6 +107,7 @@ def _further_files(data: Observations) -> list[Table]:
             ],
         )
         for file in data.account.further_files
+        if len(file.fates) > 1
     ]
 
 
@@ -141,14 +144,27 @@ def _kinds(data: Observations) -> Table | None:
     )
 
 
-def _swimmer(data: Observations) -> Chart:
+def _whole_follow_ups(data: Observations) -> Observations:
+    """One row for each subject, where its start-stop rows lead to one outcome."""
+    ends = data.outcomes > 0
+    if data.entry is None or ends.all() or ends.sum() != data.subjects or (data.codes("id") < 0).any():
+        return data
+    # A subject who changes group must not be drawn as if always in the last one.
+    if data.has("group") and pd.Series(data.codes("group")).groupby(data.codes("id")).nunique().max() > 1:
+        return data
+    first_entry = pd.Series(data.entry).groupby(data.codes("id")).transform("min").to_numpy()
+    return replace(data, frame=data.frame.assign(entry=first_entry)).take(ends)
+
+
+def _swimmer(given: Observations) -> Chart:
+    data = _whole_follow_ups(given)
+    noun = "row" if data is given else "subject"
     lanes = [(group_name(data, label), rows) for label, rows in choose_lanes(data)]
     shown = sum(len(rows) for _, rows in lanes)
-    caption = "Follow-up of each row"
+    caption = f"Follow-up of each {noun}"
     if shown < len(data):
-        caption = (
-            f"Follow-up of {shown} of the {len(data):,} rows, taken evenly from the longest to the shortest"
-        )
+        caption = f"Follow-up of {shown} of the {counted(len(data), noun)}"
+        caption += ", taken evenly from the longest to the shortest"
     caption += ". A line may stand for several observations." if data.has("count") else "."
     draw = partial(draw_swimmer, data=data, lanes=lanes, x_label=time_label(data.unit))
     return Chart("swimmer", caption, {"": draw}, height=max(0.9 + 0.036 * shown, 0.34 * len(lanes)))
