@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.formulas.doubts import doubts
 from survpipe.formulas.origins import far_origins, lost_columns, origin_warning, powers_of
@@ -81,6 +81,11 @@ class Design:
             if wanted <= own
             for k in columns
         ]
+
+    def levels_without(self, factor: str, rows: BoolArray) -> list[str]:
+        """The levels of a categorical factor that none of `rows` has, such as those with no events."""
+        codes, levels = self.factors[factor]
+        return [levels[k] for k in np.flatnonzero(np.bincount(codes[rows], minlength=len(levels)) == 0)]
 
     def typical(self) -> dict[str, Any]:
         """One row: the mean of each numeric column, and the commonest value of each categorical one."""

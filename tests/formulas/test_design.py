@@ -258,3 +258,8 @@ def test_a_stored_recipe_rebuilds_any_of_the_fitted_rows(formula):
     matrix, offset = recipe.for_new(as_frame(rows))
     assert_close(matrix[[0, 2]], design.matrix[[90, 7]], rtol=1e-12)
     assert np.isnan([*matrix[1], offset[1]]).all()
+
+
+def test_the_levels_that_some_rows_lack():
+    data = survpipe.load(pd.DataFrame({"t": [1, 2, 3], "arm": list("abc")}), columns={"time": "t"})
+    assert build_design(data, "arm").levels_without("arm", data.lower == 2) == ["a", "c"]

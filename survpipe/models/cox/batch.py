@@ -4,16 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.arrays import BoolArray, FloatArray
 from survpipe.formulas.replicates import fixed_columns, stacked_design
-from survpipe.inference.hypotheses import score_test
 from survpipe.inference.wald import Limits, wald
-from survpipe.likelihood.newton import (
-    CONVERGED,
-    NO_FINITE_ESTIMATE,
-    Derivatives,
-    maximise,
-)
+from survpipe.likelihood.newton import maximise
 from survpipe.models.cox.likelihood import NOISE, PartialLikelihood
 from survpipe.models.cox.risk_sets import Rows, arrange_batch
 from survpipe.observations.replicates import BatchedFit, Fitted, Pattern, Replicates, all_at_once
@@ -22,15 +16,10 @@ _ROWS_AT_ONCE = 100_000
 
 
 class CoxBatch(NamedTuple):
-    """For b problems of p covariates. Where `status` is not CONVERGED, estimates and errors are NaN."""
+    """For b problems of p covariates. Both are NaN for a problem that has no finite maximum."""
 
     estimate: FloatArray
     std_error: FloatArray
-    covariance: FloatArray
-    loglik: FloatArray
-    null_loglik: FloatArray
-    score_statistic: FloatArray
-    status: IntArray
 
 
 def batched_cox(
@@ -82,26 +71,8 @@ def fit_cox_batch(
 def _fit(rows: Rows, problems: int, ties: str) -> CoxBatch:
     sets = arrange_batch(rows, problems)
     likelihood = PartialLikelihood(sets, ties)
-    zero = np.zeros(sets.scale.shape)
-    null = likelihood.standard(zero, np.arange(problems))
-
-    def objective(beta: FloatArray, which: IntArray) -> Derivatives:
-        return (
-            likelihood.standard(beta, which) if beta.any() else Derivatives(*(part[which] for part in null))
-        )
-
-    maximum = maximise(objective, zero)
-    covariance = maximum.covariance()
-    informed = (np.diagonal(covariance, axis1=1, axis2=2) * likelihood.magnitude < 1 / NOISE).all(axis=1)
-    status = np.where(maximum.converged & ~informed, NO_FINITE_ESTIMATE, maximum.status)
-    scale = np.where((status == CONVERGED)[:, None], sets.scale, np.nan)
-    covariance = covariance / (scale[:, :, None] * scale[:, None, :])
-    return CoxBatch(
-        estimate=maximum.estimate / scale,
-        std_error=np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)),
-        covariance=covariance,
-        loglik=maximum.loglik,
-        null_loglik=null.loglik,
-        score_statistic=score_test(null.score, null.information, likelihood.width).statistic,
-        status=status,
-    )
+    maximum = maximise(likelihood.standard, np.zeros(sets.scale.shape))
+    variance = np.diagonal(maximum.covariance(), axis1=1, axis2=2)
+    informed = (variance * likelihood.magnitude < 1 / NOISE).all(axis=1)
+    scale = np.where((maximum.converged & informed)[:, None], sets.scale, np.nan)
+    return CoxBatch(maximum.estimate / scale, np.sqrt(variance / scale**2))

@@ -81,10 +81,8 @@ def _separation(others: list[str], stopped_at: float) -> str:
 
 
 def _levels_without_events(design: Design, term: str) -> str:
-    found = []
-    for factor, (codes, levels) in design.factors.items():
-        if f":{factor}:" in f":{term}:":
-            events = np.bincount(codes[design.data.exact], minlength=len(levels))
-            if empty := [repr(levels[level]) for level in np.flatnonzero(events == 0)]:
-                found.append(f"there are no events where {factor} is {listing(empty)}")
-    return " and ".join(found)
+    return " and ".join(
+        f"there are no events where {factor} is {listing(list(map(repr, empty)))}"
+        for factor in design.factors
+        if f":{factor}:" in f":{term}:" and (empty := design.levels_without(factor, design.data.exact))
+    )

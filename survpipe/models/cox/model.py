@@ -1,7 +1,7 @@
 """A fitted Cox model, as it is stored and as it predicts."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -74,7 +74,7 @@ class CoxModel(Model):
     centre: FloatArray
     scale: FloatArray
     beta: FloatArray
-    """Where the solver stopped. It is 0 for an aliased column, and all NaN if the fit did not converge."""
+    """Where the solver stopped. It is 0 for an aliased column, and all NaN if there is no fit."""
     inference: Inference
     unknown: FloatArray
     """Its columns are the changes in covariates whose effect the data do not determine."""
@@ -94,7 +94,7 @@ class CoxModel(Model):
             strata,
             sets.centre,
             fit.scale,
-            np.where(fit.unsettled.any(), np.nan, fit.beta),
+            np.where(fit.unsettled.any() or not len(sets.layout.events), np.nan, fit.beta),
             inference.with_wald(),
             np.column_stack([fit.flat, *aliases]),
             Steps.of(fit, robust),
@@ -153,7 +153,11 @@ class CoxModel(Model):
             reach = np.cumsum(ending[:, :0:-1], axis=1)[:, ::-1] * np.exp(unit - steps.level[span])
             covariance += reach * steps.variance[span] @ reach.T
             gradient += shares[:, own] * hazard[own] @ x - reach @ steps.weighted_mean[span]
-        return shares.sum(axis=1), covariance + gradient @ self.inference.covariance[0] @ gradient.T
+        # A sum is known if its rows' hazards are, even where a coefficient is aliased or infinite.
+        at_beta = replace(self.inference, point=self.beta[None], flat=None)
+        covariance += at_beta.linearise(gradient).covariance()[0]
+        sums = shares.sum(axis=1)
+        return sums, np.where(np.isnan(np.outer(sums, sums)), np.nan, covariance)
 
     @quietly
     def draw(self, rows: pd.DataFrame, window: Window, rng: np.random.Generator, size: int) -> Draws:
@@ -200,7 +204,8 @@ class CoxModel(Model):
             )
             hazard[alike], variance[alike] = at_unit
         observed = (times == -np.inf) | (just_before(times) <= self.last_exit[stratum])
-        risk = np.where(observed, np.exp(predictor - units)[:, None], np.nan)
+        # With no events at all, a hazard of 0 would come with an error of 0.
+        risk = np.where(observed & (len(self.steps.time) > 0), np.exp(predictor - units)[:, None], np.nan)
         return risk * hazard, risk * np.sqrt(variance)
 
     def _at_unit(

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from survpipe.core.errors import listing
 from survpipe.core.result import ResultWarning
 from survpipe.likelihood.diagnosis import fit_warnings
@@ -56,9 +54,8 @@ def _one_sided(model: Regression) -> list[str]:
 
 
 def _empty_levels(model: Regression, factor: str) -> dict[str, list[str]]:
-    codes, levels = model.design.factors[factor]
     return {
-        description: [levels[k] for k in np.flatnonzero(np.bincount(codes, model.data.kind != kind) == 0)]
+        description: model.design.levels_without(factor, model.data.kind != kind)
         for description, kind in (("no events", RIGHT), ("only left-censored rows", LEFT))
     }
 

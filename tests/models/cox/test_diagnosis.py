@@ -174,6 +174,23 @@ def test_no_events(formula):
     assert not fit.summary["converged"]
 
 
+@pytest.mark.parametrize("formula", ["karno", "1"])
+def test_no_events_give_no_predictions(formula):
+    fit, rows = fit_of(VETERAN.assign(status=0), formula), pd.DataFrame({"karno": [60]})
+    assert fit.predict(rows, [30])[["survival", "cumulative_hazard", *NUMBERS[1:]]].isna().all(axis=None)
+    for part in fit.model.survival_sums(rows, np.array([30.0]), np.eye(1)):
+        assert np.isnan(part).all()
+
+
+@pytest.mark.parametrize("formula", ["karno + I(2 * karno)", "I(celltype == 'large')", "1"])
+def test_a_sum_of_known_survivals_has_an_error_whatever_the_coefficients(formula):
+    fit = fit_of(VETERAN.assign(status=VETERAN["status"] * (VETERAN["celltype"] != "large")), formula)
+    rows = pd.DataFrame({"karno": [80], "celltype": "adeno"})
+    (error,) = fit.survival(rows, 50)["std_error"]
+    assert error > 0
+    assert_close(fit.model.survival_sums(rows, np.array([50.0]), np.eye(1))[1], [[error**2]])
+
+
 def test_no_convergence(monkeypatch):
     monkeypatch.setattr("survpipe.models.cox.fit.maximise", lambda *given: newton.maximise(*given, 1))
     fit = fit_of(VETERAN, "karno")
