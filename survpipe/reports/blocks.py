@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -74,12 +74,18 @@ class Heading:
 Block = Table | Chart | Note | Heading
 
 
+class Scope(NamedTuple):
+    title: str
+    sentence: str
+
+
 @dataclass(frozen=True)
 class Section:
     """All that a report says about one analysis. A block that is None is left out."""
 
     title: str
     findings: Sequence[str] = ()
+    """Sentences. A line break ends a paragraph."""
     results: Sequence[Block | None] = ()
     diagnostics: Sequence[Block | None] = ()
     methods: str = ""
@@ -87,6 +93,8 @@ class Section:
     """Who was studied. These open the report."""
     main: Sequence[Block | None] = ()
     """The main results, which follow them."""
+    scope: Scope | None = None
+    """The rows that the analysis's own filters kept."""
 
     @property
     def blocks(self) -> list[Block]:

@@ -25,6 +25,10 @@ class Passage:
     """Whether the part's failures and warnings are spelled out here."""
 
     @property
+    def paragraphs(self) -> list[str]:
+        return [text.strip() for text in self.text.splitlines()]
+
+    @property
     def is_empty(self) -> bool:
         alerts = self.alerts and (self.part.failures or self.part.warnings)
         return not (self.text or alerts or any(self.blocks))

@@ -9,7 +9,7 @@ from survpipe.core.result import ResultWarning
 from survpipe.reports.blocks import Chart, Heading, Note, Table
 from survpipe.reports.document import Document, Passage
 from survpipe.reports.parts import Drawing, Part
-from survpipe.reports.vocabulary import labelled_settings
+from survpipe.reports.vocabulary import labelled_message, labelled_settings
 
 _MOST_WARNINGS = 12
 
@@ -74,11 +74,14 @@ class Numbering:
         table = numbered.table
         if table.in_full is None or (longer := table.in_full()) is None:
             return numbered
-        return self._marked(numbered.number, replace(longer, caption=table.caption), part)
+        whole = self._marked(numbered.number, replace(longer, caption=table.caption), part)
+        # A section may have tied a warning to the rows that it shows. That then marks the whole table.
+        lost = [mark for mark in numbered.all_marks if mark not in whole.all_marks]
+        return replace(whole, marks=[*whole.marks, *lost])
 
     def _mark(self, warning: ResultWarning) -> Mark:
         """Those too many to list share a label with no number."""
-        return Mark(self._labels.get(warning.message, "W"), warning.message)
+        return Mark(self._labels.get(warning.message, "W"), labelled_message(warning.message))
 
     def _marked(self, number: int, table: Table, part: Part) -> NumberedTable:
         doubts = [(warning.about, self._mark(warning)) for warning in part.doubts]

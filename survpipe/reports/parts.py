@@ -82,6 +82,11 @@ class Part:
         return list(filter(casts_doubt, self.warnings))
 
 
+def _in_one_paragraph(section: Section) -> str:
+    scope = [f"{section.scope.title}."] if section.scope else []
+    return " ".join(text.strip() for text in (*scope, *section.findings))
+
+
 def digest(title: str, subtitle: str, parts: Sequence[Part]) -> dict[str, Any]:
     """The page's entry in the index; see `Page`."""
     doubtful = any(part.doubts for part in parts if part.name is None)
@@ -91,7 +96,7 @@ def digest(title: str, subtitle: str, parts: Sequence[Part]) -> dict[str, Any]:
         "findings": [
             {
                 "analysis": part.name,
-                "text": " ".join(part.section.findings),
+                "text": _in_one_paragraph(part.section),
                 "flagged": bool(part.doubts) or doubtful,
             }
             for part in parts

@@ -13,6 +13,7 @@ _OUR_WORDS = re.compile(
 _TOKEN = re.compile(
     r"""\[[^\]]*\]|'[^']*'|"[^"]*"|[\w.]+(?=\(|=(?!=))|`(?P<quoted>[^`]*)`|(?P<bare>[\w.]+)"""
 )
+_BARE_WORD = re.compile(r"`[^`]*`|(?<!\S)\w+(?=[,.:;]?(?:\s|$))")
 _SETTING = re.compile(r"(?:^|(?<=[,;] ))([^=,;]+?) ?= ?")
 
 
@@ -50,6 +51,23 @@ def labelled_settings(text: str) -> str:
     """'age = 60, treatment = b' for 'AGE=60, TRT=b', which is how profiles and crossed groups are named."""
     labels = conventions().labels
     return _SETTING.sub(lambda found: f"{labels[found[1]]} = " if found[1] in labels else found[0], text)
+
+
+def labelled_message(message: str) -> str:
+    """'differentiation (DIFFER)' for a column's first mention. Its name stays, for whoever mends the config.
+
+    A name that could be an ordinary word, such as `time`, is left alone.
+    """
+    labels, seen = conventions().labels, set()
+
+    def relabel(found: re.Match[str]) -> str:
+        name = found[0]
+        if name not in labels or name in seen or len(name) < 3 or (name.isalpha() and not name.isupper()):
+            return name
+        seen.add(name)
+        return f"{labels[name]} ({name})"
+
+    return _BARE_WORD.sub(relabel, message)
 
 
 def worded(text: str) -> str:

@@ -2,12 +2,15 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+from survpipe.core.result import Result
+from survpipe.reports.inputs import StoredAnalysis
 from survpipe.reports.pages.index import render_index
 from survpipe.reports.settings import ReportSettings
-from tests.reports.examples import PAGES, example
+from tests.reports.examples import PAGES, Contents, example, lung, page_of
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 # A4 less the margins is 665 pixels wide.
@@ -86,6 +89,17 @@ def written(folder, html):
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_has_no_fault(browser, tmp_path, name):
     assert faults_of(browser, written(tmp_path, example(name).html)) == []
+
+
+@pytest.mark.parametrize(
+    ("columns", "name"), [(5, "Levamisole and fluorouracil"), (14, "arm"), (40, "x" * 60)]
+)
+def test_no_table_is_too_wide_and_none_loses_a_column(browser, tmp_path, columns, name):
+    values = {f"{name}_{column}": [1234567.0 + column] * 70 for column in range(columns)}
+    frame = pd.DataFrame({"site": "Royal Infirmary and its two annexes", "ward": name, **values})
+    html = page_of(lung(), [StoredAnalysis("own", "own", Result(tables={"wide": frame}))]).html
+    assert faults_of(browser, written(tmp_path, html)) == []
+    assert set(frame) <= {cell for row in Contents(html).rows for cell in row}
 
 
 def test_the_index_has_no_fault(browser, tmp_path):

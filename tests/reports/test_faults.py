@@ -48,7 +48,7 @@ def test_a_figure_that_raises_keeps_the_rest_of_its_section(monkeypatch):
     page = trial_page()
     assert only_failure(page)["error"].startswith("The figure `bad`")
     text = Contents(page.html).text
-    assert ("Kept." in text, "Figure 2. Drawn." in text, "Lost." in text) == (True, True, False)
+    assert ("Kept." in text, "Figure 1. Drawn." in text, "Lost." in text) == (True, True, False)
     assert set(page.files) == {"swimmer.svg", "other/good.svg"}
 
 

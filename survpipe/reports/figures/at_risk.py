@@ -15,7 +15,7 @@ _FIRST_LINE = 40
 _LINE = 12
 _DIGIT = 0.64 * SMALL_POINTS
 _SWATCH = 16
-_SHORT_NAME = 12
+_SHORT_NAME = 18
 
 
 class RiskRow(NamedTuple):

@@ -18,7 +18,7 @@ from survpipe.core.arrays import FloatArray
 from survpipe.reports.blocks import Chart, Draw
 from survpipe.reports.figures.style import STYLE, legend, wrapped
 
-_PANEL_INCHES = {1: (5.6, 3.1), 2: (2.55, 1.9), 3: (1.65, 1.45)}
+_PANEL_INCHES = {1: (5.3, 2.8), 2: (2.55, 1.9), 3: (1.65, 1.45)}
 _MARGIN_INCHES = 0.05
 _GAP_INCHES = 0.16
 _UNDATED: dict[str, dict[str, Any]] = {

@@ -128,7 +128,7 @@ def _estimate_text(row: ForestRow) -> str:
 
 def _write_column(ax: Axes, side: int, used: float, header: str, cells: Sequence[str]) -> float:
     """Write `used` points beyond the left (0) or right (1) of the plot. Returns the points that it takes."""
-    header = "\n".join(wrapped(line, 14, lines=3) for line in header.splitlines())
+    header = "\n".join(wrapped(line, 15, lines=3) for line in header.splitlines())
     width = max(text_points(header, bold=True), *map(text_points, cells))
     middle = (used + _GAP + width / 2) * (1 if side else -1)
     rise = _LINE * (header.count("\n") + 1) / 2 + 2

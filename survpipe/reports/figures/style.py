@@ -138,14 +138,14 @@ def number_ticks(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick_text(axis, value)))
 
 
-def room_for_ticks(axis: Axis) -> int:
+def room_for_ticks(axis: Axis, most: int = 8) -> int:
     """Numbers across the page need room for their digits."""
     if axis is axis.axes.yaxis:
         return 6
     ends = axis.get_view_interval()
     digits = max(len(observed(value, 2)) for value in (*ends, (ends[1] - ends[0]) / 5))
     points = 72 * axis.axes.bbox.width / axis.axes.figure.dpi
-    return int(np.clip(points / (0.64 * SMALL_POINTS * (digits + 2)), 2, 8))
+    return int(np.clip(points / (0.64 * SMALL_POINTS * (digits + 2)), 2, most))
 
 
 def _tick_text(axis: Axis, value: float) -> str:

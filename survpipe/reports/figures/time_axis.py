@@ -10,13 +10,15 @@ from survpipe.core.arrays import FloatArray
 from survpipe.reports.conventions import conventions
 from survpipe.reports.figures.style import number_ticks, room_for_ticks
 
-_STEPS = {
-    "month": (1, 2, 3, 6, 12, 24, 60, 120),
-    "week": (1, 2, 4, 8, 13, 26, 52, 104, 260, 520),
-    "day": (1, 2, 7, 14, 30, 60, 90, 180, 365, 730, 1825, 3650),
+# For each unit: a year, and the steps.
+_UNITS = {
+    "month": (12, (1, 3, 6, 12, 24, 60, 120)),
+    "week": (52, (1, 2, 4, 8, 13, 26, 52, 104, 260, 520)),
+    "day": (365, (1, 2, 7, 14, 30, 60, 90, 180, 365, 730, 1825, 3650)),
 }
-_MOST_STEPS = 8
+_MOST_STEPS = 10
 _MOST_GIVEN_STEPS = 24
+_YEARS_FOR_YEARLY_TICKS = 4
 
 
 def tick_times(start: float, end: float, room: int = _MOST_STEPS) -> FloatArray | None:
@@ -28,8 +30,9 @@ def tick_times(start: float, end: float, room: int = _MOST_STEPS) -> FloatArray 
     if given:
         step = given * max(math.ceil(span / given / (_MOST_GIVEN_STEPS * room / _MOST_STEPS)), 1)
     else:
-        steps = _STEPS.get((conventions().unit or "").lower().removesuffix("s"), ())
-        step = next((step for step in steps if span <= step * room), 0)
+        year, steps = _UNITS.get((conventions().unit or "").lower().removesuffix("s"), (0, ()))
+        least = max(span / room, year if span >= _YEARS_FOR_YEARLY_TICKS * year else 0)
+        step = next((step for step in steps if step >= least), 0)
     if not step or (span < 2 * step and not given):
         return None
     # Rounded, so that three steps of 0.1 are 0.3.
@@ -39,5 +42,5 @@ def tick_times(start: float, end: float, room: int = _MOST_STEPS) -> FloatArray 
 def time_ticks(ax: Axes) -> None:
     """For a horizontal axis whose limits are already set."""
     number_ticks(ax.xaxis)
-    if (times := tick_times(*ax.get_xlim(), room=room_for_ticks(ax.xaxis))) is not None:
+    if (times := tick_times(*ax.get_xlim(), room=room_for_ticks(ax.xaxis, _MOST_STEPS))) is not None:
         ax.xaxis.set_major_locator(FixedLocator(times.tolist()))

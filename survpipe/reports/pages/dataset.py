@@ -1,6 +1,6 @@
 """The report of one dataset."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -81,9 +81,20 @@ def _chapters(account: Part, primary: Part | None, parts: Sequence[Part]) -> lis
         "Data": [] if account.error else [Passage(account, account.section.results, titled=False)],
         "Results": [Passage(part, part.section.results, alerts=True) for part in parts],
         "Diagnostics": _filled(Passage(part, part.section.diagnostics) for part in parts),
-        "Methods": _filled(Passage(part, text=part.section.methods) for part in (account, *parts)),
+        "Methods": _filled(_methods([account, *parts])),
     }
     return [Chapter(title, passages) for title, passages in chapters.items() if passages]
+
+
+def _methods(parts: Sequence[Part]) -> Iterator[Passage]:
+    """A method that is repeated on other rows is described once."""
+    firsts: dict[str, Part] = {}
+    for part in parts:
+        text, scope = part.section.methods, part.section.scope
+        first = firsts.setdefault(text, part)
+        if text and scope and first is not part:
+            text = f"The method is that of “{first.section.title}”."
+        yield Passage(part, text=f"{scope.sentence} {text}" if scope else text)
 
 
 def _filled(passages: Iterable[Passage]) -> list[Passage]:

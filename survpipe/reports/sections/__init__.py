@@ -8,7 +8,7 @@ from importlib import import_module
 from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
 from survpipe.observations.analysis import find_record
-from survpipe.reports.blocks import Block, Chart, Section, Table, column, tabulate
+from survpipe.reports.blocks import Block, Chart, Scope, Section, Table, column, tabulate
 from survpipe.reports.numbers import observed, whole
 from survpipe.reports.sections.common import cause_clause
 from survpipe.reports.sections.levels.names import selection_title
@@ -43,12 +43,13 @@ def _with_selection(section: Section, result: Result) -> Section:
     rows = f"{whole(kept['rows'])} of the {whole(kept['of'])} rows were used: those where {kept['rule']}."
     return Section(
         f"{section.title}: {title}",
-        section.findings and [f"{title}.", *section.findings],
+        section.findings,
         titled(section.results),
         titled(section.diagnostics),
-        f"{rows} {section.methods}",
+        section.methods,
         baseline=titled(section.baseline),
         main=titled(section.main),
+        scope=Scope(title, rows),
     )
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 from survpipe.core.errors import counted, name_lines
 from survpipe.observations.data import KINDS, RIGHT, Observations
 from survpipe.reports.blocks import Chart, Note, Section, Table, column, tabulate
-from survpipe.reports.figures.swimmer import choose_lanes, draw_swimmer
+from survpipe.reports.figures.swimmer import MOST_LANES, choose_lanes, draw_swimmer
 from survpipe.reports.numbers import whole
 from survpipe.reports.sections.common import group_name
+from survpipe.reports.vocabulary import heading_of, worded
 from survpipe.reports.wording import in_words, time_label
 
 _KINDS = {
@@ -39,9 +40,8 @@ def data_in_brief(data: Observations) -> str:
         if total
     ]
     rows = f" in {counted(len(data), 'row')}" if data.has("count") or data.subjects < len(data) else ""
-    return (
-        f"{counted(data.subjects, 'subject' if data.has('id') else 'observation')}{rows}: {in_words(kinds)}"
-    )
+    subjects = counted(data.subjects, "subject" if data.has("id") else "observation")
+    return worded(f"{subjects}{rows}: {in_words(kinds)}")
 
 
 def account_section(data: Observations) -> Section:
@@ -75,7 +75,8 @@ def _columns(data: Observations) -> Note:
     kept = "" if account.dropped else ", and all were kept" if read > 1 else ", and it was kept"
     text = f"{counted(read, 'row')} {'was' if read == 1 else 'were'} read from {account.source}{kept}."
     if roles := [
-        f"“{name}”" + f" ({role.replace('_', ' ')})" * (name != role) for role, name in data.roles.items()
+        f"“{name}”" if name == role else f"“{name}” ({role.replace('_', ' ')})"
+        for role, name in data.roles.items()
     ]:
         text += f" The lifetimes and labels come from {in_words(roles, limit=len(roles))}."
     return Note(text)
@@ -115,7 +116,7 @@ def _statuses(data: Observations) -> Table | None:
     return tabulate(
         "How the status was read.",
         pd.DataFrame([vars(status) for status in data.account.statuses]),
-        {data.roles.get("status", "Status"): "value", "Read as": "meaning"},
+        {heading_of(data.roles.get("status", "Status")): "value", "Read as": "meaning"},
         {"Rows": column("rows", whole)},
     )
 
@@ -136,11 +137,11 @@ def _kinds(data: Observations) -> Table | None:
         sizes = [data.subjects_among(members.get(code, slice(0))) for code in (*range(len(names)), -1)]
         frame["total"] = [*sizes, data.subjects]
     return tabulate(
-        f"{'Subjects' if data.has('id') else 'Observations'} by {role}.",
+        worded(f"{'Subjects' if data.has('id') else 'Observations'} by {role}."),
         frame[frame["total"] > 0],
-        {data.roles.get(role, role): "label"},
+        {heading_of(data.roles.get(role, role)): "label"},
         {"n": column("total", whole)}
-        | {_headers(data)[kind]: column(kind, whole) for kind in KINDS if frame[kind].any()},
+        | {worded(_headers(data)[kind]): column(kind, whole) for kind in KINDS if frame[kind].any()},
     )
 
 
@@ -167,4 +168,5 @@ def _swimmer(given: Observations) -> Chart:
         caption += ", taken evenly from the longest to the shortest"
     caption += ". A line may stand for several observations." if data.has("count") else "."
     draw = partial(draw_swimmer, data=data, lanes=lanes, x_label=time_label(data.unit))
-    return Chart("swimmer", caption, {"": draw}, height=max(0.9 + 0.036 * shown, 0.34 * len(lanes)))
+    height = max(0.9 + 0.036 * shown, 0.34 * len(lanes))
+    return Chart("swimmer", worded(caption), {"": draw}, height, legible=len(data) <= MOST_LANES)

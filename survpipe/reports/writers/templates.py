@@ -7,7 +7,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from survpipe.reports.writers.text import unbroken
+from survpipe.reports.writers.text import LIMITS, unbroken
+
+_LONGEST_WORD = 24
 
 
 def render(template: str, **values: Any) -> str:
@@ -34,5 +36,7 @@ def _message(text: str) -> Markup:
 
 
 def _cell(text: str) -> Markup:
-    """Where a table is cramped, limits move under their estimate in one piece."""
-    return Markup(re.sub(r"\([^()]{1,40}\)$", r'<span class="limits">\g<0></span>', str(escape(text))))
+    """Where a table is cramped, limits move under their estimate in one piece, and a long word breaks."""
+    if max(map(len, text.split()), default=0) > _LONGEST_WORD:
+        return Markup('<span class="unspaced">{}</span>').format(text)
+    return Markup(LIMITS.sub(r'<span class="limits">\g<0></span>', str(escape(text))))

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from survpipe.reports.blocks import Table
 
 NO_BREAK = "\N{NO-BREAK SPACE}"
+LIMITS = re.compile(r"\([^()]{1,24}\)$")
 FLAGGED_GROUND = "FFF6E3"
 """The colour behind a row that a warning concerns."""
 

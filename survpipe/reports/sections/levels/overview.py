@@ -202,7 +202,7 @@ def _plot(
     ]
     if len(rows) < 2:
         return None
-    what = f"{measure.header} ({lines[0]['part']})" if ratios and not several else measure.header
+    what = f"{measure.header} ({lines[0]['part']})" if lines[0]["part"] and not several else measure.header
     ends = np.array([row.estimate for row in rows], float)
     log = ratios or bool(np.nanmin(ends) > 0 and np.nanmax(ends) > _WIDE_RANGE * np.nanmin(ends))
     caption = f"{what} for each {level_header(stacked)}, with {level_of(stacked)} confidence limits."

@@ -40,7 +40,7 @@ def levels_section(
             yield from (_of_level(block, level, name, suffix) for block in own)
 
     findings = [
-        f"{level_title(stacked, level.labels)}: {' '.join(section.findings)}"
+        f"{level_title(stacked, level.labels)}: {' '.join(section.findings)}\n"
         for level, section in sections
         if section.findings
     ]

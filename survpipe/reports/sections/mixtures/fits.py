@@ -28,6 +28,7 @@ from survpipe.reports.wording import (
     interval_method,
     parameter_name,
     stated,
+    subjects,
 )
 
 _ADVICE = (
@@ -115,7 +116,7 @@ def _unlabelled(result: Result) -> str:
     summary = result.summary
     return (
         f"The population is unknown for {numbers.whole(summary['unlabelled'])} of "
-        f"{counted(summary['n'], 'observation')}."
+        f"{subjects(result, summary['n'])}."
     )
 
 
@@ -145,9 +146,7 @@ def _assignment_finding(result: Result) -> list[str]:
         if summary["certified"]
         else "the best assignment found, which is not proven best,"
     )
-    findings = [
-        f"Of {counted(summary['unlabelled'], 'observation')} of unknown population, {best} gives {given}."
-    ]
+    findings = [f"Of {subjects(result, summary['unlabelled'])} of unknown population, {best} gives {given}."]
     comparison = result.tables.get("comparison")
     if comparison is not None and comparison["difference"].notna().any():
         row = comparison.loc[comparison["difference"].abs().idxmax()]

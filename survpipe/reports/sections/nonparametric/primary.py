@@ -42,7 +42,7 @@ def _across(stacked: ResultsByLevel, parts: dict[tuple[str, ...], Table]) -> Ite
         first, notes = next(iter(own.values())), {level: part.note for level, part in own.items()}
         yield Table(
             first.caption,
-            [level_header(stacked), *headers],
+            [level_header(stacked), "", *headers[1:]],
             [["" if i else level, *row] for level, part in own.items() for i, row in enumerate(part.rows)],
             labels=2,
             about=[{name, f"{name}/{level}"} for level, part in own.items() for (name,) in part.about],

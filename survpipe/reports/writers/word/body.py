@@ -12,16 +12,16 @@ from docx.shared import Pt
 from docx.text.paragraph import Paragraph
 
 from survpipe.reports.blocks import Heading, Note
-from survpipe.reports.document import FINDINGS, Chapter, Document, Passage
+from survpipe.reports.document import Chapter, Document, Passage
 from survpipe.reports.numbering import Mark, Numbered, NumberedChart, NumberedTable, Numbering
 from survpipe.reports.parts import Part
 from survpipe.reports.settings import ReportSettings
 from survpipe.reports.writers.text import printable, without_backticks
+from survpipe.reports.writers.widths import Needs, fit, needs_of
 from survpipe.reports.writers.word.paper import Paper
 from survpipe.reports.writers.word.styles import set_styles
 from survpipe.reports.writers.word.tables import add_table
 from survpipe.reports.writers.word.text import add_caption, add_text
-from survpipe.reports.writers.word.widths import Needs, fit, needs_of
 
 _MARK_POINTS = 14
 # A short table is wrapped rather than given a landscape page to itself.
@@ -68,8 +68,10 @@ class _Writer:
         )
         if letter == "A" and was_landscape == self._paper.landscape:
             heading.paragraph_format.page_break_before = True
+        # Where no part has more than one paragraph, its title starts that paragraph.
+        run_in = max((len(passage.paragraphs) for passage in chapter.passages), default=0) == 1
         for passage, blocks in passages:
-            self._passage(passage, blocks, run_in=chapter.title in (FINDINGS, "Methods"))
+            self._passage(passage, blocks, run_in)
         for name, value in chapter.entries:
             self.paragraph("Setting", value, lead=f"{name}:")
 
@@ -94,13 +96,14 @@ class _Writer:
         title = self._title(part) if passage.titled else ""
         if title and not run_in:
             self.paragraph("Heading 2", title)
-        if passage.text or (title and run_in):
-            self.paragraph("Body Text", passage.text, lead=f"{title}." if title and run_in else "")
+        for text in passage.paragraphs or ([""] if title and run_in else []):
+            self.paragraph("Body Text", text, lead=f"{title}." if title and run_in else "")
         if passage.alerts:
             for failure in part.failures:
                 self.paragraph("Failure", without_backticks(failure), lead="Failed.")
             for mark in self._numbering.warnings(part):
-                self.paragraph("Warning", without_backticks(mark.message), lead=f"{mark.label} Warning.")
+                warning = self.paragraph("Warning", without_backticks(mark.message), f"{mark.label} Warning.")
+                warning.paragraph_format.keep_with_next = bool(blocks)
                 self._explained.add(mark)
         for position, block in enumerate(blocks):
             self._turn_for(blocks[position:])

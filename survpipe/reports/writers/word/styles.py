@@ -10,9 +10,7 @@ from docx.oxml.ns import nsdecls, qn
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Pt, RGBColor
 
-TABLE_POINTS = 8.5
-CELL_PADDING = 4
-"""Points on each side of a cell's text."""
+from survpipe.reports.writers.widths import CELL_PADDING, TABLE_POINTS
 
 _FONT = "Arial"
 _INK, _GREY, _AMBER, _RED = "000000", "555555", "8A5300", "A4231A"

@@ -1,5 +1,6 @@
 """A table whose header repeats on each page, and whose rows are never split."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from docx.document import Document
@@ -10,9 +11,9 @@ from docx.table import _Row
 from survpipe.reports.blocks import Table
 from survpipe.reports.numbering import Mark, NumberedTable
 from survpipe.reports.writers.text import FLAGGED_GROUND, without_repeats
+from survpipe.reports.writers.widths import Columns, breakable, marked_column
 from survpipe.reports.writers.word.styles import element
 from survpipe.reports.writers.word.text import add_marks, add_text
-from survpipe.reports.writers.word.widths import Columns, breakable, marked_column
 
 _MOST_ROWS_KEPT_TOGETHER = 28
 _ROWS_KEPT_AT_THE_ENDS = 3
@@ -26,31 +27,28 @@ def add_table(document: Document, numbered: NumberedTable, columns: Columns, has
         column.width = Pt(width)
     if table.headers:
         _fill_header(grid.add_row(), table, columns)
+    names: list[str] = []
+    for first, *_ in table.rows:
+        names.append(first if first or not names else names[-1])
+    sizes = Counter(names)
+    grouped = table.labels > 1 and len(sizes) < len(names)
     for position, (cells, marks) in enumerate(zip(without_repeats(table), numbered.row_marks, strict=True)):
         row = grid.add_row()
-        last = position == len(table.rows) - 1
-        _fill(row, table, columns, cells, has_note if last else _stays_with_next(table, position))
-        if position and table.labels > 1 and cells[0] and _has_groups(table):
+        last = position == len(names) - 1
+        _fill(row, table, columns, cells, has_note if last else _stays_with_next(names, sizes, position))
+        if grouped and position and cells[0]:
             _decorate(row, '<w:tcBorders><w:top w:val="single" w:sz="2" w:color="BBBBBB"/></w:tcBorders>')
         if marks:
             _flag(row, table, columns, marks)
 
 
-def _has_groups(table: Table) -> bool:
-    return len({row[0] for row in table.rows}) < len(table.rows)
-
-
-def _stays_with_next(table: Table, position: int) -> bool:
-    """A long table breaks between groups of rows, and not near either end."""
-    rows = table.rows
-    if len(rows) <= _MOST_ROWS_KEPT_TOGETHER:
+def _stays_with_next(names: Sequence[str], sizes: Counter[str], position: int) -> bool:
+    """A long table breaks between groups of rows, and not near either end. `names` has each row's group."""
+    if len(names) <= _MOST_ROWS_KEPT_TOGETHER:
         return True
-    near_an_end = min(position + 1, len(rows) - 1 - position) < _ROWS_KEPT_AT_THE_ENDS
-    name = rows[position][0]
-    in_group = (
-        name == rows[position + 1][0] and sum(row[0] == name for row in rows) <= _MOST_ROWS_KEPT_TOGETHER
-    )
-    return near_an_end or in_group
+    near_an_end = min(position + 1, len(names) - 1 - position) < _ROWS_KEPT_AT_THE_ENDS
+    name = names[position]
+    return near_an_end or (name == names[position + 1] and sizes[name] <= _MOST_ROWS_KEPT_TOGETHER)
 
 
 def _fill(

@@ -1,6 +1,5 @@
 """Widths for a table's columns, in points, such that no number is broken and nothing runs off the page."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 from unicodedata import east_asian_width
@@ -9,8 +8,11 @@ import numpy as np
 
 from survpipe.core.arrays import FloatArray
 from survpipe.reports.blocks import Table
-from survpipe.reports.writers.text import NO_BREAK, unbroken
-from survpipe.reports.writers.word.styles import CELL_PADDING, TABLE_POINTS
+from survpipe.reports.writers.text import LIMITS, NO_BREAK, unbroken
+
+TABLE_POINTS = 8.5
+CELL_PADDING = 4
+"""Points on each side of a cell's text."""
 
 # Arial's letters as shares of the font's size, rounded up.
 _EMS = {
@@ -37,6 +39,8 @@ class Needs(NamedTuple):
 
     least: FloatArray
     """Every cell is wrapped wherever it may be."""
+    named: FloatArray
+    """Short labels are whole."""
     enough: FloatArray
     """Only headers and long labels are wrapped."""
     ample: FloatArray
@@ -44,7 +48,7 @@ class Needs(NamedTuple):
 
 def breakable(cell: str) -> str:
     """Limits move under their estimate in one piece."""
-    return re.sub(r"\([^()]{1,24}\)$", lambda limits: limits[0].replace(" ", NO_BREAK), unbroken(cell))
+    return LIMITS.sub(lambda limits: limits[0].replace(" ", NO_BREAK), unbroken(cell))
 
 
 def needs_of(table: Table, mark_points: float = 0) -> Needs:
@@ -55,9 +59,10 @@ def needs_of(table: Table, mark_points: float = 0) -> Needs:
         whole = max(map(_points, cells), default=0)
         least = max(_longest_word(cells), _BOLDER * _longest_word([header]))
         enough = max(least, min(whole, _WRAPPED_LABEL), _BOLDER * _points(header) / 2.5)
-        widths.append((least, enough, max(enough, min(max(whole, _BOLDER * _points(header)), _WIDEST_LABEL))))
-        if position == marked_column(table):
-            widths[-1] = tuple(np.add(widths[-1], mark_points))
+        named = enough if position < table.labels else least
+        ample = max(enough, min(max(whole, _BOLDER * _points(header)), _WIDEST_LABEL))
+        marks = mark_points if position == marked_column(table) else 0
+        widths.append(np.add([least, named, enough, ample], marks))
     return Needs(*(np.array(widths).T + 2 * CELL_PADDING + 1))
 
 
