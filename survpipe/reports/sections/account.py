@@ -41,6 +41,9 @@ def data_in_brief(data: Observations) -> str:
     ]
     rows = f" in {counted(len(data), 'row')}" if data.has("count") or data.subjects < len(data) else ""
     subjects = counted(data.subjects, "subject" if data.has("id") else "observation")
+    if data.for_each and data.has("id") and data.subjects < len(data):
+        # A subject has a row for each endpoint, and their events do not add up to anything.
+        return worded(f"{subjects}{rows}")
     return worded(f"{subjects}{rows}: {in_words(kinds)}")
 
 

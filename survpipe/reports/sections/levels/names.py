@@ -5,19 +5,26 @@ import re
 from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
 from survpipe.reports.conventions import conventions
+from survpipe.reports.vocabulary import heading_of, label_of
 from survpipe.reports.wording import speaks_for_itself
 
+_COLUMN = re.compile(r"\S+(?= is )")
 _FLAG = re.compile(r"(?P<column>\S+) is (y|yes|true)", re.IGNORECASE)
 
 
 def level_header(stacked: ResultsByLevel) -> str:
-    return " and ".join(conventions().labels.get(name, name) for name in stacked.columns)
+    return " and ".join(label_of(name) for name in stacked.columns)
+
+
+def level_heading(stacked: ResultsByLevel) -> str:
+    """`level_header` at the head of a column."""
+    return " and ".join([heading_of(stacked.columns[0]), *map(label_of, stacked.columns[1:])])
 
 
 def level_title(stacked: ResultsByLevel, labels: tuple[str, ...]) -> str:
     """'Overall survival', but 'Line 7'."""
     return ", ".join(
-        label if speaks_for_itself(label) else f"{conventions().labels.get(name, name)} {label}"
+        label if speaks_for_itself(label) else f"{heading_of(name)} {label}"
         for name, label in zip(stacked.columns, labels, strict=True)
     )
 
@@ -27,4 +34,7 @@ def selection_title(result: Result) -> str:
     if result.selection is None:
         return ""
     flag = _FLAG.fullmatch(rule := str(result.selection["rule"]))
-    return (flag and conventions().labels.get(flag["column"])) or f"Where {rule}"
+    labels = conventions().labels
+    if flag and flag["column"] in labels:
+        return heading_of(flag["column"])
+    return f"Where {_COLUMN.sub(lambda found: label_of(found[0]), rule)}"

@@ -16,8 +16,9 @@ from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Section, column, limits, records, tabulate
 from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.sections.common import estimate, share
-from survpipe.reports.sections.levels.names import level_header
+from survpipe.reports.sections.levels.names import level_header, level_heading
 from survpipe.reports.sections.models.effects import contrast_name, covariates_of
+from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     at_time,
     capitalised,
@@ -55,8 +56,10 @@ def overview(stacked: ResultsByLevel) -> Section:
         return Section("")
     frame, header = pd.DataFrame(lines), level_header(stacked)
     part = "Term" if ratio else "Population" if "population" in stacked.roles else group_header(stacked)
-    labels = {header: "level"} | ({part: "part"} if frame["part"].any() else {})
-    counts = {name: key for name, key in (("n", "n"), ("Events", "events")) if frame[key].notna().any()}
+    labels = {level_heading(stacked): "level"} | ({part: "part"} if frame["part"].any() else {})
+    counts = {
+        name: key for name, key in (("n", "n"), (worded("Events"), "events")) if frame[key].notna().any()
+    }
     values = {name: column(key, numbers.whole) for name, key in counts.items()}
     values |= {_header(stacked, each): partial(_cell, each) for each in measures}
     table = tabulate(
@@ -166,7 +169,9 @@ def _measure(result: Result, term: str) -> _Measure:
     if point is None:
         return _Measure(key, capitalised(parameter_name(term)), cell)
     if name != "quantile":
-        return _Measure(key, f"{capitalised(parameter_name(name))} at {at_time(point, result.unit)}", cell)
+        return _Measure(
+            key, f"{worded(capitalised(parameter_name(name)))} at {at_time(point, result.unit)}", cell
+        )
     header = "Median" if point == 0.5 else life_name(point)
     if _is_curve(result):
         return _Measure(key, with_unit(header, result.unit), limits("estimate", numbers.step_interval))

@@ -29,7 +29,7 @@ from survpipe.reports.sections.models.proportional_hazards import (
     schoenfeld_chart,
 )
 from survpipe.reports.sections.models.residuals import residual_charts
-from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_table
+from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_method, subgroup_table
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     capitalised,
@@ -150,6 +150,7 @@ def _cox_methods(result: Result) -> str:
     return (
         f"A proportional hazards model (Cox 1972){strata} was fitted by partial likelihood, with "
         f"{_TIES[result.summary['ties']]} for ties. {limits_clause(result)} The p-values of coefficients "
-        f"are from two-sided Wald tests.{proportionality_method(result)}"
+        f"are from two-sided Wald tests.{subgroup_method(result)}"
+        f"{proportionality_method(result)}"
         f"{weight_clause(result)}{cause_clause(result)}"
     )

@@ -52,6 +52,15 @@ def subgroup_charts(result: Result) -> list[Chart]:
     ]
 
 
+def subgroup_method(result: Result) -> str:
+    if "subgroups" not in result.tables:
+        return ""
+    return (
+        " The model was refitted within each subgroup. An interaction was tested by Wald’s test, in the "
+        "model with the subgroup’s levels and their products with the effect."
+    )
+
+
 def _chart(result: Result, name: str, term: str, subgroups: pd.DataFrame, joint: bool) -> Chart:
     counts, coefficients = _count_columns(result, term), result.tables["coefficients"]
 

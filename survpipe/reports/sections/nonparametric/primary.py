@@ -9,7 +9,7 @@ from survpipe.reports import numbers
 from survpipe.reports.blocks import Table, limits, records
 from survpipe.reports.conventions import conventions
 from survpipe.reports.sections.common import split
-from survpipe.reports.sections.levels.names import level_header, selection_title
+from survpipe.reports.sections.levels.names import level_heading, selection_title
 from survpipe.reports.sections.levels.same_rows import Results, by_level, by_rows
 from survpipe.reports.sections.levels.section import MOST_SECTIONS
 from survpipe.reports.sections.nonparametric.arms import Line, arms_of, comparisons
@@ -42,7 +42,7 @@ def _across(stacked: ResultsByLevel, parts: dict[tuple[str, ...], Table]) -> Ite
         first, notes = next(iter(own.values())), {level: part.note for level, part in own.items()}
         yield Table(
             first.caption,
-            [level_header(stacked), "", *headers[1:]],
+            [level_heading(stacked), "", *headers[1:]],
             [["" if i else level, *row] for level, part in own.items() for i, row in enumerate(part.rows)],
             labels=2,
             about=[{name, f"{name}/{level}"} for level, part in own.items() for (name,) in part.about],
