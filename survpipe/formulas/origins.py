@@ -13,15 +13,13 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.result import ResultWarning
-from survpipe.formulas.columns import dependent_columns, measure_columns
+from survpipe.formulas.columns import measure_columns
 from survpipe.formulas.functions import Polynomial
 from survpipe.formulas.syntax import Factor, ParsedFormula, quoted
 from survpipe.formulas.values import Rows
 
 # A product with less than this share of its variance to itself is worth a closer look.
 _SMALL_SHARE = 1e-8
-# Cox's model judges collinearity within risk sets, and may find a little less variance there.
-_MARGIN = 5e-12
 
 
 def far_origins(formula: ParsedFormula, rows: Rows) -> dict[str, float]:
@@ -40,8 +38,7 @@ def far_origins(formula: ParsedFormula, rows: Rows) -> dict[str, float]:
 
 def lost_columns(matrix: FloatArray) -> int:
     """How many columns a model would call collinear."""
-    correlation = measure_columns(matrix).correlation
-    return int(dependent_columns(correlation - _MARGIN * np.eye(len(correlation))).sum())
+    return int(measure_columns(matrix).collinear.sum())
 
 
 def powers_of(factor: Factor, name: str) -> list[int]:

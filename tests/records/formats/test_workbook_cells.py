@@ -111,12 +111,15 @@ def test_an_error_in_xlsb_is_not_an_open_interval(tmp_path):
         load(xlsb(tmp_path, record(3, struct.pack("<IIB", 1, 0, 23))), columns=BOUNDS)
 
 
+EMPTY_VALUE = b"<v></v>" if openpyxl.LXML else b"<v />"
+
+
 @pytest.mark.parametrize("stored", [b"<v />", b"", b"<v>0</v>"])
 @pytest.mark.parametrize("role", ["upper", "group"])
 def test_a_formula_that_was_never_calculated_is_refused(tmp_path, stored, role):
     path = xlsx(tmp_path, [["l", "u", "x"], [0, 2, 2], [0, 3, "=B3*2"]])
     with pytest.raises(InputError, match=r"line 2 .* No value is stored for the formula"):
-        load(rewritten(path, b"<v />", stored), columns={**BOUNDS, role: "x"})
+        load(rewritten(path, EMPTY_VALUE, stored), columns={**BOUNDS, role: "x"})
     assert load(path, columns=BOUNDS).upper.tolist() == [2, 3]
 
 
