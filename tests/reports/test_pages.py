@@ -88,7 +88,7 @@ def test_the_same_inputs_give_the_same_bytes(monkeypatch):
 
 
 def test_a_page_keeps_its_figures_when_none_is_saved():
-    page = page_of(lung(), [], figure_formats=[])
+    page = page_of(load_simulated(simulated(["a"], 20)), [], figure_formats=[])
     assert not page.files
     assert "svg" in dict(Contents(page.html).tags)
 
