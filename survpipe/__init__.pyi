@@ -115,12 +115,12 @@ def aalen_johansen(
         A column of weights, in place of the dataset's; null turns the role off.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -212,12 +212,12 @@ def aft(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -338,12 +338,12 @@ def compare_families(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -435,12 +435,12 @@ def cox(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -500,12 +500,12 @@ def describe(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -559,12 +559,12 @@ def ecdf(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -621,12 +621,12 @@ def hazard(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -699,12 +699,12 @@ def kaplan_meier(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -764,12 +764,12 @@ def life_table(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -850,12 +850,12 @@ def life_test(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -1071,12 +1071,12 @@ def logrank(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -1222,12 +1222,12 @@ def lvpla(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -1285,12 +1285,12 @@ def nelson_aalen(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -1397,12 +1397,12 @@ def parametric(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -1481,12 +1481,12 @@ def parametric_ph(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -1597,12 +1597,12 @@ def pla(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -1667,12 +1667,12 @@ def rank_regression(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
@@ -1729,12 +1729,12 @@ def turnbull(
         The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
-        As the dataset's key, for this analysis alone. It sees the columns as
-        formulas do, after `recode`.
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.

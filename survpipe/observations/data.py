@@ -12,6 +12,7 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, counted, did_you_mean, name_lines
 from survpipe.core.result import ResultWarning
 from survpipe.observations.account import Account
+from survpipe.observations.file_values import FileValues
 from survpipe.observations.labels import crossed_labels, label_text, usual_labels
 from survpipe.records.names import find_columns
 
@@ -68,6 +69,7 @@ class Observations:
     """The source columns within whose levels an analysis runs, unless it names its own."""
     derived_from: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The columns that each derived column was computed from, in the order of deriving."""
+    file_values: FileValues = field(default_factory=FileValues)
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -34,6 +34,7 @@ class Disposition:
         self.problems: list[str] = []
         self.roles: dict[str, list[str]] = {}
         self.derived_from: dict[str, list[str]] = {}
+        self.recoded: list[str] = []
         self.further_files: list[FileAccount] = []
         self.joined_from: dict[str, tuple[str, IntArray]] = {}
         """The file of each joined column, and each row's line in it, or 0."""

@@ -36,6 +36,7 @@ from survpipe.observations.derive.selection import apply_filters, apply_labels
 from survpipe.observations.derive.stated_units import doubt_units
 from survpipe.observations.derive.status import Statuses, read_statuses
 from survpipe.observations.derive.times import Times, code_advice, read_times
+from survpipe.observations.file_values import FileValues
 from survpipe.observations.further.join import join_table
 from survpipe.observations.further.measurements import Measurements
 from survpipe.observations.further.update_roles import open_updates, require_subjects
@@ -96,6 +97,8 @@ def derive_observations(
         rules.note_overlaps(disposition, bounds, window["entry"], own["cluster"].codes)
     note_labelled_unknowns(disposition)
     retype_kept_rows(disposition)
+    file_values = _file_values(disposition)
+    own |= {place: disposition.records.frame[name].array for name, place in file_values.before_recode.items()}
     unit, sources = _unit(disposition, times), disposition.frame
     if updates:
         start = next(filter(None, (column.start for column in times.values())), None)
@@ -110,6 +113,7 @@ def derive_observations(
         with_column_labels(data, settings.labels),
         for_each=data.find(settings.for_each, "for_each"),
         derived_from=disposition.derived_from,
+        file_values=file_values,
     )
     if settings.censoring is None:
         return data
@@ -212,6 +216,15 @@ def _causes(statuses: Statuses, kind: np.ndarray) -> pd.Categorical:
     right, names = kind == RIGHT, statuses.causes
     codes = -right.view(np.int8) if len(names) == 1 else np.where(right, -1, np.maximum(statuses.by_row, -1))
     return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"), validate=False)
+
+
+def _file_values(disposition: Disposition) -> FileValues:
+    records, settings = disposition.records, disposition.settings
+    return FileValues(
+        {name: f"{name}_before_recode" for name in disposition.recoded},
+        {key: getattr(records, key) for key in ("codes", "missing_codes", "decimal", "separator")},
+        {"date_order": settings.date_order, "decimal": settings.decimal},
+    )
 
 
 def _unit(disposition: Disposition, times: dict[str, Times]) -> str | None:

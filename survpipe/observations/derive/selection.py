@@ -183,6 +183,8 @@ def apply_labels(disposition: Disposition) -> None:
                     disposition.roles[written][0] if by_role else find_column(written, disposition.names, key)
                 )
                 disposition.frame[name] = change(disposition, levels_of(disposition, name), argument)
+                if key == "recode":
+                    disposition.recoded.append(name)
 
 
 def _recoded(disposition: Disposition, levels: Levels, mapping: Mapping[str, Any]) -> Any:

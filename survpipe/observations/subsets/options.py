@@ -11,9 +11,9 @@ from survpipe.observations.settings import Filter, Names
 
 class Subset(Settings):
     include: Filter | None = None
-    """As the dataset's key, for this analysis alone. It sees the columns as formulas do, after `recode`."""
+    """As the dataset's key, for this analysis alone. It may also name the labels that `recode` gives."""
     exclude: Filter | None = None
-    """As the dataset's key, for this analysis alone. It sees the columns as formulas do, after `recode`."""
+    """As the dataset's key, for this analysis alone. It may also name the labels that `recode` gives."""
     for_each: Names | None = None
     """Run within each level of a column, or of several crossed. null turns off the dataset's."""
 

@@ -1,36 +1,15 @@
-"""The rows that one analysis's filters keep, and the rows of each level."""
+"""The rows of each level of `for_each`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from survpipe.core.errors import InputError
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import as_labels
-from survpipe.observations.settings import DatasetSettings
 from survpipe.observations.subsets.options import Subset
-from survpipe.records.table import Records
 
 MOST_LEVELS = 20_000
-
-
-def filtered(data: Observations, subset: Subset) -> tuple[Observations, dict[str, Any] | None]:
-    """The kept rows, and `Result.selection`."""
-    if not subset.include and not subset.exclude:
-        return data, None
-    from survpipe.observations.derive.disposition import Disposition
-    from survpipe.observations.derive.selection import apply_filters, describe_filters
-
-    settings = DatasetSettings.model_construct(
-        include=subset.include or [], exclude=subset.exclude or [], text_columns=list(data.text_columns)
-    )
-    disposition = Disposition(Records(data.source, data.line, data.account.source), settings)
-    apply_filters(disposition)
-    disposition.raise_problems()
-    kept = replace(data.take(disposition.kept), warnings=(*data.warnings, *disposition.warnings))
-    return kept, {"rule": describe_filters(settings), "rows": len(kept), "of": len(data)}
 
 
 def level_columns(data: Observations, subset: Subset) -> Sequence[str]:

@@ -13,6 +13,7 @@ from survpipe.core.errors import InputError
 from survpipe.core.result import ResultWarning
 from survpipe.observations.account import Account, Dropped, FileAccount, StatusCount
 from survpipe.observations.data import Observations
+from survpipe.observations.file_values import FileValues
 from survpipe.pipeline.storage.files import write_bytes
 from survpipe.pipeline.storage.parquet import open_parquet, read_parquet, to_arrow, write_parquet
 from survpipe.pipeline.storage.strict_json import decode, encode
@@ -95,6 +96,7 @@ def write_observations(path: Path, data: Observations, origin: Origin) -> None:
         "column_labels": dict(data.column_labels),
         "for_each": list(data.for_each),
         "derived_from": [[name, list(inputs)] for name, inputs in data.derived_from.items()],
+        "file_values": vars(data.file_values),
         "warnings": [vars(warning) for warning in data.warnings],
         "source": account.source,
         "rows_read": account.rows_read,
@@ -125,6 +127,7 @@ def read_observations_or_failure(path: Path) -> Observations:
         text_columns=tuple(details.get("text_columns", ())),
         column_labels=details.get("column_labels", {}),
         derived_from=dict(details.get("derived_from", ())),
+        file_values=FileValues(**details.get("file_values", {})),
         for_each=tuple(details.get("for_each", ())),
         account=Account(
             details["source"], details["rows_read"], dropped, statuses, details["notes"], further
