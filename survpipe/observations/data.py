@@ -48,7 +48,8 @@ class Observations:
     and the Categoricals of text `group`, `strata`, `cluster`, `population` (missing where unknown),
     `cause` (missing where right-censored) and `region`. Only a union of several intervals has the kind
     `region`; its `lower` and `upper` are the union's ends. Times within rounding error are already equal.
-    The role `id` is the Categorical `role_id`, and `weight` the floats `role_weight`.
+    The role `id` is the Categorical `role_id`, and `weight` the floats `role_weight`. Rows with a count have no
+    such role, but once `updates` has split them, `role_id` holds each one's intervals together.
     """
 
     frame: pd.DataFrame
@@ -82,7 +83,7 @@ class Observations:
     def headline(self) -> str:
         totals = np.bincount(self.kind, self.outcomes, len(KINDS))
         kinds = [f"{n:,.0f} {KIND_NAMES[kind]}" for kind, n in zip(KINDS, totals, strict=True) if n]
-        whose = f" of {counted(self.subjects, 'subject')}" if self.has("id") else ""
+        whose = f" of {counted(self.subjects, 'subject')}" if self.links_rows else ""
         return f"{counted(len(self), 'row')}{whose} from {self.account.source}: {', '.join(kinds)}"
 
     @cached_property
@@ -131,6 +132,11 @@ class Observations:
         roles = ["id"] if by_id else []
         return ", ".join(f"{role}: null" for role in (*roles, *filter(self.has, ("cluster", "weight"))))
 
+    @property
+    def links_rows(self) -> bool:
+        """Whether `codes("id")` says which rows belong together, as it may without the role."""
+        return place_of("id") in self.frame.columns and place_of("id") not in self.source_columns.values()
+
     @cached_property
     def subjects(self) -> int:
         return self.subjects_among(slice(None))
@@ -138,7 +144,8 @@ class Observations:
     def subjects_among(self, rows: BoolArray | IntArray | slice) -> int:
         """The distinct values of `id`. A row with none is as many subjects as its count."""
         if not self.has("id"):
-            return int(self.count[rows].sum())
+            once = np.unique(self.line[rows], return_index=True)[1] if self.links_rows else slice(None)
+            return int(self.count[rows][once].sum())
         codes = self.frame[place_of("id")].array.codes[rows].astype(np.int64)
         # Sorting is the quicker way for a small part of a large dataset, such as one of many groups.
         few = 20 * len(codes) < codes.max(initial=0)
@@ -149,7 +156,7 @@ class Observations:
     @cached_property
     def outcomes(self) -> FloatArray:
         """Each row's count; but 0 for a censored row after which its subject is seen again."""
-        if not self.has("id") or self.entry is None:
+        if not self.links_rows or self.entry is None:
             return self.count
         subject = self.codes("id")
         last_entry = np.full(subject.max(initial=0) + 1, -np.inf)

@@ -1,6 +1,5 @@
 """Subjects that have several rows."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +35,7 @@ def by_subject(method: str, record: Record, data: Observations) -> Observations:
     Where errors must be robust and no `cluster` is named, the subjects become the clusters.
     """
     if not data.has("id"):
-        return data
+        return _by_line(method, record, data) if data.links_rows else data
     if (copies := data.count > 1).any():
         raise InputError(
             f"{data.account.source}: a row with a `count` above 1 stands for several subjects, so it cannot "
@@ -46,10 +45,21 @@ def by_subject(method: str, record: Record, data: Observations) -> Observations:
     if data.subjects == len(data):
         return data
     parallel = not record.allows_overlap and _in_parallel_strata(method, record, data)
-    if record.joins_rows and not record.allows_overlap:
-        data = _joined(data, [role for role in (*record.uses, *record.partly_uses) if data.has(role)])
+    data = _joined(record, data)
     weighted = data.has("weight") and data.subjects < len(data)
     return data.with_subjects_as_clusters() if parallel or weighted or has_recurrences(data) else data
+
+
+def _by_line(method: str, record: Record, data: Observations) -> Observations:
+    """For split rows with a count. Their intervals are not independent, yet their subjects are."""
+    data = _joined(record, data)
+    needs_clusters = data.has("weight") and "cluster" in record.uses and not data.has("cluster")
+    if needs_clusters and not pd.Index(data.line).is_unique:
+        raise InputError(
+            f"{data.account.source}: {method} has no robust errors for rows with a `count` and a `weight` "
+            "that `updates` has split. Give each subject a row and an `id` in place of the count."
+        )
+    return data
 
 
 def has_recurrences(data: Observations, within: str | None = None) -> bool:
@@ -89,10 +99,11 @@ def _in_parallel_strata(method: str, record: Record, data: Observations) -> bool
     )
 
 
-def _joined(data: Observations, roles: Sequence[str]) -> Observations:
-    """A run of rows that are alike in these roles becomes its last row, with the entry of its first."""
-    if data.entry is None:
+def _joined(record: Record, data: Observations) -> Observations:
+    """A run of rows that are alike in the roles in use becomes its last row, with the entry of its first."""
+    if data.entry is None or not record.joins_rows or record.allows_overlap:
         return data
+    roles = filter(data.has, (*record.uses, *record.partly_uses))
     order = _by_subject_and_entry(data.codes("id"), data.entry)
     before, after = order[:-1], order[1:]
     carries_on = (data.kind[before] == RIGHT) & (data.lower[before] == data.entry[after])

@@ -134,10 +134,10 @@ class _Summary:
 
 def _first_rows(data: Observations) -> Observations:
     """Each subject's earliest row; of several that start together, the first in the file."""
-    if not data.has("id"):
+    if not data.links_rows:
         return data
     order = np.arange(len(data)) if data.entry is None else np.argsort(data.entry, kind="stable")
-    return data.take(np.sort(order[np.unique(data.labels("id")[0][order], return_index=True)[1]]))
+    return data.take(np.sort(order[np.unique(data.codes("id")[order], return_index=True)[1]]))
 
 
 def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:
@@ -147,7 +147,7 @@ def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:
 
 def _uncounted_repeats(data: Observations) -> Iterator[ResultWarning]:
     """Start-stop rows that follow each other do a curve no harm, but here each counts as a subject."""
-    for name in () if data.has("id") else identifiers(tuple(data.source_columns)):
+    for name in () if data.links_rows else identifiers(tuple(data.source_columns)):
         column = data.source[name].dropna()
         repeated = column.duplicated(keep=False)
         if repeated.any() and column.nunique() > 1:

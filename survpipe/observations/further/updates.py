@@ -8,7 +8,7 @@ import pandas as pd
 
 from survpipe.core.arrays import BoolArray, IntArray
 from survpipe.core.errors import InputError, counted, listing, name_lines
-from survpipe.observations.data import KINDS, RIGHT
+from survpipe.observations.data import KINDS, RIGHT, place_of
 from survpipe.observations.derive.disposition import Disposition
 from survpipe.observations.derive.instants import Instants
 from survpipe.observations.further.files import account_for, take_descriptions, values_at
@@ -16,7 +16,7 @@ from survpipe.observations.further.intervals import Intervals
 from survpipe.observations.further.measurements import Measurements, Moments, filled_cells, find_moments
 from survpipe.observations.further.timeline import read_timeline
 from survpipe.observations.further.update_roles import CHANGING_ROLES
-from survpipe.observations.labels import crossed_labels
+from survpipe.observations.labels import as_labels, crossed_labels
 
 # With more measurements than this after the end of follow-up for each one within it, the units may differ.
 _MOST_LATE = 9
@@ -129,6 +129,8 @@ def _values(
 def _own_columns(dataset: Disposition, own: dict[str, Any], intervals: Intervals) -> dict[str, Any]:
     """Only a row's last interval can end in its event."""
     own = {name: values[intervals.row] for name, values in own.items()}
+    if "id" not in dataset.roles:
+        own[place_of("id")] = as_labels(pd.Series(own["line"]))
     is_last, entry = intervals.is_last, intervals.start
     if (intervals.stop == 0).any():
         # A row that enters at 0 is not at risk at 0, and an event there must not have the risk set to itself.

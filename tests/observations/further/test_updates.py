@@ -110,6 +110,21 @@ def test_splitting_changes_no_curve_even_with_an_event_at_time_zero():
         assert_close(curves[0][column], curves[1][column])
 
 
+def test_rows_with_a_count_stay_that_many_subjects():
+    records = dataset("mgus2").head(60).assign(k=[1, 2, 3] * 20, w=[0.5, 2] * 30)
+    columns = {"time": "futime", "status": "death", "group": "sex", "count": "k", "weight": "w"}
+    labs = records[["id"]].merge(pd.DataFrame({"day": [-1, 12, 60], "x": [1, 2, 3]}), how="cross")
+    whole, split = survpipe.load(records, columns=columns), updated(labs, records, columns=columns)
+    assert split.subjects == split.outcomes.sum() == 120
+    assert survpipe.cox(split, formula="age", weight=None).summary["n"] == 120
+    for method, options in ((survpipe.kaplan_meier, {}), (survpipe.describe, {"variables": "age"})):
+        found, expected = method(split, **options), method(whole, **options)
+        for name, table in expected.tables.items():
+            pd.testing.assert_frame_equal(found.tables[name], table)
+    with pytest.raises(InputError, match="no robust errors for rows with a `count` and a `weight`"):
+        survpipe.cox(split, formula="age")
+
+
 def test_every_measurement_is_accounted_for():
     more = pd.DataFrame({"id": ["a", "a", "c", "d"], "day": [-9, 5, 1, 1], "x": [7, None, 7, 7]})
     records = pd.concat([SUBJECTS, SUBJECTS.head(1).assign(id="d")])
