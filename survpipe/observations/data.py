@@ -48,8 +48,8 @@ class Observations:
     and the Categoricals of text `group`, `strata`, `cluster`, `population` (missing where unknown),
     `cause` (missing where right-censored) and `region`. Only a union of several intervals has the kind
     `region`; its `lower` and `upper` are the union's ends. Times within rounding error are already equal.
-    The role `id` is the Categorical `role_id`, and `weight` the floats `role_weight`. Rows with a count have no
-    such role, but once `updates` has split them, `role_id` holds each one's intervals together.
+    The role `id` is the Categorical `role_id`, and `weight` the floats `role_weight`. Rows with a count have
+    no such role, but once `updates` has split them, `role_id` holds each one's intervals together.
     """
 
     frame: pd.DataFrame

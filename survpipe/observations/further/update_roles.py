@@ -2,8 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
+from survpipe.core.arrays import BoolArray
 from survpipe.core.errors import listing
 from survpipe.observations.derive.disposition import Disposition
+from survpipe.observations.further.keys import Keys
 from survpipe.observations.further.measurements import Measurements, open_measurements
 from survpipe.observations.settings import Update
 from survpipe.records.names import name_key
@@ -38,6 +42,14 @@ def open_updates(dataset: Disposition, further: Mapping[str, Records]) -> list[M
                 )
             sources[name] = source
             dataset.problems += _uses_too_early(dataset, roles, name, source)
+        weight = [name for name in roles.get("weight", []) if name in file.further.names]
+        if weight and file.entry.columns is None:
+            dataset.warn(
+                "updates_doubtful",
+                f"{source} has the weight {weight[0]!r} too, but each row keeps its own throughout. For "
+                f"weights that change, list `current: {weight[0]}` in its `columns`, and set "
+                "`weight: current` on the analysis. Otherwise list the columns to update there.",
+            )
         replaced = [name for name in file.columns if name in dataset.names and name not in file.baseline]
         if replaced and file.entry.columns is None:
             dataset.warn(
@@ -63,7 +75,7 @@ def _uses_too_early(
         if name_key(name) in map(name_key, names):
             yield (
                 f"`{key}` names {name!r}, which comes from {source}, and updates are applied last. "
-                "Use it in an analysis: in a formula, or as its `group`."
+                "Use it in an analysis: in a formula, as its `group` or `weight`, or in its filters."
             )
 
 
@@ -77,13 +89,22 @@ def require_subjects(dataset: Disposition, files: Sequence[Measurements]) -> Non
     if not files or dataset.roles.keys() & {"id", "count"}:
         return
     keys = next(
-        (f.dataset_keys for f in files if not f.dataset_keys.repeated(dataset.kept).any()),
+        (f.dataset_keys for f in files if not _repeated_in_a_level(dataset, f.dataset_keys).any()),
         files[0].dataset_keys,
     )
     dataset.refuse(
-        keys.repeated(dataset.kept),
+        _repeated_in_a_level(dataset, keys),
         keys.columns,
         f"{keys.described} is repeated",
         "If that is right, name the column of the subject as `id` in `columns`.",
     )
     dataset.roles["id"] = keys.columns
+
+
+def _repeated_in_a_level(dataset: Disposition, keys: Keys) -> BoolArray:
+    """A subject may have a row for each level of `for_each`, such as an endpoint."""
+    wanted = set(map(name_key, as_list(dataset.settings.for_each or [])))
+    if not (names := [name for name in dataset.names if name_key(name) in wanted]):
+        return keys.repeated(dataset.kept)
+    codes = dataset.frame.groupby([*names, keys.codes], dropna=False, sort=False).ngroup().to_numpy()
+    return Keys(keys.columns, np.where(keys.codes < 0, -1, codes), len(codes)).repeated(dataset.kept)

@@ -125,6 +125,23 @@ def test_rows_with_a_count_stay_that_many_subjects():
         survpipe.cox(split, formula="age")
 
 
+def test_the_key_is_the_subject_within_each_level():
+    records = pd.concat([SUBJECTS.assign(endpoint="death"), SUBJECTS.assign(endpoint="relapse")])
+    data = updated(records=records, for_each="endpoint")
+    assert (intervals(data), data.roles["id"]) == (2 * USUAL, "id")
+    with pytest.raises(InputError, match=r"repeated at line 1 \('a'\), line 5"):
+        updated(records=pd.concat([records, records.head(1)]), for_each="endpoint")
+
+
+def test_weights_that_change_are_not_passed_over_in_silence():
+    given = {"labs": LABS.assign(w=[1, 2, 3, 4]), "records": SUBJECTS.assign(w=1)}
+    given["columns"] = ROLES | {"weight": "w"}
+    assert codes(updated(**given)) == {"updates_doubtful"}
+    data = updated(entry={"columns": {"current": "w"}}, **given)
+    assert not data.warnings
+    assert data.with_roles({"weight": "current"}).weight.tolist() == [3, 1, 2]
+
+
 def test_every_measurement_is_accounted_for():
     more = pd.DataFrame({"id": ["a", "a", "c", "d"], "day": [-9, 5, 1, 1], "x": [7, None, 7, 7]})
     records = pd.concat([SUBJECTS, SUBJECTS.head(1).assign(id="d")])
