@@ -34,6 +34,9 @@ def by_subject(method: str, record: Record, data: Observations) -> Observations:
 
     Where errors must be robust and no `cluster` is named, the subjects become the clusters.
     """
+    if data.links_rows and data.entry is not None and "entry" not in data.roles:
+        # `updates` starts a row at 0. That is no truncation, also for a family with mass below 0.
+        data = replace(data, frame=data.frame.assign(entry=np.where(data.entry == 0, -np.inf, data.entry)))
     if not data.has("id"):
         return _by_line(method, record, data) if data.links_rows else data
     if (copies := data.count > 1).any():

@@ -142,6 +142,17 @@ def test_weights_that_change_are_not_passed_over_in_silence():
     assert data.with_roles({"weight": "current"}).weight.tolist() == [3, 1, 2]
 
 
+@pytest.mark.parametrize(("method", "options"), [("parametric", {}), ("aft", {"formula": "age"})])
+def test_splitting_does_not_truncate_a_family_at_zero(method, options):
+    records, columns = dataset("mgus2").head(60), {"time": "futime", "status": "death"}
+    labs = records[["id"]].merge(pd.DataFrame({"day": [-1, 12, 60], "x": [1, 2, 3]}), how="cross")
+    whole, split = (
+        getattr(survpipe, method)(data, family="normal", **options)
+        for data in (survpipe.load(records, columns=columns), updated(labs, records, columns=columns))
+    )
+    assert_close(split.summary["loglik"], whole.summary["loglik"])
+
+
 def test_every_measurement_is_accounted_for():
     more = pd.DataFrame({"id": ["a", "a", "c", "d"], "day": [-9, 5, 1, 1], "x": [7, None, 7, 7]})
     records = pd.concat([SUBJECTS, SUBJECTS.head(1).assign(id="d")])
