@@ -1,4 +1,4 @@
-"""The rows that one analysis's filters keep."""
+"""One analysis's filters, applied to the files' own values as a dataset's are."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,11 +16,8 @@ from survpipe.records.table import Records
 _OF_CODES = ("codes", "missing_codes")
 
 
-def filtered(data: Observations, subset: Subset) -> tuple[Observations, dict[str, Any]]:
-    """The kept rows, and `Result.selection`.
-
-    A recoded column is taken as the file has it, unless only its new values suit the filters.
-    """
+def apply_subset(data: Observations, subset: Subset) -> tuple[Observations, dict[str, Any]]:
+    """A recoded column is taken as the file has it, unless only its new values suit the filters."""
     relabelled, doubts = [], []
     for name in data.file_values.before_recode:
         items = [*(subset.include or ()), *(subset.exclude or ())]

@@ -1,6 +1,7 @@
-"""The rows of each level of `for_each`."""
+"""The rows that one analysis's filters keep, and the rows of each level."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from survpipe.observations.labels import as_labels
 from survpipe.observations.subsets.options import Subset
 
 MOST_LEVELS = 20_000
+
+
+def filtered(data: Observations, subset: Subset) -> tuple[Observations, dict[str, Any] | None]:
+    """The kept rows, and `Result.selection`."""
+    if not subset.include and not subset.exclude:
+        return data, None
+    from survpipe.observations.subsets.filters import apply_subset
+
+    return apply_subset(data, subset)
 
 
 def level_columns(data: Observations, subset: Subset) -> Sequence[str]:

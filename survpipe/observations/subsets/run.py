@@ -8,7 +8,7 @@ from survpipe.core.errors import InputError, describe
 from survpipe.core.result import Result
 from survpipe.observations.data import Observations
 from survpipe.observations.subsets.options import Subset
-from survpipe.observations.subsets.rows import level_columns, levels, with_levels_known
+from survpipe.observations.subsets.rows import filtered, level_columns, levels, with_levels_known
 
 Analyse = Callable[[Observations], Result]
 
@@ -16,11 +16,7 @@ Analyse = Callable[[Observations], Result]
 def run_on_subset(analyse: Analyse, data: Observations, subset: Subset) -> Result:
     """`subset` may be any checked options that include those of `Subset`."""
     columns = level_columns(data, subset)
-    data, selection = replace(data, for_each=()) if data.for_each else data, None
-    if subset.include or subset.exclude:
-        from survpipe.observations.subsets.filters import filtered
-
-        data, selection = filtered(data, subset)
+    data, selection = filtered(replace(data, for_each=()) if data.for_each else data, subset)
     result = _by_level(analyse, with_levels_known(data, columns), columns) if columns else analyse(data)
     result.selection = selection or result.selection
     return result
