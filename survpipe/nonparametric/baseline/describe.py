@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.errors import InputError, name_lines
+from survpipe.core.errors import InputError, listing, name_lines
 from survpipe.core.estimates import Found, table_rows
 from survpipe.core.result import Result, ResultWarning
 from survpipe.nonparametric.baseline.summaries import Spread, difference_of_shares, shares_of
@@ -80,7 +80,8 @@ def describe(
         groups = dict(zip(names, rows_by_code(codes, len(names)), strict=True))
     base = reference_among(groups, reference, "describe")
     by_group, overall, balance = [], [], []
-    for variable in read_variables(subjects, variables, categorical, continuous):
+    shown = read_variables(subjects, variables, categorical, continuous)
+    for variable in shown:
         summaries = {group: _Summary(variable, rows, count, weight) for group, rows in groups.items()}
         by_group += [{"group": group, **row} for group, own in summaries.items() for row in own.rows()]
         overall += (summaries.get(None) or _Summary(variable, everyone, count, weight)).rows()
@@ -99,7 +100,9 @@ def describe(
         tables["overall"] = _table(overall, list(_CHARACTERISTICS))
         tables["balance"] = _table(balance, ["group", "reference", "variable", "standardised_difference"])
     summary = {"n": int(count.sum()), "rows": len(data), "weighted": data.has("weight")}
-    return Result(summary=summary, tables=tables, warnings=list(_uncounted_repeats(data)))
+    used = [*data.columns_of("group"), *data.columns_of("weight"), *(variable.name for variable in shown)]
+    warnings = [*_uncounted_repeats(data), *_several_baselines(data, used)]
+    return Result(summary=summary, tables=tables, warnings=warnings)
 
 
 class _Summary:
@@ -138,6 +141,25 @@ def _first_rows(data: Observations) -> Observations:
         return data
     order = np.arange(len(data)) if data.entry is None else np.argsort(data.entry, kind="stable")
     return data.take(np.sort(order[np.unique(data.codes("id")[order], return_index=True)[1]]))
+
+
+def _several_baselines(data: Observations, names: list[str]) -> Iterator[ResultWarning]:
+    """A subject's rows that start together, such as endpoints, leave the choice to the file's order."""
+    if not data.has("id") or data.subjects == len(data):
+        return
+    subject = data.codes("id")
+    entry = pd.Series(np.zeros(len(data)) if data.entry is None else data.entry)
+    earliest = (entry == entry.groupby(subject).transform("min")).to_numpy()
+    values = data.source.loc[earliest, list(dict.fromkeys(names))]
+    differs = values.groupby(subject[earliest]).nunique(dropna=False) > 1
+    if differs.any(axis=None):
+        lines = data.line[earliest & (subject == differs.any(axis=1).idxmax())].tolist()
+        yield ResultWarning(
+            "repeated_subjects",
+            f"Some subjects have rows that start together and differ in "
+            f"{listing(list(differs.columns[differs.any()]))}, such as {name_lines(lines, limit=3)}. The "
+            "first in the file was taken. Choose the rows with `include` or `for_each`, or list `variables`.",
+        )
 
 
 def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:

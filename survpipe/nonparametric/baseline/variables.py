@@ -8,6 +8,7 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, listing
+from survpipe.observations.cautions.outcome import outcomes_among
 from survpipe.observations.cautions.repeats import identifiers
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import as_labels
@@ -61,9 +62,9 @@ def read_variables(
 
 
 def _usual_columns(data: Observations, asked_for: set[str]) -> list[str]:
-    """Those that vary, and have no role but that of `strata`."""
+    """Those that vary, are no part of the outcome, and have no role but that of `strata`."""
     taken = {name for role in data.roles if role != "strata" for name in data.columns_of(role)}
-    taken.update(identifiers(tuple(data.source_columns)))
+    taken.update(identifiers(tuple(data.source_columns)), outcomes_among(data, data.source_columns))
 
     def suits(column: pd.Series) -> bool:
         most = np.inf if _is_number(column) else _MOST_LEVELS_UNASKED

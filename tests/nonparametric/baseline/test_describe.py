@@ -158,3 +158,16 @@ def test_what_cannot_be_shown_is_refused(options, message):
     data = subjects(age=size, name=[f"n{i}" for i in size], born=pd.date_range("1950", periods=len(size)))
     with pytest.raises(InputError, match=message):
         survpipe.describe(data, **options)
+
+
+def test_rows_that_start_together_and_disagree_are_pointed_out():
+    data = subjects({"id": "who"}, who=[1, 2, 1, 2], age=[50, 60, 50, 60], score=[0.5, 2.5, None, 2.5])
+    assert not survpipe.describe(data, variables="age").warnings
+    (warning,) = survpipe.describe(data).warnings
+    assert "differ in score, such as line 1, line 3" in warning.message
+
+
+def test_what_is_derived_from_the_outcome_is_no_baseline_characteristic():
+    data = survpipe.load(dataset("lung"), columns={"time": "time"}, derive={"years": "time / 365"})
+    assert rows_of(survpipe.describe(data), "years").empty
+    assert len(rows_of(survpipe.describe(data, variables="years"), "years")) == 1
