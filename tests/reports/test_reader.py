@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import survpipe
 from survpipe.core.errors import InputError
@@ -12,6 +13,7 @@ from survpipe.core.result import ResultWarning
 from survpipe.core.validation import validate
 from survpipe.reports import numbers
 from survpipe.reports.conventions import Conventions, following
+from survpipe.reports.figures.curves import Curve, annotate, draw_curves
 from survpipe.reports.figures.time_axis import tick_times
 from survpipe.reports.sections.models.effects import term_name
 from survpipe.reports.sections.nonparametric.step_curves import numbers_at_risk
@@ -197,6 +199,16 @@ def test_the_curves_carry_the_hazard_ratio_and_p_value_and_their_doubts():
     ratio = "Hazard ratio (95% CI): 0.59 (0.42 to 0.82)"
     assert {ratio, "Log-rank test, p = 0.001"} <= set(annotated_trial())
     assert f"{ratio}; see the warnings" in annotated_trial(ResultWarning("few_events", "Few.", "sex"))
+
+
+@pytest.mark.parametrize(
+    ("survival", "corner"), [((1, 0.9, 0.8), (0, 0)), ((1, 0.05, 0), (1, 1)), ((1, 1, 0), (0, 0))]
+)
+def test_the_annotation_takes_a_corner_that_the_curves_leave_free(survival, corner):
+    ax = Figure().subplots()
+    draw_curves(ax, [Curve("", np.array([0, 1, 10.0]), np.array(survival), stepped=True)], "", "", "survival")
+    annotate(ax, ["Log-rank test, p = 0.5"])
+    assert ax.texts[0].get_position() == corner
 
 
 def test_the_curves_carry_nothing_from_other_rows():

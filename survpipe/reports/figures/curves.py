@@ -116,18 +116,27 @@ def draw_curves(
 
 
 def annotate(ax: Axes, lines: Sequence[str]) -> None:
-    """Write on falling curves: in the lower left corner if they leave it free, and else above the axes."""
+    """Write on falling steps: in the lower left or upper right corner if it is free, or else above them."""
     lines = [wrapped(line, 80, lines=1) for line in lines]
-    corner = (
-        ax.bbox.min
-        + np.array([max(map(text_points, lines)) + 16, _LINE * len(lines) + 10]) * ax.figure.dpi / 72
-    )
-    outlines = [line.get_xydata() for line in ax.lines if line.get_transform() is ax.transData]
-    outlines += [path.vertices for band in ax.collections for path in band.get_paths()]
-    covered = any((ax.transData.transform(points) < corner).all(axis=1).any() for points in outlines)
-    for height, line in enumerate(reversed(lines)):
-        place = shifted(ax, ax.transAxes, 8, _LINE * height + (4 if covered else 10))
-        ax.text(0, float(covered), line, transform=place, fontsize=SMALL_POINTS, parse_math=False)
+    width, height = max(map(text_points, lines)), _LINE * len(lines)
+    room = np.array([width + 16, height + 10]) * ax.figure.dpi / 72
+    points = ax.transData.transform(_outline(ax))
+    if not (points < ax.bbox.min + room).all(axis=1).any():
+        corner, right, up = (0, 0), 8.0, 10
+    elif not (points > ax.bbox.max - room).all(axis=1).any():
+        corner, right, up = (1, 1), -width, -height - 6
+    else:
+        corner, right, up = (0, 1), 8.0, 4
+    for position, line in enumerate(reversed(lines)):
+        place = shifted(ax, ax.transAxes, right, up + _LINE * position)
+        ax.text(*corner, line, transform=place, fontsize=SMALL_POINTS, parse_math=False)
+
+
+def _outline(ax: Axes) -> FloatArray:
+    """The corners of every step and band. A line's path has both ends of each step."""
+    paths = [line.get_path() for line in ax.lines if line.get_transform() is ax.transData]
+    paths += [path for band in ax.collections for path in band.get_paths()]
+    return np.vstack([path.vertices for path in paths])
 
 
 def _scale_y(ax: Axes, scale: Scale, highest: float) -> None:

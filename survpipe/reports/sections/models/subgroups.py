@@ -79,7 +79,7 @@ def _chart(result: Result, name: str, term: str, subgroups: pd.DataFrame, joint:
         f"limits. {_UNADJUSTED}"
     )
     if joint:
-        caption += " Each covers all the columns of the term."
+        caption += f" Each tests all the {'levels' if category_of(term) else 'parts'} of the term together."
     if len(subgroups) > _MOST_LEVELS:
         caption += f" Only the first {_MOST_LEVELS} of {len(subgroups):,} are drawn."
     header = f"Hazard ratio\n({ci(result)})"
