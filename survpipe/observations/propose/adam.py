@@ -12,7 +12,7 @@ from survpipe.observations.propose.choices import Choice, Proposal
 # The planned treatment comes before the actual one, as efficacy is analysed by intention to treat.
 _TREATMENTS = ("TRTP", "TRT01P", "ARM", "TRTPN", "TRT01PN", "TRTA", "TRT01A", "ACTARM", "TRTAN", "TRT01AN")
 _FULL_POPULATIONS = ("ITTFL", "FASFL", "RANDFL")
-_OTHER_POPULATIONS = ("MITTFL", "PPROTFL", "PPSFL", "EFFFL", "SAFFL", "COMPLFL")
+_OTHER_POPULATIONS = ("MITTFL", "PPROTFL", "PPSFL", "EFFFL", "EVALFL", "SAFFL", "COMPLFL")
 # The surest first, as both arms may have standard care.
 _CONTROLS = (r"\b(placebo|pbo|sham|vehicle|control)\b", r"\b(obs|observation|standard|soc)\b")
 
