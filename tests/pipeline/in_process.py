@@ -1,7 +1,7 @@
 """A project's dataset jobs without Snakemake or workers, which takes a fraction of the time."""
 
 from survpipe.pipeline.config.source import ConfigFile
-from survpipe.pipeline.jobs import datasets
+from survpipe.pipeline.jobs import datasets, reports
 from survpipe.pipeline.jobs.cleanup import withdraw
 from survpipe.pipeline.jobs.job import Job
 from survpipe.pipeline.jobs.plan import make_plan
@@ -32,3 +32,10 @@ def fill(project, killed=None):
             Job(layout, task, inputs, (killed or {}).get(rule)).do(getattr(datasets, rule))
             done.append(rule)
     return done
+
+
+def write_report(project, dataset):
+    plan = prepare(project).plan
+    task = plan.tasks[str(plan.layout.dataset_report(dataset))]
+    withdraw(plan.layout, [task])
+    Job(plan.layout, task, {"observations": [plan.layout.observations(dataset)]}).do(reports.dataset_report)

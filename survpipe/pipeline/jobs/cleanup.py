@@ -10,11 +10,13 @@ from survpipe.core.errors import counted, listing
 from survpipe.pipeline.jobs.batches import BATCH_FILE
 from survpipe.pipeline.jobs.plan import Plan
 from survpipe.pipeline.jobs.task import Task
-from survpipe.pipeline.storage.files import TEMPORARY, move, remove_if_empty
+from survpipe.pipeline.storage.checksums import Checksums
+from survpipe.pipeline.storage.files import TEMPORARY, move, read_state, remove_if_empty
 from survpipe.pipeline.storage.layout import JobName, Layout
 from survpipe.pipeline.storage.lock import lock_results
 from survpipe.pipeline.storage.ownership import files_of
-from survpipe.pipeline.storage.receipts import Receipt, write_receipt
+from survpipe.pipeline.storage.receipts import Receipt, read_receipt, write_receipt
+from survpipe.reports.writers import DOCUMENTS
 
 
 def clean_up(plan: Plan) -> list[str]:
@@ -23,6 +25,7 @@ def clean_up(plan: Plan) -> list[str]:
     for dataset in plan.config["datasets"]:
         _set_aside_analyses(layout, dataset, plan.analyses(dataset))
     notes = [note for study in plan.config["studies"] if (note := _exchange_batches(plan, study))]
+    notes += _set_aside_unchecked_documents(plan)
     for folder in {os.path.dirname(output) for output in plan.tasks}:  # noqa: PTH120
         for unfinished in Path(folder).glob(TEMPORARY):
             shutil.rmtree(unfinished, ignore_errors=True)
@@ -49,18 +52,45 @@ def withdraw(layout: Layout, tasks: Iterable[Task]) -> None:
         write_receipt(layout, task.name, Receipt())
 
 
-def delete_files(layout: Layout, tasks: Iterable[Task]) -> None:
-    """Delete all that these jobs wrote, and forget them."""
+def delete_files(layout: Layout, tasks: Iterable[Task]) -> list[str]:
+    """Delete all that these jobs wrote, and forget them. What was edited is set aside. Returns notes."""
     lock_results(layout)
+    checksums, place = Checksums(read_state(layout.checksums)), _free_place(layout, "changed")
     folders: set[Path] = set()
+    edited = []
     for task in tasks:
+        written = read_receipt(layout, task.name).files
         for name in files_of(layout, task.name, Path(task.outputs[0])):
+            if written.get(name) and checksums.of(str(layout.root / name)) not in (written[name], None):
+                move(layout.root / name, place / name)
+                edited.append(name)
             (layout.root / name).unlink(missing_ok=True)
             folders.update(layout.root / parent for parent in Path(name).parents[:-1])
         shutil.rmtree(layout.outdated(*task.name), ignore_errors=True)
         write_receipt(layout, task.name, Receipt())
     for folder in sorted(folders, reverse=True):
         remove_if_empty(folder)
+    return (
+        [f"Changed since survpipe wrote them, and so kept in {place}: {listing(edited)}."] if edited else []
+    )
+
+
+def _set_aside_unchecked_documents(plan: Plan) -> list[str]:
+    """Word and Excel files are there to be edited, and with no receipt nothing shows whether they were."""
+    layout, documents = plan.layout, {name for name, _ in DOCUMENTS.values()}
+    names = [
+        name
+        for task in plan.tasks.values()
+        if task.outputs[0].endswith(".html") and not layout.receipt(*task.name).exists()
+        for name in sorted(files_of(layout, task.name, Path(task.outputs[0])))
+        if Path(name).name in documents and (layout.root / name).is_file()
+    ]
+    if not names:
+        return []
+    place = _free_place(layout, "changed")
+    for name in names:
+        move(layout.root / name, place / name)
+    return [f"No record shows whether these were edited, so they are kept in {place}: {listing(names)}."]
 
 
 def _set_aside_analyses(layout: Layout, dataset: str, wanted: list[str] | None) -> None:

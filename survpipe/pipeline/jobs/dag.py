@@ -168,7 +168,7 @@ class Dag:
             for note in self._run.notes:
                 logger.warning(note)
         hooks.force(workflow, (task.outputs[0] for task in self._run.stale or ()))
-        hooks.on_delete_all_output(workflow, lambda outputs: delete_files(layout, self._tasks(outputs)))
+        hooks.on_delete_all_output(workflow, self._delete)
         if executing:
             hooks.before_first_job(workflow, self._start)
         if executing and self._modifier.is_main_snakefile():
@@ -180,6 +180,10 @@ class Dag:
         with _exit_with_message():
             write_state(self.layout.state("run.json"), {"reports_failures": reports_failures})
             withdraw(self.layout, (task for task in self._tasks(outputs) if not task.is_batch))
+
+    def _delete(self, outputs: list[str]) -> None:
+        for note in delete_files(self.layout, self._tasks(outputs)):
+            logger.warning(note)
 
     def _tasks(self, outputs: list[str]) -> list[Task]:
         return [self.plan.tasks[output] for output in outputs if output in self.plan.tasks]

@@ -13,6 +13,7 @@ from survpipe.pipeline.storage.receipts import read_receipt
 # The outline of the icon in the head of every page.
 _PAGE_MARK = "d='M1 2h4v4h4v5h3v3h3'"
 _LINKED_FILE = re.compile(rf'href="((?:{NAME_PATTERN}/)?[^"/#:]+\.(?:csv|svg|png|pdf|docx|xlsx))"')
+_FURTHER_RECORDS = re.compile(r"records\.\w+\.\d+\.parquet")
 # A job's log ends with its time, and Snakemake's starts with its profile.
 _LOG_MARK = re.compile(rb"\A\Z|Took [\d.]+ s\n\Z|^Using (workflow specific )?profile", re.MULTILINE)
 
@@ -45,7 +46,7 @@ def _recognise(output: Path) -> list[Path]:
     if output.suffix == ".html":
         page = output.read_text(errors="replace")
         linked = [folder / unquote(name) for name in _LINKED_FILE.findall(page) if "%2" not in name]
-        return [output, *linked] if _PAGE_MARK in page else []
+        return [output, *linked, *_recognise(folder / "labels.json")] if _PAGE_MARK in page else []
     if output.suffix == ".parquet":
         return _recognise_parquet(output)
     document = read_state(output)
@@ -72,4 +73,7 @@ def _recognise_parquet(output: Path) -> list[Path]:
         return []
     if output.name == "observations.parquet":
         return [output, output.with_name("dropped.parquet")]
+    if output.name == "records.parquet":
+        further = (path for path in output.parent.iterdir() if _FURTHER_RECORDS.fullmatch(path.name))
+        return [output, *(file for path in further for file in _recognise(path))]
     return [output]

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from survpipe.pipeline.jobs.cleanup import delete_files
 from tests.pipeline.in_process import fill, plan_for, prepare
 from tests.project import WEIBULL_STUDY, Project, dataset_entry
 
@@ -72,3 +73,14 @@ def test_only_survpipes_own_unfinished_files_are_swept_away(tmp_path):
         (estimates / name).write_text("mine")
     prepare(project)
     assert {path.name for path in estimates.iterdir()} == mine
+
+
+def test_deleting_all_output_keeps_what_the_user_edited(project):
+    fill(project)
+    (project.results / "datasets/aml/curve/summary.json").write_text("my edits")
+    plan = plan_for(project)
+    (note,) = delete_files(plan.layout, plan.tasks.values())
+    assert "datasets/aml/curve/summary.json" in note
+    assert not (project.results / "datasets").exists()
+    kept = [path for path in (project.results / "removed").rglob("*") if path.is_file()]
+    assert [path.read_text() for path in kept] == ["my edits"]

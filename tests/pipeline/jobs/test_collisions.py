@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from survpipe import InputError
-from tests.pipeline.in_process import fill, prepare
+from tests.pipeline.in_process import fill, prepare, write_report
 from tests.project import TOP, WEIBULL_STUDY, Project, dataset_entry
 
 
@@ -76,3 +76,28 @@ def test_the_first_releases_files_are_known_by_their_content_and_none_is_lost(tm
     batch = next(frozen.glob("studies/tiny/estimates/*"))
     assert (project.results / "removed/tiny/estimates" / batch.name).read_bytes() == batch.read_bytes()
     assert (project.results / "removed/small/broken.1/summary.json").exists()
+
+
+def test_results_copied_without_their_receipts_are_made_again_and_documents_are_kept(tmp_path):
+    entry = dataset_entry("ovarian", table={"method": "describe"}) | {
+        "columns": {"time": "futime", "status": "fustat"},
+        "join": [{"file": "drugs.csv", "on": "rx"}],
+        "labels": {"age": "Age in years"},
+    }
+    project = Project(tmp_path, datasets={"trial": entry}, report={"formats": ["html", "xlsx"]})
+    put(tmp_path / "drugs.csv", "rx,drug\n1,single\n2,combined\n")
+    fill(project)
+    write_report(project, "trial")
+    folder = project.results / "datasets/trial"
+    mine = put(folder / "records.join.1.parquet", "mine")
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
+    assert {"labels.json", "records.join.0.parquet"} <= {path.name for path in before}
+
+    put(folder / "tables.xlsx", "my edits")
+    shutil.rmtree(project.results / ".survpipe")
+    assert "datasets/trial/tables.xlsx" in prepare(project).notes[0]
+    fill(project)
+    write_report(project, "trial")
+    assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
+    assert mine.read_text() == "mine"
+    assert (project.results / "removed/changed.1/datasets/trial/tables.xlsx").read_text() == "my edits"
