@@ -232,8 +232,12 @@ class Observations:
         if rows.all():
             raise InputError(f"{self.account.source}: no row is left to analyse, because {reason}.")
         dropped = counted(rows.sum(), "row")
-        message = f"{dropped} left out because {reason}: {name_lines(self.line[rows].tolist())}."
+        message = f"{dropped} left out because {reason}: {self._name_lines(rows)}."
         return replace(self.take(~rows), warnings=(*self.warnings, ResultWarning("rows_dropped", message)))
+
+    def _name_lines(self, rows: BoolArray, **shown: int) -> str:
+        """Each once, although `updates` may have made several rows of it."""
+        return name_lines(pd.unique(self.line[rows]).tolist(), **shown)
 
     def with_labels_known(self, roles: Collection[str]) -> Self:
         data = self
@@ -360,5 +364,5 @@ class Observations:
             if rows.any():
                 raise InputError(
                     f"{self.account.source}: {method} cannot use rows that are {name} "
-                    f"({name_lines(self.line[rows].tolist(), limit=3)}). {instead}"
+                    f"({self._name_lines(rows, limit=3)}). {instead}"
                 )

@@ -376,3 +376,9 @@ def test_names_with_several_levels_and_repeated_index_names():
 def test_a_late_entry_names_both_bounds():
     with pytest.raises(InputError, match=r"after the exit \(column 'lower' or 'upper'\) at line 1"):
         observe({"lower": [1], "upper": [None], "entry": [2]})
+
+
+def test_a_row_with_none_of_its_times_is_told_every_column():
+    rows = pd.DataFrame({"died": [5, None, None], "seen": [None, 7, None]})
+    with pytest.raises(InputError, match=r"column 'died' or 'seen'\) is missing at line 3"):
+        load(rows, columns={"time": ["died", "seen"]})

@@ -50,7 +50,7 @@ def bounds_from_time(
         values, right, empty = np.where(ongoing, cutoff.values, values), right | ongoing, empty & ~ongoing
     elif role == "end_date" and (not status or (empty & right).any()):
         advice += " If the row was still followed at the end of the study, set `cutoff`."
-    what = f"the {role.replace('_', ' ')} (column {name!r})"
+    what = f"the {role.replace('_', ' ')} (column {' or '.join(map(repr, disposition.roles[role]))})"
     disposition.refuse_empty(empty & needed, what, advice.lstrip())
     # Adding 0 or infinity is several times faster than a choice that the processor cannot predict.
     with np.errstate(divide="ignore", invalid="ignore"):

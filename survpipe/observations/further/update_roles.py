@@ -42,6 +42,11 @@ def open_updates(dataset: Disposition, further: Mapping[str, Records]) -> list[M
                 )
             sources[name] = source
             dataset.problems += _uses_too_early(dataset, roles, name, source)
+            dataset.notes += [
+                f"Column {derived!r} comes from the dataset's own {name!r}, and does not follow its updates."
+                for derived, inputs in dataset.derived_from.items()
+                if name in inputs
+            ]
         weight = [name for name in roles.get("weight", []) if name in file.further.names]
         if weight and file.entry.columns is None:
             dataset.warn(

@@ -153,6 +153,17 @@ def test_splitting_does_not_truncate_a_family_at_zero(method, options):
     assert_close(split.summary["loglik"], whole.summary["loglik"])
 
 
+def test_the_account_says_that_a_derived_column_is_not_updated():
+    data = updated(records=SUBJECTS.assign(x=3), entry={"columns": "x"}, derive={"twice": "2 * x"})
+    assert data.source["twice"].tolist() == [6, 6, 6]
+    assert any("'twice' comes from the dataset's own 'x'" in note for note in data.account.notes)
+
+
+def test_a_message_names_a_split_line_once():
+    data = updated(records=SUBJECTS.assign(arm=[None, "B"]))
+    assert survpipe.kaplan_meier(data, group="arm").warnings[0].message.endswith("missing: line 1.")
+
+
 def test_every_measurement_is_accounted_for():
     more = pd.DataFrame({"id": ["a", "a", "c", "d"], "day": [-9, 5, 1, 1], "x": [7, None, 7, 7]})
     records = pd.concat([SUBJECTS, SUBJECTS.head(1).assign(id="d")])
