@@ -36,11 +36,12 @@ def _covered(curve: Curve, band: str, conf_type: str) -> IntArray:
     """The rows over which the band keeps its level.
 
     Hall and Wellner's widens at both ends, and can take nearly the whole curve. The equal-precision band
-    does not, and from the first event to the last it would miss twice as often as it should.
+    does not, and from the first event to the last it would miss twice as often as it should. With late
+    entry, Hall and Wellner's widens too little at the start, since it reckons with those yet to enter.
     """
     risk = curve.risk
     usable = curve.std_error > 0
-    if band == "equal-precision":
+    if band == "equal-precision" or risk.at_risk[0] < risk.size:
         usable &= np.cumsum(risk.events) >= min(_ENOUGH, np.sqrt(risk.events.sum()))
     if band == "equal-precision" or conf_type == "log":
         usable &= risk.at_risk - risk.events >= min(_ENOUGH, np.sqrt(risk.size))

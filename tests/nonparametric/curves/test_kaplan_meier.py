@@ -176,6 +176,19 @@ def test_bands_hold_the_whole_curve(band, conf_type):
     assert 0.92 < held / 500 < 0.98
 
 
+@pytest.mark.parametrize("band", ["hall-wellner", "equal-precision"])
+def test_bands_hold_the_whole_curve_when_few_are_at_risk_from_the_start(band):
+    random, held = np.random.default_rng(2), 0
+    for _ in range(500):
+        life, entry = random.exponential(size=400), random.uniform(-0.1, 1, 400).clip(0)
+        life, entry = life[entry < life], entry[entry < life]
+        curve = survival_curve(Lifetimes(life.clip(max=2), life < 2, entry=entry))
+        lower, upper = band_limits(curve, band, 0.95, "log-log")
+        truth = np.exp(-curve.risk.time)
+        held += not ((truth < lower) | (truth > upper)).any()
+    assert 0.92 < held / 500 < 0.98
+
+
 @pytest.mark.parametrize(("size", "first", "last"), [(400, 10, 390), (16, 4, 12)])
 def test_the_equal_precision_band_keeps_away_from_both_ends(size, first, last):
     fit = survpipe.kaplan_meier(made_up(time=np.arange(1, size + 1)), band="equal-precision")
