@@ -15,12 +15,14 @@ from survpipe.core.result import Result, plain
 from survpipe.core.signatures import document
 from survpipe.core.validation import Settings, validate
 from survpipe.observations.cautions.ignored import ignored_options
+from survpipe.observations.cautions.outcome import split_by_outcome
 from survpipe.observations.cautions.review import review
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Options, Record
 from survpipe.observations.replicates import BatchedFit, Pattern
 from survpipe.observations.subjects import by_subject
 from survpipe.observations.subsets.options import SUBSET_OPTIONS
+from survpipe.observations.subsets.rows import level_columns
 from survpipe.observations.subsets.run import run_on_subset
 
 SomeResult = TypeVar("SomeResult", bound=Result)
@@ -60,7 +62,10 @@ class analysis(Record):
                     f"{function.__name__} takes what survpipe.load returns, not a {type(data).__name__}."
                 )
             checked = check_options(method, options)
-            return run_on_subset(partial(once, checked), data, checked)
+            result = run_on_subset(partial(once, checked), data, checked)
+            if self.reads_outcome:
+                result.warnings += split_by_outcome(data, "for_each", level_columns(data, checked))
+            return result
 
         def once(checked: Any, data: Observations) -> SomeResult:
             given, data = data, rows_for(method, data, checked)

@@ -109,6 +109,8 @@ class Record:
 
     idle: Callable[[Observations, Options], Mapping[str, str]] | None = None
     """The options that would change nothing here, each with advice. Giving one brings `option_ignored`."""
+    reads_outcome: bool = True
+    """Whether its result is about the lifetimes. Splitting rows by those then brings `outcome_in_formula`."""
     evidence: Callable[[Observations, Result], Iterable[Evidence]] | None = None
     """What its limits and tests rest on, if they need a large sample. Too little brings `few_events`."""
     extrapolates: bool = False

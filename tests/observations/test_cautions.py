@@ -72,6 +72,17 @@ def test_the_outcome_as_a_group_is_marked():
     assert not run("cox", roles={"group": "status"}).warnings
 
 
+def test_the_outcome_as_the_levels_of_for_each_is_marked():
+    fit = run("kaplan_meier", TABLE.assign(status=TABLE["status"] % 2), for_each="status")
+    assert "`for_each` splits the rows by status" in message(fit, "outcome_in_formula")
+    assert not run("kaplan_meier", for_each="site").warnings
+
+
+@pytest.mark.parametrize("option", ["group", "for_each"])
+def test_characteristics_may_be_described_by_outcome(option):
+    assert not run("describe", **{option: "status"}).warnings
+
+
 def test_the_outcome_is_traced_through_derived_columns(tmp_path):
     derive = {
         "months": "days / 30",
@@ -231,6 +242,11 @@ def test_repeated_subjects_are_marked(method):
 @pytest.mark.parametrize("options", [{"cluster": "id"}, {"cluster": None}, {"strata": "id"}])
 def test_repeats_that_are_allowed_for_get_no_warning(options):
     assert not run("cox", TABLE.assign(id=TABLE.index // 2), **options).warnings
+
+
+@pytest.mark.parametrize("name", ["subject_code", "Patient Name", "bcr_patient_barcode", "SEQN", "eid"])
+def test_subjects_are_known_by_other_names_too(name):
+    assert "repeated_subjects" in codes(run("cox", TABLE.assign(**{name: TABLE.index // 2})))
 
 
 def test_other_identifiers_may_repeat():

@@ -58,6 +58,7 @@ def _means_and_shares(result: Result, everyone: str) -> Found:
     weighted=True,
     allows_overlap=True,
     check=_check,
+    reads_outcome=False,
     estimates=[_means_and_shares],
     section="characteristics",
 )

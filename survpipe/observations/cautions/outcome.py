@@ -26,7 +26,7 @@ def outcomes_among(data: Observations, columns: Iterable[str]) -> list[str]:
 
 def outcome_in_roles(record: Record, data: Observations) -> Iterator[ResultWarning]:
     for role in ("group", "strata"):
-        if role in record.uses:
+        if record.reads_outcome and role in record.uses:
             yield from split_by_outcome(data, role, data.columns_of(role))
 
 

@@ -18,7 +18,11 @@ from survpipe.observations.subjects import overlapping_pair
 _WHO = "u?subj|subject|patient|pat|participant|person|individual|animal|mouse|customer|user|serial"
 _WHAT = "pt|unit|device|machine|engine|vehicle|specimen|item|case|record|loan|account|employee|member"
 _NUMBER = "id|identifier|no|nr|num|number"
-_NAME = re.compile(rf"id|pid|mrn|({_WHO})({_NUMBER})?|({_WHAT})({_NUMBER})|id({_WHO}|{_WHAT})")
+# An item's code or name is as often that of its model, so only people and animals are known by those.
+_TAG = f"{_NUMBER}|code|key|name"
+# Medical record numbers, and the identifiers of UK Biobank, NHANES and TCGA.
+_SPECIAL = "mrn|eid|seqn|bcrpatientbarcode"
+_NAME = re.compile(rf"p?id|{_SPECIAL}|({_WHO})({_TAG})?|({_WHAT})({_NUMBER})|id({_WHO}|{_WHAT})")
 # If the subjects of n rows have two each, a sample of m rows holds about m^2 / 2n pairs: here 200.
 _SAMPLE_PER_ROOT = 20
 _SAMPLED_BEYOND = 10_000
