@@ -4,7 +4,8 @@ report:
   formats: [html, docx, xlsx]
   words: clinical
   annotate_curves: true
-  omit: [results, diagnostics, "curves-2/*"]
+  omit: [results, diagnostics, effect-2/levels]
+  appendix: [data, provenance]
 
 datasets:
   efficacy:
@@ -15,7 +16,7 @@ datasets:
     file: data/adtte.xpt
     join: [{file: data/adsl.xpt, on: USUBJID}]
     derive: {AGEGR1: "cut(AGE, [65])"}
-    labels: {AGEGR1: Age group}
+    labels: {PARAM: endpoint, TRT01P: treatment, NODEGR1: nodal involvement, AGEGR1: age group}
     columns: {id: USUBJID, time: AVAL, status: CNSR, group: TRT01P, strata: NODEGR1}
     event_values: [0]
     censored_values: [1]
@@ -28,11 +29,11 @@ datasets:
       baseline:
         method: describe
         variables: [AGE, SEX, OBSTRUCT, NODES, NODEGR1, DIFFER]
-        include: {PARAMCD: OS}
+        include: {ITTFL: Y}
         for_each: null
-      curves: {method: kaplan_meier, times: [36, 60], include: {ITTFL: Y}}
+      curves: {method: kaplan_meier, times: [36, 60], horizon: 60, include: {ITTFL: Y}}
       test: {method: logrank, include: {ITTFL: Y}}
       effect: {method: cox, formula: TRT01P, subgroups: [SEX, AGEGR1, OBSTRUCT, DIFFER], include: {ITTFL: Y}}
-      curves-2: {method: kaplan_meier, times: [36, 60], include: {EVALFL: Y}}
+      curves-2: {method: kaplan_meier, times: [36, 60], horizon: 60, include: {EVALFL: Y}}
       test-2: {method: logrank, include: {EVALFL: Y}}
       effect-2: {method: cox, formula: TRT01P, include: {EVALFL: Y}}

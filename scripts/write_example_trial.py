@@ -22,7 +22,7 @@ LABELS = {
     "NODEGR1": "Nodal involvement",
     "DIFFER": "Differentiation",
     "ITTFL": "Intention-to-treat population",
-    "EVALFL": "Complete pathology",
+    "EVALFL": "Population with complete pathology",
     "PARAMCD": "Endpoint code",
     "PARAM": "Endpoint",
     "AVAL": "Analysis value (days)",

@@ -10,9 +10,11 @@ from survpipe.core.registry import METHODS
 from survpipe.reports.blocks import Table
 from survpipe.reports.inputs import StoredAnalysis
 from survpipe.reports.sections import section_for
+from survpipe.reports.sections.account import account_section
 from survpipe.reports.sections.nonparametric.primary import primary_tables
 from tests.observations.subsets.test_for_each import by_part, veteran
 from tests.reports.examples import load_simulated, page_of, simulated
+from tests.support import dataset
 
 
 def section_of(result):
@@ -33,7 +35,7 @@ def test_every_method_has_a_section_for_each_of_a_few_levels(method):
 def test_one_table_crosses_the_levels():
     data = veteran(for_each="celltype", labels={"celltype": "Cell type"})
     stacked = survpipe.cox(data, formula="C(trt) + karno")
-    table, forest, *_ = section_of(stacked).results
+    forest, table, *_ = section_of(stacked).blocks
     alone = survpipe.cox(veteran(include={"celltype": "large"}), formula="C(trt) + karno")
     level, _, n, events, ratio, _ = table.rows[1]
     assert (level, n, events) == ("large", "27", "26")
@@ -45,7 +47,7 @@ def test_many_levels_have_a_row_each_and_no_section():
     rows = simulated([f"line {i:02}" for i in range(70)], 2100)
     data = load_simulated(rows.assign(d=np.where(rows["arm"] == "line 03", 0, rows["d"])))
     stacked = survpipe.parametric(data, for_each="arm", probabilities=[0.1], details=False)
-    table, plot = section_of(stacked).blocks
+    plot, table = section_of(stacked).blocks
     assert table.headers[:4] == ["arm", "n", "Events", "B10 life (95% CI)"]
     assert len(table.rows) == 70
     assert table.rows[3][:4] == ["line 03", "30", "0", "–"]
@@ -80,3 +82,14 @@ def test_the_primary_table_crosses_the_levels():
     (crossed,), (alone,) = tables(for_each="prior"), tables(include={"prior": 10})
     assert [row[0] for row in crossed.rows] == ["0", "", "", "", "10", "", "", ""]
     assert [row[1:] for row in crossed.rows[4:]] == alone.rows
+
+
+def test_the_account_counts_events_within_each_level():
+    tables = {
+        block.caption: block
+        for block in account_section(veteran(for_each="prior")).blocks
+        if isinstance(block, Table)
+    }
+    rows = dataset("veteran").query("prior == 10 and trt == 2")
+    counts = [str(number) for number in (len(rows), rows["status"].sum(), (1 - rows["status"]).sum())]
+    assert tables["Observations by group."].rows[4] == ["10", "2", *counts]

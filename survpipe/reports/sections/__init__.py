@@ -40,7 +40,8 @@ def _with_selection(section: Section, result: Result) -> Section:
             for block in blocks
         ]
 
-    rows = f"{whole(kept['rows'])} of the {whole(kept['of'])} rows were used: those where {kept['rule']}."
+    share = "all" if kept["rows"] == kept["of"] else f"{whole(kept['rows'])} of the"
+    rows = f"The rows where {kept['rule']} were used: {share} {whole(kept['of'])}."
     return Section(
         f"{section.title}: {title}",
         section.findings,

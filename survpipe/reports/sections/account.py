@@ -2,16 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from survpipe.core.errors import counted, name_lines
 from survpipe.observations.data import KINDS, RIGHT, Observations
+from survpipe.observations.subsets.rows import levels, with_levels_known
 from survpipe.reports.blocks import Chart, Note, Section, Table, column, tabulate
 from survpipe.reports.figures.swimmer import MOST_LANES, choose_lanes, draw_swimmer
 from survpipe.reports.numbers import whole
 from survpipe.reports.sections.common import group_name
+from survpipe.reports.sections.levels.names import rule_in_words
+from survpipe.reports.sections.levels.overview import MOST_SECTIONS
 from survpipe.reports.vocabulary import heading_of, worded
 from survpipe.reports.wording import in_words, time_label
 
@@ -90,13 +94,24 @@ def _rows(data: Observations) -> Table | None:
         return None
     dropped = [
         [
-            f"Left out because {item.reason.replace('`', '')} ({name_lines(item.lines, limit=5)})",
+            f"Left out {_why(item.reason)} ({name_lines(item.lines, limit=5)})",
             whole(len(item.lines)),
         ]
         for item in data.account.dropped
     ]
     rows = [["Read", whole(data.account.rows_read)], *dropped, ["Kept", whole(data.account.rows_kept)]]
     return Table("What became of the rows.", ["", "Rows"], rows)
+
+
+def _why(reason: str) -> str:
+    """A reader need not know the keys of the filters."""
+    for start, word in (
+        ("`exclude` leaves out the rows where ", "where"),
+        ("`include` keeps only the rows where ", "unless"),
+    ):
+        if reason.startswith(start):
+            return f"{word} {rule_in_words(reason.removeprefix(start))}"
+    return f"because {reason.replace('`', '')}"
 
 
 def _further_files(data: Observations) -> list[Table]:
@@ -129,6 +144,25 @@ def _kinds(data: Observations) -> Table | None:
     role = next((role for role in ("group", "population") if data.has(role)), None)
     if role is None:
         return None
+    labels: dict[str, str] = {}
+    parts: list[tuple[tuple[str, ...], Observations]] = [((), data)]
+    if data.for_each:
+        # A subject's events on several endpoints do not add up to anything.
+        parts = list(islice(levels(with_levels_known(data, data.for_each), data.for_each), MOST_SECTIONS + 1))
+        labels = {in_words(list(map(heading_of, data.for_each))): "level"}
+    if len(parts) > MOST_SECTIONS:
+        return None
+    frame = pd.concat(_counts_by_kind(rows, role).assign(level=", ".join(level)) for level, rows in parts)
+    return tabulate(
+        worded(f"{'Subjects' if data.has('id') else 'Observations'} by {role}."),
+        frame[frame["total"] > 0],
+        {**labels, heading_of(data.roles.get(role, role)): "label"},
+        {"n": column("total", whole)}
+        | {worded(_headers(data)[kind]): column(kind, whole) for kind in KINDS if frame[kind].any()},
+    )
+
+
+def _counts_by_kind(data: Observations, role: str) -> pd.DataFrame:
     codes, names = data.labels(role)
     cells = np.where(codes < 0, len(names), codes) * len(KINDS) + data.kind
     counts = np.bincount(cells, data.outcomes, (len(names) + 1) * len(KINDS)).reshape(-1, len(KINDS))
@@ -139,13 +173,7 @@ def _kinds(data: Observations) -> Table | None:
         members = pd.Series(codes).groupby(codes).indices
         sizes = [data.subjects_among(members.get(code, slice(0))) for code in (*range(len(names)), -1)]
         frame["total"] = [*sizes, data.subjects]
-    return tabulate(
-        worded(f"{'Subjects' if data.has('id') else 'Observations'} by {role}."),
-        frame[frame["total"] > 0],
-        {heading_of(data.roles.get(role, role)): "label"},
-        {"n": column("total", whole)}
-        | {worded(_headers(data)[kind]): column(kind, whole) for kind in KINDS if frame[kind].any()},
-    )
+    return frame
 
 
 def _whole_follow_ups(data: Observations) -> Observations:

@@ -37,4 +37,9 @@ def selection_title(result: Result) -> str:
     labels = conventions().labels
     if flag and flag["column"] in labels:
         return heading_of(flag["column"])
-    return f"Where {_COLUMN.sub(lambda found: label_of(found[0]), rule)}"
+    return f"Where {rule_in_words(rule)}"
+
+
+def rule_in_words(rule: str) -> str:
+    """A filter, with labels in place of its columns."""
+    return _COLUMN.sub(lambda found: label_of(found[0]), rule)

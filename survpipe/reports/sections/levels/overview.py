@@ -31,6 +31,8 @@ from survpipe.reports.wording import (
 )
 
 MOST_LINES = 2000
+MOST_SECTIONS = 8
+"""Up to this many levels also get the method's own section."""
 _MOST_MEASURES = 4
 _WIDE_RANGE = 30
 _RATIOS = ("hazard_ratio", "time_ratio")
@@ -70,6 +72,8 @@ def overview(stacked: ResultsByLevel) -> Section:
         return Section("", results=[table])
     found = [line for line in lines if numbers.exists(line.get(plotted.key, {}).get("estimate"))]
     plot = _plot(stacked, found, plotted, counts, bool(ratio), len(found) < len(lines))
+    if ratio or len(stacked.levels) > MOST_SECTIONS:
+        return Section("", _range(found, plotted), [table], main=[plot])
     return Section("", _range(found, plotted), [table, plot])
 
 

@@ -9,9 +9,7 @@ from survpipe.core.result import Result
 from survpipe.reports.blocks import Block, Chart, Heading, Section, Table
 from survpipe.reports.numbers import whole
 from survpipe.reports.sections.levels.names import level_header, level_title
-from survpipe.reports.sections.levels.overview import overview
-
-MOST_SECTIONS = 8
+from survpipe.reports.sections.levels.overview import MOST_SECTIONS, overview
 
 
 def levels_section(
@@ -31,7 +29,7 @@ def levels_section(
         failed = stacked.summary["failed"]
         lacking = f", of which {whole(failed)} gave no result" if failed else ""
         findings = [f"There are {whole(len(stacked.levels))} levels of {header}{lacking}.", *across.findings]
-        return Section(title, findings, across.results or plain().results, methods=methods)
+        return Section(title, findings, across.results or plain().results, methods=methods, main=across.main)
 
     def blocks(place: str, headed: bool) -> Iterator[Block]:
         for (level, section), suffix in zip(sections, _suffixes([each for each, _ in sections]), strict=True):
@@ -51,7 +49,7 @@ def levels_section(
         list(blocks("diagnostics", headed=True)),
         methods,
         baseline=list(blocks("baseline", headed=False)),
-        main=list(blocks("main", headed=False)),
+        main=[*across.main, *blocks("main", headed=False)],
     )
 
 

@@ -10,8 +10,8 @@ from survpipe.reports.blocks import Table, limits, records
 from survpipe.reports.conventions import conventions
 from survpipe.reports.sections.common import split
 from survpipe.reports.sections.levels.names import level_heading, selection_title
+from survpipe.reports.sections.levels.overview import MOST_SECTIONS
 from survpipe.reports.sections.levels.same_rows import Results, by_level, by_rows
-from survpipe.reports.sections.levels.section import MOST_SECTIONS
 from survpipe.reports.sections.nonparametric.arms import Line, arms_of, comparisons
 from survpipe.reports.sections.nonparametric.kaplan_meier import step_cell
 from survpipe.reports.vocabulary import labelled_settings, worded
