@@ -366,6 +366,7 @@ def cox(
     conf_type: Literal["log-log", "log", "plain"] = "log-log",
     subgroups: Sequence[str] = (),
     subgroup_term: str | None = None,
+    periods: Mapping[str, _Floats] | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -417,6 +418,9 @@ def cox(
         Columns within whose levels one term's effect is estimated.
     subgroup_term : str | None, default None
         The term that `subgroups` follows, or its column. By default, the first.
+    periods : Mapping[str, Sequence[float]] | None, default None
+        Terms whose effect differs by period, each with its breaks: `{arm: [90,
+        365]}`.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.

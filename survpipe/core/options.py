@@ -1,9 +1,11 @@
 """Types of options that several analyses share. Their descriptions become the config reference."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
@@ -33,3 +35,16 @@ Predict = Annotated[
 Formula = Annotated[str, Field(description="Covariates, such as `age + C(stage) + log(dose)`.")]
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+
+
+def increasing_breaks(most: int) -> AfterValidator:
+    def check(breaks: Sequence[float] | None) -> Sequence[float] | None:
+        if breaks is None:
+            return None
+        if not 1 <= len(breaks) <= most:
+            raise ValueError(f"give from 1 to {most:,} breaks, not {len(breaks):,}.")
+        if not all(first < second for first, second in pairwise([-math.inf, *breaks])):
+            raise ValueError("breaks must be numbers in increasing order.")
+        return breaks
+
+    return AfterValidator(check)

@@ -13,7 +13,8 @@ def outcome_warning(data: Observations, outcomes: list[str]) -> ResultWarning:
     advice = "Take it out, and use only what was known at the start."
     if set(outcomes) - set(data.columns_of("status")):
         advice += (
-            " For an effect that changes with time, use `periods` in `cox`, or split each row at the "
+            " For an effect that changes with time, write the term alone and give its breaks as `periods` in "
+            "`cox`, such as `periods: {arm: [365]}`; or split each row at the "
             "change into start-stop rows, with the role `entry`."
         )
     return ResultWarning(

@@ -44,7 +44,8 @@ _ADVICE = {
     **dict.fromkeys(("frailty", "frailty.gamma", "frailty.gaussian"), _ROLE_ADVICE.format("cluster")),
     **dict.fromkeys(("ordered", "as.character"), "Write C(column)."),
     **dict.fromkeys(("as.numeric", "as.integer", "ridge"), "Write the column alone."),
-    "tt": "For an effect that changes with time, use `periods` in `cox`, or split rows into start-stop rows.",
+    "tt": "For an effect that changes with time, write the term alone and give its breaks as `periods` in "
+    "`cox`, such as `periods: {arm: [365]}`; or split rows into start-stop rows.",
     "interaction": "Write a:b, or a * b with the main effects.",
     "pmin": "Write minimum(a, b).",
     "pmax": "Write maximum(a, b).",

@@ -21,6 +21,12 @@ def load(name, **roles):
 PLANS = {
     "cox": ("veteran", {}, "cox", {"formula": "celltype + center(karno) + C(trt)"}),
     "stratified cox": ("veteran", {"strata": "celltype"}, "cox", {"formula": "log(karno)", "sides": "lower"}),
+    "cox by period": (
+        "veteran",
+        {"strata": "trt"},
+        "cox",
+        {"formula": "celltype + karno", "periods": {"karno": [18, 40]}},
+    ),
     "aft": ("veteran", {}, "aft", {"formula": "celltype + scale(karno)", "family": "lognormal"}),
     "profile aft": ("veteran", {}, "aft", {"formula": "karno", "interval": "profile"}),
     "gompertz": ("veteran", {}, "parametric_ph", {"formula": "karno", "family": "gompertz"}),

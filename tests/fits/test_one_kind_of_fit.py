@@ -10,7 +10,7 @@ from tests.support import assert_close, dataset
 
 every_fit = pytest.mark.parametrize("name", PLANS)
 NUMBERS = ["survival", "std_error", "lower", "upper"]
-REGRESSIONS = ["cox", "stratified cox", "aft", "gompertz"]
+REGRESSIONS = ["cox", "stratified cox", "cox by period", "aft", "gompertz"]
 
 
 def read_back(result, folder):
@@ -93,7 +93,7 @@ def test_a_sum_of_one_row_has_that_rows_survival_and_error(name):
     assert_close(fit.model.cumulative_hazard(rows, np.array(times)), -np.log(own["survival"]))
 
 
-@pytest.mark.parametrize("name", ["cox", "aft"])
+@pytest.mark.parametrize("name", ["cox", "cox by period", "aft"])
 def test_the_variance_of_a_sum_is_the_sum_of_the_covariances(name):
     fit, _, rows, times = example(name)
     weights = np.array([[0.2, -1.0, 3.0]])

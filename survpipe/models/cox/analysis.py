@@ -12,7 +12,17 @@ from pydantic import Field
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, listing
 from survpipe.core.estimates import Points, main_terms, summary_tests
-from survpipe.core.options import Formula, Interval, Level, NullCoefficients, Predict, Sides, Times
+from survpipe.core.options import (
+    Finite,
+    Formula,
+    Interval,
+    Level,
+    NullCoefficients,
+    Predict,
+    Sides,
+    Times,
+    increasing_breaks,
+)
 from survpipe.core.result import ResultWarning
 from survpipe.fits.rows import Split, extrapolation_warnings
 from survpipe.formulas.design import Design, build_design
@@ -27,6 +37,8 @@ from survpipe.models.cox.concordance import concordance
 from survpipe.models.cox.diagnosis import fit_warnings
 from survpipe.models.cox.fit import CoxFit, fit_cox
 from survpipe.models.cox.model import CoxModel
+from survpipe.models.cox.period_tables import behind_all_effects, period_effects, period_tests, without_breaks
+from survpipe.models.cox.periods import MOST_BREAKS, Periods, breaks_by_term
 from survpipe.models.cox.proportional_hazards import (
     Transform,
     evenly_spread,
@@ -41,7 +53,6 @@ from survpipe.models.cox.subgroups import Subgroups, term_to_follow
 from survpipe.models.cox.tables import global_tests, hazard_ratios, wald_tests
 from survpipe.nonparametric.limits import ConfType
 from survpipe.observations.analysis import analysis
-from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.cautions.outcome import split_by_outcome
 from survpipe.observations.data import Observations
 from survpipe.observations.record import RIGHT_CENSORED, Batched, Default, Options
@@ -64,13 +75,22 @@ SubgroupColumns = Annotated[
 SubgroupTerm = Annotated[
     str | None, Field(description="The term that `subgroups` follows, or its column. By default, the first.")
 ]
+BreaksByTerm = Annotated[
+    dict[str, Annotated[Sequence[Finite], increasing_breaks(MOST_BREAKS)]] | None,
+    Field(description="Terms whose effect differs by period, each with its breaks: `{arm: [90, 365]}`."),
+]
 
 # A plot of residuals against a covariate needs this many distinct values to show a shape.
 _CONTINUOUS = 3
 _FEW_CLUSTERS = "Give that column as `strata`, with `cluster: null`."
 
 
-def _check_subgroups(data: Observations, options: Options) -> None:
+def _check(data: Observations, options: Options) -> None:
+    if breaks_by_term(options["formula"], options["periods"] or {}) and options["subgroups"]:
+        raise InputError(
+            "cox: `subgroups` shows one effect for all of follow-up, so it cannot go with `periods`. Give it "
+            "an analysis of its own, or fit the periods within each subgroup with `for_each`."
+        )
     for name in options["subgroups"]:
         data.source_column(name)
     if options["subgroups"]:
@@ -98,9 +118,9 @@ def _idle(data: Observations, options: Options) -> dict[str, str]:
     instead="Use `aft` or `parametric_ph`, which can.",
     uses=("strata", "cluster"),
     weighted=True,
-    check=_check_subgroups,
+    check=_check,
     idle=_idle,
-    evidence=behind_coefficients,
+    evidence=behind_all_effects,
     estimand="hazard_ratios",
     estimates=[main_terms, Points("predictions", option="times"), summary_tests],
     lean={"diagnostics": False},
@@ -125,6 +145,7 @@ def cox(
     conf_type: ConfType = "log-log",
     subgroups: SubgroupColumns = (),
     subgroup_term: SubgroupTerm = None,
+    periods: BreaksByTerm = None,
 ) -> CoxResult:
     """Cox's proportional hazards model, for exact and right-censored times with or without late entry."""
     robust = data.robust if robust is None else robust
@@ -146,11 +167,17 @@ def cox(
         refits = Subgroups(design, rows, cluster, ties, robust, limits, term).tables(
             subgroups, subgroup_warnings
         )
-    rows, order, edges = sort_rows(rows)
-    # Only the sorted copy of the matrix is needed from here on.
-    design = replace(design, matrix=np.empty((0, len(design.columns))))
-    sets = lay_out(rows, order, edges)
+    breaks = breaks_by_term(formula, periods or {})
+    cuts = Periods.of(design, breaks) if breaks else None
+    rows_of_model, order, edges = sort_rows(rows, cuts)
+    # A likelihood ratio needs independent rows.
+    steady = {} if robust else without_breaks(design, rows, breaks, ties)
     del rows
+    # Only the sorted copy of the matrix is needed from here on.
+    plain = replace(design, matrix=np.empty((0, len(design.columns))))
+    design = cuts.widen(plain) if cuts else plain
+    sets = lay_out(rows_of_model, order, edges, periods=cuts)
+    del rows_of_model
 
     fit = fit_cox(sets, ties)
     units = fit.units(cluster)
@@ -189,7 +216,11 @@ def cox(
         _model=partial(CoxModel.of, fit, inference, design, split, conf_type, robust),
         _fitted=(fit, design),
     )
+    if cuts:
+        result.tables["periods"] = period_effects(cuts, plain, coefficients)
+        result.tables["period_tests"] = period_tests(fit, inference, cuts, plain, steady)
     if diagnostics:
+        _add_residuals(result, fit, plain)
         _add_diagnostics(result, fit, design, units, ph_transform, normal_point(level), robust)
     if predict:
         result.tables["predictions"], profiles = result.predict(predict, times or None), as_frame(predict)
@@ -234,28 +265,29 @@ def _summary(
         "ties": fit.likelihood.ties,
         "errors": "model" if units is None else "cluster" if clustered else "robust",
         "interval": interval,
-        "strata": len(fit.sets.centre),
+        "strata": fit.sets.user_strata,
         **({"clusters": units.size} if units and clustered else {}),
         "converged": bool(len(layout.events) and (fit.determined | fit.aliased).all()),
         "iterations": fit.iterations,
     }
 
 
+def _add_residuals(result: CoxResult, fit: CoxFit, design: Design) -> None:
+    """`design` has the formula's own columns. With periods, a row has no one linear predictor."""
+    sets, per_row = fit.sets, {}
+    if sets.periods is None:
+        uncentred = linear_predictor(fit) + (sets.centre @ (fit.beta / fit.scale))[sets.stratum]
+        per_row["linear_predictor"] = sets.unsorted(uncentred)
+    per_row["martingale"], per_row["deviance"] = martingale_and_deviance(fit)
+    result.tables["residuals"] = pd.DataFrame({"line": design.data.line, **per_row}, copy=False)
+    result.tables["martingale"] = _against_covariates(fit, design, per_row["martingale"])
+
+
 def _add_diagnostics(
     result: CoxResult, fit: CoxFit, design: Design, units: Units, transform: str, z: float, robust: bool
 ) -> None:
     sets, tables = fit.sets, result.tables
-    martingale, deviance = martingale_and_deviance(fit)
-    predictor = linear_predictor(fit)
-    uncentred = predictor + (sets.centre @ (fit.beta / fit.scale))[sets.stratum]
-    per_row = {"linear_predictor": uncentred, "martingale": martingale, "deviance": deviance}
-    tables["residuals"] = pd.DataFrame(
-        {"line": design.data.line} | {name: sets.unsorted(values) for name, values in per_row.items()},
-        copy=False,
-    )
-    tables["martingale"] = _against_covariates(fit, design, martingale)
-    del per_row, uncentred, martingale, deviance
-    share, std_error = concordance(sets.layout, predictor, units)
+    share, std_error = concordance(sets.layout, linear_predictor(fit), units)
     result.summary |= {"concordance": share, "concordance_std_error": std_error}
     if fit.determined.any():
         clock = transformed_times(design.data, sets.event_times, transform)
@@ -271,15 +303,21 @@ def _add_diagnostics(
 def _against_covariates(fit: CoxFit, design: Design, martingale: FloatArray) -> pd.DataFrame:
     """The martingale residuals of rows spread evenly over time, beside each continuous column."""
     sets = fit.sets
-    shown = evenly_spread(len(martingale))
+    shown = sets.exits[evenly_spread(len(martingale))]
     values = sets.layout.x[shown] * fit.scale + sets.centre[sets.stratum[shown]]
+    scale, estimated = fit.scale, ~fit.aliased
+    if sets.periods is not None:
+        # A column's value is in the copy for the piece's period, and its other copies are 0.
+        firsts = np.unique(sets.periods.source, return_index=True)[1]
+        values = np.add.reduceat(values, firsts, axis=1)
+        scale, estimated = np.maximum.reduceat(scale, firsts), np.logical_or.reduceat(estimated, firsts)
     # Centring and scaling leave rounding error, which must not pass for further values.
-    continuous = (np.diff(np.sort(values / fit.scale, axis=0), axis=0) > 1e-9).sum(axis=0) + 1 >= _CONTINUOUS
-    columns = np.flatnonzero(continuous & ~fit.aliased)
+    continuous = (np.diff(np.sort(values / scale, axis=0), axis=0) > 1e-9).sum(axis=0) + 1 >= _CONTINUOUS
+    columns = np.flatnonzero(continuous & estimated)
     return pd.DataFrame(
         {
             "term": pd.array(design.columns, dtype="str").take(columns.repeat(len(shown))),
             "value": values[:, columns].T.ravel(),
-            "residual": np.tile(martingale[shown], len(columns)),
+            "residual": np.tile(martingale[sets.order[shown]], len(columns)),
         }
     )

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from survpipe.core.arrays import BoolArray
 from survpipe.core.errors import listing
 from survpipe.core.result import ResultWarning
 from survpipe.formulas.design import Design
 from survpipe.models.cox.fit import CoxFit
+
+_MOVE_BREAK = "Move a break in `periods`, or take one out."
 
 
 def fit_warnings(fit: CoxFit, design: Design) -> list[ResultWarning]:
@@ -30,20 +33,35 @@ def fit_warnings(fit: CoxFit, design: Design) -> list[ResultWarning]:
 
 
 def _aliased(fit: CoxFit, design: Design) -> Iterator[ResultWarning]:
-    information, stratified = fit.null.information, len(fit.sets.centre) > 1
-    spread = np.sqrt(np.abs(np.diagonal(information)))
     for column in np.flatnonzero(fit.aliased).tolist():
-        partners = np.flatnonzero(np.abs(fit.alias(column)) * spread > 1e-6 * spread[column])
+        name, where = design.columns[column], _in_its_period(fit, column)
+        if not _events_behind(fit, design, column).any():
+            message = f"{name} has no estimate, because there are no events{where}. {_MOVE_BREAK}"
+            yield ResultWarning("no_finite_estimate", message, name)
+            continue
+        advice = _MOVE_BREAK if where else "Take it out of the formula."
         if not fit.sets.layout.x[:, column].any():
+            stratified = fit.sets.user_strata > 1
             cause = "is constant within each stratum" if stratified else "is the same in every row at risk"
-        elif len(partners):
+        elif len(partners := fit.partners(column)):
             names = listing([design.columns[partner] for partner in partners])
             cause = f"is a linear combination of {names} among the rows at risk together"
+            if where:
+                advice = f"Its effect is mixed into {names}, which no other period compares with. {advice}"
         else:
             cause = "is the same for all who are at risk at each event time"
-        name = design.columns[column]
-        message = f"{name} {cause}, so it has no estimate. Take it out of the formula."
-        yield ResultWarning("collinear", message, name)
+        yield ResultWarning("collinear", f"{name} {cause}{where}, so it has no estimate. {advice}", name)
+
+
+def _in_its_period(fit: CoxFit, column: int) -> str:
+    periods = fit.sets.periods
+    return " in that period" if periods is not None and periods.varying[column] else ""
+
+
+def _events_behind(fit: CoxFit, design: Design, column: int) -> BoolArray:
+    """The user's rows that end in an event while the coefficient holds."""
+    data, periods = design.data, fit.sets.periods
+    return data.exact if periods is None else data.exact & periods.active[periods.at(data.lower), column]
 
 
 def _diverging(fit: CoxFit, design: Design) -> Iterator[ResultWarning]:
@@ -59,11 +77,13 @@ def _diverging(fit: CoxFit, design: Design) -> Iterator[ResultWarning]:
                     f"{separating} alone predicts who fails at each time, which leaves it nothing to explain"
                 )
                 advice = f"Coarsen {separating}, or take it out."
-            elif cause := _levels_without_events(design, term):
+            elif cause := _levels_without_events(design, term, _events_behind(fit, design, column)):
                 advice = "Merge such a level with another, or leave its rows out."
             else:
                 cause = _separation(others, fit.beta[column])
                 advice = "Check that it was known before the event; then coarsen it, or take it out."
+            if where := _in_its_period(fit, column):
+                cause, advice = f"{where.strip()} {cause}", _MOVE_BREAK
             message = (
                 f"{name} has no finite estimate, because {cause}. {advice} "
                 "The likelihood-ratio test still holds where rows are independent."
@@ -80,9 +100,9 @@ def _separation(others: list[str], stopped_at: float) -> str:
     )
 
 
-def _levels_without_events(design: Design, term: str) -> str:
+def _levels_without_events(design: Design, term: str, events: BoolArray) -> str:
     return " and ".join(
         f"there are no events where {factor} is {listing(list(map(repr, empty)))}"
         for factor in design.factors
-        if f":{factor}:" in f":{term}:" and (empty := design.levels_without(factor, design.data.exact))
+        if f":{factor}:" in f":{term}:" and (empty := design.levels_without(factor, events))
     )

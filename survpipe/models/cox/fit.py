@@ -23,6 +23,16 @@ LEAST_LOADING = 1e-5
 """What moves less than this along a flat direction does not run off with it."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class _UnitsOfPieces(Units):
+    """Those of the user's rows, for values that come by piece of a row."""
+
+    sets: RiskSets
+
+    def products(self, values: FloatArray) -> FloatArray:
+        return super().products(self.sets.unsorted(values))
+
+
 @dataclass(frozen=True)
 class CoxFit:
     """Everything but `estimate` is for the scaled columns of `sets`."""
@@ -79,9 +89,18 @@ class CoxFit:
         )
         return weights
 
+    def partners(self, column: int) -> IntArray:
+        """The columns that have a part in an aliased one."""
+        spread = np.sqrt(np.abs(np.diagonal(self.null.information)))
+        return np.flatnonzero(np.abs(self.alias(column)) * spread > 1e-6 * spread[column])
+
     def units(self, cluster: IntArray | None) -> Units:
         """From each row's cluster, in the user's order."""
         sets = self.sets
+        if sets.periods is not None:
+            piece = sets.exits[np.argsort(sets.order[sets.exits])]
+            weight = None if sets.weight is None else sets.weight[piece]
+            return _UnitsOfPieces(sets.count[piece], cluster, weight, sets=sets)
         return Units(sets.count, None if cluster is None else cluster[sets.order], sets.weight)
 
     def inference(self, limits: Limits, robust: Units | None = None) -> Inference:

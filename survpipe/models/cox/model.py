@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
+from survpipe.core.errors import Unavailable
 from survpipe.core.numerics import quietly
 from survpipe.core.state import stored_as
 from survpipe.fits.model import Draws, Model, Window
@@ -16,6 +17,7 @@ from survpipe.formulas.design import Design
 from survpipe.formulas.recipe import Recipe
 from survpipe.inference.inference import Inference
 from survpipe.models.cox.fit import LEAST_LOADING, CoxFit
+from survpipe.models.cox.periods import Periods
 from survpipe.nonparametric.lifetimes import just_after, just_before
 from survpipe.nonparametric.limits import probability_limits
 
@@ -37,7 +39,7 @@ class Steps:
     weighted_mean: FloatArray
     """The step times the mean covariates of those at risk."""
     edges: IntArray
-    """Where each stratum starts."""
+    """Where each part starts: a stratum, or one period of it."""
 
     @classmethod
     def of(cls, fit: CoxFit, robust: bool) -> Self:
@@ -55,18 +57,26 @@ class Steps:
             variance = variance * squares / layout.events
         return cls(sets.event_times, level, hazard, variance, weighted, edges)
 
-    def span(self, stratum: int) -> slice:
-        return slice(*self.edges[stratum : stratum + 2])
+    def span(self, part: int) -> slice:
+        return slice(*self.edges[part : part + 2])
 
-    def passed(self, stratum: int, times: FloatArray) -> IntArray:
-        """How many of the stratum's steps lie at or before each time."""
-        return np.searchsorted(self.time[self.span(stratum)], just_after(times), "right")
+    def passed(self, part: int, times: FloatArray) -> IntArray:
+        """How many of the part's steps lie at or before each time."""
+        return np.searchsorted(self.time[self.span(part)], just_after(times), "right")
+
+
+class _Piece(NamedTuple):
+    """Rows in one period of their stratum. Without periods, that is all of follow-up."""
+
+    part: int
+    x: FloatArray
+    predictor: FloatArray
 
 
 @stored_as("cox")
 @dataclass(frozen=True, eq=False)
 class CoxModel(Model):
-    """Covariates are measured from their stratum's `centre`, in units of `scale`."""
+    """Covariates are measured from their part's `centre`, in units of `scale`."""
 
     recipe: Recipe
     columns: list[str]
@@ -81,6 +91,7 @@ class CoxModel(Model):
     steps: Steps
     last_exit: FloatArray
     conf_type: str
+    periods: Periods | None = None
 
     @classmethod
     def of(
@@ -88,6 +99,8 @@ class CoxModel(Model):
     ) -> Self:
         sets, identity = fit.sets, np.eye(len(fit.beta))
         aliases = [(identity[k] - fit.alias(k)) / _ALIAS_SLACK for k in np.flatnonzero(fit.aliased).tolist()]
+        last_exit = np.full(sets.user_strata, -np.inf)
+        np.maximum.at(last_exit, sets.stratum[sets.exits] // sets.period_count, sets.time[sets.exits])
         return cls(
             design.recipe,
             design.columns,
@@ -98,8 +111,9 @@ class CoxModel(Model):
             inference.with_wald(),
             np.column_stack([fit.flat, *aliases]),
             Steps.of(fit, robust),
-            sets.time[sets.layout.row_edges[1:] - 1],
+            last_exit,
             conf_type,
+            sets.periods,
         )
 
     def covariance(self) -> pd.DataFrame:
@@ -107,14 +121,14 @@ class CoxModel(Model):
         return pd.DataFrame(matrix, index=self.columns, columns=self.columns)
 
     def survival(self, rows: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
-        return self.curves(rows, [times] * len(self.centre)).drop(columns="cumulative_hazard")
+        return self.curves(rows, [times] * len(self.last_exit)).drop(columns="cumulative_hazard")
 
     @quietly
     def curves(self, rows: pd.DataFrame, times: Sequence[FloatArray]) -> pd.DataFrame:
         """At each stratum's own `times`, with the cumulative hazard too."""
         parts, limits = [], self.inference.limits
-        for stratum, own, x, predictor in self._by_stratum(rows, self.strata.rows_by_part(rows)):
-            hazard, error = map(np.ravel, self._hazards(stratum, x, predictor, times[stratum][None]))
+        for stratum, own, pieces in self._by_stratum(rows, self.strata.rows_by_part(rows)):
+            hazard, error = map(np.ravel, self._hazards(stratum, pieces, times[stratum][None]))
             survival = np.exp(-hazard)
             std_error = np.where(survival > 0, survival * error, np.nan)
             lower, upper = limits.keep(*probability_limits(survival, std_error, limits.z, self.conf_type))
@@ -125,34 +139,41 @@ class CoxModel(Model):
 
     def risk_score(self, rows: pd.DataFrame) -> FloatArray:
         """The linear predictor, which orders the rows of one stratum. NaN if a coefficient is infinite."""
+        if self.periods is not None:
+            raise Unavailable(
+                "A fit with `periods` has no one risk score, since the order of its rows can change with "
+                "time. Compare their survival at a stated time."
+            )
         matrix, offset = self.recipe.for_new(rows)
         score = matrix @ (self.beta / self.scale) + (0.0 if offset is None else offset)
         return np.where(self.inference.flat is None, score, np.nan)
 
     def cumulative_hazard(self, rows: pd.DataFrame, times: FloatArray) -> FloatArray:
         hazard = np.empty(len(rows))
-        for stratum, own, x, predictor in self._by_own_stratum(rows):
-            hazard[own] = self._hazards(stratum, x, predictor, times[own, None])[0][:, 0]
+        for stratum, own, pieces in self._by_own_stratum(rows):
+            hazard[own] = self._hazards(stratum, pieces, times[own, None])[0][:, 0]
         return hazard
 
     @quietly
     def survival_sums(
         self, rows: pd.DataFrame, times: FloatArray, weights: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        steps, hazard = self.steps, self.cumulative_hazard(rows, times)
-        shares = weights * np.exp(-hazard)
+        steps, shares = self.steps, weights * np.exp(-self.cumulative_hazard(rows, times))
         gradient, covariance = (
             np.zeros((len(weights), len(self.beta))),
             np.zeros((len(weights), len(weights))),
         )
-        for stratum, own, x, predictor in self._by_own_stratum(rows):
-            span, unit = steps.span(stratum), predictor.max()
-            passed, risks = steps.passed(stratum, times[own]), shares[:, own] * np.exp(predictor - unit)
-            ending = np.array([np.bincount(passed, risk, len(steps.time[span]) + 1) for risk in risks])
-            # How much each sum falls with each step: every row whose time lies beyond the step has a part.
-            reach = np.cumsum(ending[:, :0:-1], axis=1)[:, ::-1] * np.exp(unit - steps.level[span])
-            covariance += reach * steps.variance[span] @ reach.T
-            gradient += shares[:, own] * hazard[own] @ x - reach @ steps.weighted_mean[span]
+        for _, own, pieces in self._by_own_stratum(rows):
+            for part, x, predictor in pieces:
+                span, unit = steps.span(part), predictor.max()
+                passed, risks = steps.passed(part, times[own]), shares[:, own] * np.exp(predictor - unit)
+                factor = np.exp(unit - steps.level[span])
+                ending = np.array([np.bincount(passed, risk, len(factor) + 1) for risk in risks])
+                # How much each sum falls with each step: every row whose time lies beyond it has a part.
+                reach = np.cumsum(ending[:, :0:-1], axis=1)[:, ::-1] * factor
+                covariance += reach * steps.variance[span] @ reach.T
+                hazard = _running(steps.hazard[span] * factor)[passed]
+                gradient += risks * hazard @ x - reach @ steps.weighted_mean[span]
         # A sum is known if its rows' hazards are, even where a coefficient is aliased or infinite.
         at_beta = replace(self.inference, point=self.beta[None], flat=None)
         covariance += at_beta.linearise(gradient).covariance()[0]
@@ -162,72 +183,96 @@ class CoxModel(Model):
     @quietly
     def draw(self, rows: pd.DataFrame, window: Window, rng: np.random.Generator, size: int) -> Draws:
         """Lifetimes fall on the event times, so the end of a window plays no part."""
-        steps, times = self.steps, rng.standard_exponential((size, len(rows)))
-        times += self.cumulative_hazard(rows, window[0])
-        for stratum, own, _, predictor in self._by_own_stratum(rows):
-            span = steps.span(stratum)
-            running = np.logaddexp.accumulate(np.log(steps.hazard[span]) - steps.level[span])
-            reached = np.searchsorted(running, np.log(times[:, own]) - predictor)
-            times[:, own] = np.where(
-                np.isnan(times[:, own]), np.nan, np.append(steps.time[span], np.inf)[reached]
-            )
+        steps, hazards = self.steps, rng.standard_exponential((size, len(rows)))
+        hazards += self.cumulative_hazard(rows, window[0])
+        times = np.where(np.isnan(hazards), np.nan, np.inf)
+        for _, own, pieces in self._by_own_stratum(rows):
+            for part, _, predictor in pieces:
+                span = steps.span(part)
+                running = np.logaddexp.accumulate(np.log(steps.hazard[span]) - steps.level[span])
+                reached = np.searchsorted(running, np.log(hazards[:, own]) - predictor)
+                times[:, own] = np.minimum(times[:, own], np.append(steps.time[span], np.inf)[reached])
+                hazards[:, own] -= np.exp(predictor + running.max(initial=-np.inf))
         return Draws(times)
 
-    def _by_own_stratum(self, rows: pd.DataFrame) -> Iterator[tuple[int, IntArray, FloatArray, FloatArray]]:
+    def _by_own_stratum(self, rows: pd.DataFrame) -> Iterator[tuple[int, IntArray, list[_Piece]]]:
         codes = self.strata.own_parts(rows)
         return self._by_stratum(rows, pd.Series(codes).groupby(codes).indices)
 
     def _by_stratum(
         self, rows: pd.DataFrame, wanted: dict[int, IntArray]
-    ) -> Iterator[tuple[int, IntArray, FloatArray, FloatArray]]:
-        """Each stratum, the positions of its rows, their covariates, and their linear predictors."""
+    ) -> Iterator[tuple[int, IntArray, list[_Piece]]]:
+        """Each stratum, the positions of its rows, and their pieces in order of time."""
         matrix, offset = self.recipe.for_new(rows)
+        active = np.ones((1, 1), dtype=bool)
+        if self.periods is not None:
+            matrix, active = matrix[:, self.periods.source], self.periods.active
         for stratum, own in wanted.items():
-            x = (matrix[own] - self.centre[stratum]) / self.scale
-            yield stratum, own, x, x @ self.beta + (0.0 if offset is None else offset[own])
+            pieces = []
+            for part, holds in enumerate(active, stratum * len(active)):
+                x = (matrix[own] * holds - self.centre[part]) / self.scale
+                pieces.append(_Piece(part, x, x @ self.beta + (0.0 if offset is None else offset[own])))
+            yield stratum, own, pieces
 
     @quietly
     def _hazards(
-        self, stratum: int, x: FloatArray, predictor: FloatArray, times: FloatArray
+        self, stratum: int, pieces: list[_Piece], times: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """Cumulative hazards and their errors, which are NaN after the stratum's last exit.
 
-        `times` has one line for all the rows of `x`, or a line for each.
+        `times` has one line for all the rows, or a line for each.
         """
-        shape = (len(x), times.shape[1])
-        hazard, variance = np.full(shape, np.nan), np.full(shape, np.nan)
-        passed, units = self.steps.passed(stratum, times), np.rint(predictor / _SHARED_UNIT) * _SHARED_UNIT
-        for unit in np.unique(units[np.isfinite(units)]):
-            alike: BoolArray = units == unit
-            at_unit = self._at_unit(
-                stratum, passed if len(passed) == 1 else passed[alike], x[alike, None], unit
-            )
-            hazard[alike], variance[alike] = at_unit
         observed = (times == -np.inf) | (just_before(times) <= self.last_exit[stratum])
         # With no events at all, a hazard of 0 would come with an error of 0.
-        risk = np.where(observed & (len(self.steps.time) > 0), np.exp(predictor - units)[:, None], np.nan)
-        return risk * hazard, risk * np.sqrt(variance)
-
-    def _at_unit(
-        self, stratum: int, passed: IntArray, x: FloatArray, unit: float
-    ) -> tuple[FloatArray, FloatArray]:
-        """At the linear predictor `unit`: the hazard, and for each row of `x` its variance (Tsiatis 1981)."""
-        steps, span, covariance = self.steps, self.steps.span(stratum), self.inference.covariance[0]
-
-        def running(values: FloatArray) -> FloatArray:
-            return np.insert(np.cumsum(values, axis=0), 0, 0.0, axis=0)[passed]
-
-        factor = np.exp(unit - steps.level[span])
-        hazard = running(steps.hazard[span] * factor)
-        means = (
-            running(steps.weighted_mean[span] * factor[:, None])
-            / np.where(hazard > 0, hazard, 1.0)[..., None]
+        known = np.isfinite(np.sum([piece.predictor for piece in pieces], axis=0)) & (
+            len(self.steps.time) > 0
         )
+        hazard = np.where(known[:, None] & observed, 0.0, np.nan)
+        variance, slope = hazard.copy(), np.zeros_like(pieces[0].x)
+        for part, x, predictor in pieces:
+            passed, units = self.steps.passed(part, times), np.rint(predictor / _SHARED_UNIT) * _SHARED_UNIT
+            for unit in np.unique(units[known]):
+                alike: BoolArray = units == unit
+                piece = _Piece(part, x[alike], predictor[alike])
+                added = self._in_part(
+                    piece, passed if len(passed) == 1 else passed[alike], unit, slope[alike]
+                )
+                for total, more in zip((hazard, variance, slope), added, strict=True):
+                    total[alike] += more
+        return hazard, np.sqrt(variance)
+
+    def _in_part(
+        self, piece: _Piece, passed: IntArray, unit: float, earlier: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """What a part adds to the hazard and its variance (Tsiatis 1981), and the slope of its whole hazard.
+
+        Slopes are in the coefficients, and `earlier` is that of the periods before. `unit` is a linear
+        predictor near those of the rows.
+        """
+        steps, span, covariance = self.steps, self.steps.span(piece.part), self.inference.covariance[0]
+        x, risk = piece.x[:, None], np.exp(piece.predictor - unit)[:, None]
+        factor = np.exp(unit - steps.level[span])
+        sums, moments = (
+            _running(steps.hazard[span] * factor),
+            _running(steps.weighted_mean[span] * factor[:, None]),
+        )
+        hazard = risk * sums[passed]
+        means = (moments / np.where(sums > 0, sums, 1.0)[:, None])[passed]
         weighted = x @ covariance
         spread = (
             np.vecdot(weighted, x) - 2 * np.vecdot(weighted, means) + np.vecdot(means @ covariance, means)
         )
-        variance = running(steps.variance[span] * factor**2) + hazard**2 * np.maximum(spread, 0)
+        variance = risk**2 * _running(steps.variance[span] * factor**2)[passed]
+        variance += hazard**2 * np.maximum(spread, 0)
+        if earlier.any():
+            shared = earlier[:, None] @ covariance
+            variance += 2 * hazard * (np.vecdot(shared, x) - np.vecdot(shared, means))
         loading = np.linalg.norm(x @ self.unknown - means @ self.unknown, axis=-1)
-        unknown = (loading > LEAST_LOADING) & (hazard > 0)
-        return np.where(unknown, np.nan, hazard), np.where(unknown, np.nan, variance)
+        unknown = (loading > LEAST_LOADING) & (sums[passed] > 0)
+        slope = risk * (sums[-1] * piece.x - moments[-1])
+        return np.where(unknown, np.nan, hazard), np.where(unknown, np.nan, variance), slope
+
+
+def _running(values: FloatArray) -> FloatArray:
+    """The sums of the first 0, 1, 2, ... values."""
+    return np.insert(np.cumsum(values, axis=0), 0, 0.0, axis=0)

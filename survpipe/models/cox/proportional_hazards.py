@@ -135,5 +135,7 @@ def _natural_spline(values: FloatArray, distinct: FloatArray) -> FloatArray:
 def _by_term(fit: CoxFit, design: Design, **columns: np.ndarray) -> pd.DataFrame:
     """A long table from arrays that broadcast to one column per coefficient."""
     names, *values = np.broadcast_arrays(np.array(design.columns, dtype=object), *columns.values())
-    long = [part[:, fit.determined].T.ravel() for part in (names, *values)]
+    # The residuals of a coefficient of one period say nothing about it at the times of the others.
+    shown = fit.determined if fit.sets.periods is None else fit.determined & ~fit.sets.periods.varying
+    long = [part[:, shown].T.ravel() for part in (names, *values)]
     return pd.DataFrame(dict(zip(["term", *columns], long, strict=True))).astype({"term": "str"})

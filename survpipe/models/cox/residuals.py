@@ -14,10 +14,12 @@ def linear_predictor(fit: CoxFit) -> FloatArray:
 
 
 def martingale_and_deviance(fit: CoxFit) -> tuple[FloatArray, FloatArray]:
-    layout = fit.sets.layout
-    expected = fit.likelihood.sweep(fit.beta).expected / layout.count
-    martingale = layout.event - expected
-    squared = -2 * (martingale + xlogy(layout.event, expected))
+    """In the user's order."""
+    sets = fit.sets
+    event = sets.unsorted(sets.layout.event.astype(np.float64))
+    expected = sets.unsorted(fit.likelihood.sweep(fit.beta).expected / sets.layout.count)
+    martingale = event - expected
+    squared = -2 * (martingale + xlogy(event, expected))
     # An event whose expectation underflows has a deviance that cannot be had.
     squared[np.isinf(squared)] = np.nan
     return martingale, np.sign(martingale) * np.sqrt(np.maximum(squared, 0))

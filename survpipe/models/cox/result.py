@@ -32,7 +32,7 @@ class CoxResult(FitResult[CoxModel]):
         """
         model, frame = self.model, rows_to_predict(rows)
         model.recipe.require_complete(frame)
-        at = self._exit_times() if times is None else [finite_numbers(times, "times")] * len(model.centre)
+        at = self._exit_times() if times is None else [finite_numbers(times, "times")] * len(model.last_exit)
         table = model.curves(frame, at)
         row = table["row"].to_numpy() - 1
         table.insert(1, "profile", pd.array(profile_names(frame, model.recipe), dtype="str").take(row))
@@ -54,7 +54,7 @@ class CoxResult(FitResult[CoxModel]):
         sets, line = fit.sets, design.data.line
         if kind in ("martingale", "deviance"):
             values = residuals.martingale_and_deviance(fit)[kind == "deviance"]
-            return pd.DataFrame({"line": line, kind: sets.unsorted(values)})
+            return pd.DataFrame({"line": line, kind: values})
         scale = np.where(fit.determined, fit.scale, np.nan)
         if kind in ("score", "dfbeta"):
             values = sets.unsorted(fit.likelihood.row_scores(fit.beta[None])[0])

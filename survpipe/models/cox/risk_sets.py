@@ -7,6 +7,7 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray, Written
 from survpipe.core.kernels import kernel
+from survpipe.models.cox.periods import Periods
 from survpipe.nonparametric.sorting import order_in_strata, stratum_ends
 
 # A column whose spread is below this share of its size varies by rounding error alone.
@@ -69,6 +70,21 @@ class RiskSets:
     """One row per problem."""
     count: FloatArray
     weight: FloatArray | None
+    periods: Periods | None = None
+    """With them, rows and strata are pieces of the user's, and `order` has each piece's row."""
+
+    @property
+    def period_count(self) -> int:
+        return 1 if self.periods is None else len(self.periods.ends)
+
+    @property
+    def user_strata(self) -> int:
+        return len(self.centre) // self.period_count
+
+    @property
+    def exits(self) -> IntArray:
+        """The sorted rows with which a user's row ends."""
+        return np.flatnonzero(self.time < np.inf)
 
     @property
     def event_times(self) -> FloatArray:
@@ -79,21 +95,40 @@ class RiskSets:
         return np.repeat(np.arange(len(self.centre)), np.diff(self.layout.row_edges))
 
     def unsorted(self, values: FloatArray) -> FloatArray:
-        """Values for the sorted rows, put back in the user's order."""
+        """Values for the sorted rows, put back in the user's order. Those of a row's pieces are added up."""
+        if self.periods is not None:
+            totals = np.zeros((self.order.max() + 1, *values.shape[1:]))
+            np.add.at(totals, self.order, values)
+            return totals
         restored = np.empty_like(values)
         restored[self.order] = values
         return restored
 
 
-def arrange(rows: Rows) -> RiskSets:
+def arrange(rows: Rows, periods: Periods | None = None) -> RiskSets:
     """Lay out one problem, leaving `rows` as they are."""
-    return lay_out(*sort_rows(rows))
+    return lay_out(*sort_rows(rows, periods), periods=periods)
 
 
-def sort_rows(rows: Rows) -> tuple[Rows, IntArray, IntArray]:
+def sort_rows(rows: Rows, periods: Periods | None = None) -> tuple[Rows, IntArray, IntArray]:
     """A copy in order of stratum and time, that order, and where each stratum starts."""
+    if periods is not None:
+        return _sorted_pieces(rows, periods)
     order = order_in_strata(rows.time, rows.stratum)
     return rows.take(order), order, np.append(0, stratum_ends(rows.stratum, len(order)))
+
+
+def _sorted_pieces(rows: Rows, periods: Periods) -> tuple[Rows, IntArray, IntArray]:
+    """A piece that outlasts its period ends at infinity, so no rounding can put it before an event there."""
+    (row, period), count = periods.cut(rows.entry, rows.time), len(periods.ends)
+    time = np.where(period == periods.at(rows.time)[row], rows.time[row], np.inf)
+    stratum = period if rows.stratum is None else rows.stratum[row] * count + period
+    order = order_in_strata(time, stratum)
+    row, time, stratum = row[order], time[order], stratum[order]
+    pieces = rows._replace(x=rows.x[:, periods.source]).take(row)
+    pieces.x[~periods.active[stratum % count]] = 0.0
+    edges = np.searchsorted(stratum, np.arange((stratum[-1] // count + 1) * count + 1))
+    return pieces._replace(time=time, event=pieces.event & (time < np.inf), stratum=stratum), row, edges
 
 
 def arrange_batch(rows: Rows, problems: int) -> RiskSets:
@@ -103,7 +138,9 @@ def arrange_batch(rows: Rows, problems: int) -> RiskSets:
     return lay_out(rows.take(order), order, edges, problems)
 
 
-def lay_out(rows: Rows, order: IntArray, row_edges: IntArray, problems: int = 1) -> RiskSets:
+def lay_out(
+    rows: Rows, order: IntArray, row_edges: IntArray, problems: int = 1, periods: Periods | None = None
+) -> RiskSets:
     """From sorted rows, whose `x` is overwritten."""
     x, time, event = rows.x, rows.time, rows.event
     count = np.ones(len(x)) if rows.count is None else rows.count
@@ -132,7 +169,7 @@ def lay_out(rows: Rows, order: IntArray, row_edges: IntArray, problems: int = 1)
         row_edges,
         time_edges,
     )
-    return RiskSets(layout, order, time, rows.offset, centre, scale, count, rows.weight)
+    return RiskSets(layout, order, time, rows.offset, centre, scale, count, rows.weight, periods)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import IntArray
-from survpipe.core.errors import InputError, counted, did_you_mean
+from survpipe.core.errors import InputError, counted
 from survpipe.core.result import ResultWarning
 from survpipe.formulas.design import Design, check_formula
 from survpipe.inference.inference import Inference
@@ -15,6 +15,7 @@ from survpipe.inference.wald import Limits
 from survpipe.models.cox.fit import CoxFit, fit_cox
 from survpipe.models.cox.risk_sets import Rows, arrange
 from survpipe.models.cox.tables import hazard_ratios, wald_tests
+from survpipe.models.cox.terms import find_term
 from survpipe.observations.labels import as_labels
 
 _MOST_LEVELS = 50
@@ -22,18 +23,10 @@ _MOST_LEVELS = 50
 
 def term_to_follow(formula: str, wanted: str | None) -> str:
     """The term of the formula that `wanted` names, also by its column alone; or else the first."""
-    parsed = check_formula(formula).terms
-    terms = {":".join(factor.name for factor in term): term for term in parsed}
-    if not terms:
+    if not (terms := check_formula(formula).terms):
         raise InputError("`subgroups` shows the effect of a term of the formula, but it has none.")
-    if wanted is None or wanted in terms:
-        return wanted or next(iter(terms))
-    alone = [name for name, (factor, *others) in terms.items() if not others and factor.columns == (wanted,)]
-    if len(alone) != 1:
-        raise InputError(
-            f"subgroup_term: {wanted!r} is no term of the formula. {did_you_mean(wanted, terms)}"
-        )
-    return alone[0]
+    first = ":".join(factor.name for factor in terms[0])
+    return first if wanted is None else find_term(formula, wanted, "subgroup_term")
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,15 @@
 """The actuarial life table, from records or from counts by interval."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.core.estimates import Points
-from survpipe.core.options import Level
+from survpipe.core.options import Level, increasing_breaks
 from survpipe.core.result import Result, ResultWarning
 from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import product_limit
@@ -27,19 +26,9 @@ MAX_COVARIANCES = 10_000_000
 _WITHDRAWN_SHARE = {"start": 1.0, "middle": 0.5, "end": 0.0}
 
 
-def _increasing(breaks: Sequence[float] | None) -> Sequence[float] | None:
-    if breaks is None:
-        return None
-    if not 1 <= len(breaks) <= MAX_BREAKS:
-        raise ValueError(f"give from 1 to {MAX_BREAKS:,} breaks, not {len(breaks):,}.")
-    if not all(first < second for first, second in pairwise([-np.inf, *breaks])):
-        raise ValueError("breaks must be numbers in increasing order.")
-    return breaks
-
-
 Breaks = Annotated[
     Sequence[float] | None,
-    AfterValidator(_increasing),
+    increasing_breaks(MAX_BREAKS),
     Field(description="The ends of the intervals, in increasing order. By default, round times."),
 ]
 Withdrawals = Annotated[

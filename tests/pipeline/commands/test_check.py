@@ -36,6 +36,12 @@ def test_a_sound_config_passes_with_nothing_fitted(tmp_path, monkeypatch, analys
     assert check(tmp_path, analyses).exit_code == 0
 
 
+def test_periods_must_name_a_term(tmp_path):
+    analyses = "{a: {method: cox, formula: C(x), periods: {NAME: [2]}}}"
+    assert "'y' is no term" in check(tmp_path, analyses.replace("NAME", "y"), "{time: from}").output
+    assert check(tmp_path, analyses.replace("NAME", "x"), "{time: from}").exit_code == 0
+
+
 def test_a_test_of_groups_needs_a_group(tmp_path):
     assert "needs a `group`" in check(tmp_path, "{a: {method: logrank}}", "{time: from}").output
     assert check(tmp_path, "{a: {method: logrank, group: x}}", "{time: from}").exit_code == 0

@@ -22,6 +22,7 @@ from survpipe.reports.vocabulary import (
 )
 from survpipe.reports.wording import (
     ci,
+    duration,
     in_words,
     level_of,
     parameter_name,
@@ -33,6 +34,7 @@ _LEVEL = re.compile(
     r"(?:C\((?P<coded>[^,()]+)(?:,[^:]*)?\)|(?P<plain>[^\[\]:]+))\[T\.(?P<level>(?:(?!\]:).)*)\]"
 )
 _CODED = re.compile(r"\bC\((?P<coded>[^,()]+)(?:,(?:[^()]|\([^()]*\))*)?\)")
+_PERIOD = re.compile(r"(.+) \(time ((?:up to|after|[-+.\de]+ to) [-+.\de]+)\)")
 _FACTOR = re.compile(r"(?:\[[^\]]*\]|`[^`]*`|\([^()]*\)|[^:])+")
 _BRACKETS = re.compile(r"\[[^\]]*\]")
 _VARIABLE = re.compile(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*[(=])")
@@ -44,6 +46,8 @@ _COLUMNS = ["ratio", "ratio_lower", "ratio_upper"]
 
 def term_name(term: str) -> str:
     """'stage = II × age' for formulaic's 'C(stage)[T.II]:age', with labels in place of the columns."""
+    if in_period := _PERIOD.fullmatch(term):
+        return f"{term_name(in_period[1])}, time {in_period[2]}"
     if category := category_of(term):
         return f"{_factor_name(category[0])} = {category[1]}"
     factors = _FACTOR.findall(term)
@@ -83,6 +87,8 @@ def reference_of(result: Result, term: str) -> str | None:
 
 def contrast_name(result: Result, term: str) -> str:
     """'trt: test against standard', where the term compares a level with the reference."""
+    if in_period := _PERIOD.fullmatch(term):
+        return f"{contrast_name(result, in_period[1])}, {duration(in_period[2], result.unit)}"
     category, reference = category_of(term), reference_of(result, term)
     if category is None or reference is None:
         return term_heading(term)
@@ -91,6 +97,8 @@ def contrast_name(result: Result, term: str) -> str:
 
 def _effect_of(result: Result, term: str) -> str:
     """'for test against standard', or 'per unit of age'. The column is named where the levels need it."""
+    if in_period := _PERIOD.fullmatch(term):
+        return f"{_effect_of(result, in_period[1])} in the period {duration(in_period[2], result.unit)}"
     category, reference = category_of(term), reference_of(result, term)
     if category is None or reference is None:
         return f"{'for' if category else 'per unit of'} {term_name(term)}"
@@ -143,8 +151,12 @@ def effect_findings(result: Result, effects: pd.DataFrame, measure: str, neutral
 
 
 def covariates_of(terms: Iterable[str]) -> list[str]:
-    """The terms, with the levels of a category as one."""
-    return list(dict.fromkeys((category_of(term) or (term,))[0] for term in terms))
+    """The terms, with the levels of a category as one, and likewise the periods of an effect."""
+    return list(dict.fromkeys((category_of(term) or (term,))[0] for term in map(_without_period, terms)))
+
+
+def _without_period(term: str) -> str:
+    return in_period[1] if (in_period := _PERIOD.fullmatch(term)) else term
 
 
 def _entangled(terms: list[str]) -> set[str]:
@@ -155,7 +167,8 @@ def _entangled(terms: list[str]) -> set[str]:
     return {
         term
         for term in terms
-        if covariates_of([term])[0] in shared or (not category_of(term) and re.search(r":|\[", term))
+        if covariates_of([term])[0] in shared
+        or (not category_of(_without_period(term)) and re.search(r":|\[", term))
     }
 
 

@@ -27,6 +27,7 @@ def proportionality_finding(result: Result) -> list[str]:
     overall = result.summary.get("ph_p_value")
     if not numbers.exists(overall):
         return []
+    within = " within periods" if "periods" in result.tables else ""
     doubted = [
         f"{term_name(row['term'])} ({numbers.p_clause(row['p_value'])})"
         for row in tests
@@ -35,13 +36,13 @@ def proportionality_finding(result: Result) -> list[str]:
     if is_significant(result, overall):
         terms = f", most clearly for {in_words(doubted)}" if doubted and len(tests) > 1 else ""
         return [
-            f"There was evidence against proportional hazards ({numbers.p_clause(overall)}){terms}, so a "
-            "ratio may be an average of an effect that changes with time."
+            f"There was evidence against proportional hazards{within} ({numbers.p_clause(overall)}){terms}, "
+            "so a ratio may be an average of an effect that changes with time."
         ]
     terms = f", though it did for {in_words(doubted)}" if doubted else ""
     scope = " overall" if doubted else ""
     return [
-        f"The test of proportional hazards found no clear departure{scope} "
+        f"The test of proportional hazards{within} found no clear departure{scope} "
         f"({numbers.p_clause(overall)}){terms}."
     ]
 

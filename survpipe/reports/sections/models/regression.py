@@ -21,6 +21,7 @@ from survpipe.reports.sections.models.effects import (
     term_cell,
 )
 from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, limits_clause, name_of_test
+from survpipe.reports.sections.models.periods import period_blocks, period_findings, period_method
 from survpipe.reports.sections.models.predictions import prediction_chart, prediction_tables
 from survpipe.reports.sections.models.proportional_hazards import (
     proportionality_finding,
@@ -74,7 +75,7 @@ def section(result: Result) -> Section:
     heading = capitalised(kind.measure)
     return Section(
         capitalised(f"{family_of(result).title} {kind.model} model") if parametric else "Cox model",
-        findings=findings + proportionality_finding(result),
+        findings=findings + period_findings(result) + proportionality_finding(result),
         results=[
             fit_note(result, f", with the formula {formula_text(result)}"),
             coefficient_table(
@@ -84,6 +85,7 @@ def section(result: Result) -> Section:
                 "Coefficient" if parametric else "Log hazard ratio",
             ),
             forest_chart(result, effects, heading, ratios=ratio is not None),
+            *period_blocks(result),
             model_tests(result),
             _term_tests(result),
             subgroup_table(result),
@@ -151,6 +153,6 @@ def _cox_methods(result: Result) -> str:
         f"A proportional hazards model (Cox 1972){strata} was fitted by partial likelihood, with "
         f"{_TIES[result.summary['ties']]} for ties. {limits_clause(result)} The p-values of coefficients "
         f"are from two-sided Wald tests.{subgroup_method(result)}"
-        f"{proportionality_method(result)}"
+        f"{period_method(result)}{proportionality_method(result)}"
         f"{weight_clause(result)}{cause_clause(result)}"
     )

@@ -55,8 +55,8 @@ def _draw_cox_snell(ax: Axes, frame: pd.DataFrame) -> None:
 
 
 def _deviance_chart(result: Result) -> Chart | None:
-    """Against the fitted median, or where there is none the linear predictor."""
-    if (residuals := result.tables.get("residuals")) is None:
+    """Against the fitted median, or else the linear predictor. A fit with periods has neither."""
+    if (residuals := result.tables.get("residuals")) is None or "periods" in result.tables:
         return None
     draw = partial(draw_scatter, y=residuals["deviance"].to_numpy(), y_label="Deviance residual")
     if "fitted" in residuals:
