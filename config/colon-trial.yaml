@@ -11,7 +11,7 @@ datasets:
   efficacy:
     title: Efficacy of levamisole with fluorouracil
     description: >-
-      Patients with resected stage C colon cancer, randomised to observation or to adjuvant therapy. Data:
+      Patients with resected colon cancer, randomised to observation or to adjuvant therapy. Data:
       Moertel and others (1990), New England Journal of Medicine 322:352, by way of R's survival package.
     file: data/adtte.xpt
     join: [{file: data/adsl.xpt, on: USUBJID}]

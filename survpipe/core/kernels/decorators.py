@@ -1,6 +1,7 @@
 """Marking a function as compiled, and finding its machine code when it is first called."""
 
 import hashlib
+import math
 import os
 import platform
 import subprocess
@@ -8,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -67,10 +69,20 @@ class Subroutine:
         """All that the machine code is made from: the file, and the functions and constants in use."""
         yield self._file
         for name, value in self.globals_used().items():
-            if isinstance(value, Subroutine) and value is not self:
-                yield from value.sources()
-            elif isinstance(value, int | float | tuple):
-                yield f"{name} = {value!r}"
+            yield from self._sources_of(name, value)
+
+    def _sources_of(self, name: str, value: Any) -> Iterator[str]:
+        if isinstance(value, Subroutine) and value is not self:
+            yield from value.sources()
+        elif isinstance(value, int | float | tuple | np.generic):
+            yield f"{name} = {value!r}"
+        elif isinstance(value, np.ndarray):
+            yield f"{name} = {value.dtype} {value.tolist()!r}"
+        elif isinstance(value, type) and hasattr(value, "_fields"):
+            yield f"{name} = {value._fields}"
+        elif isinstance(value, ModuleType) and value not in (np, math) and "." not in name:
+            for used in sorted(vars(value).keys() & self.function.__code__.co_names):
+                yield from self._sources_of(f"{name}.{used}", vars(value)[used])
 
 
 class Kernel(Subroutine):

@@ -26,6 +26,10 @@ class Record:
     kind: Any
     fields: "Signature"
 
+    def __repr__(self) -> str:
+        """It names machine code, which reads the fields by position."""
+        return repr(dict(zip(self.kind._fields, self.fields, strict=True)))
+
 
 Parameter = Array | Record | type[float] | type[int] | type[bool] | None
 Signature = tuple[Parameter, ...]

@@ -88,7 +88,8 @@ def _check_analysis(data: Observations, analysis: AnalysisConfig) -> Iterator[st
     if selection := result.selection:
         yield f"Keeps {selection['rows']:,} of {counted(selection['of'], 'row')}, where {selection['rule']}"
     if isinstance(result, ResultsByLevel):
-        yield f"For each {', '.join(result.columns)}: {listing([level.name for level in result.levels])}"
+        names = [" / ".join(level.labels) for level in result.levels]
+        yield f"For each {' / '.join(result.columns)}: {listing(names)}"
     yield from (f"Warning {warning}" for warning in result.warnings if warning not in data.warnings)
 
 

@@ -1,6 +1,8 @@
 import runpy
 import sys
+from collections import namedtuple
 from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from pandas.testing import assert_frame_equal
 import survpipe
 from survpipe.core.kernels import build, decorators, processors, store
 from survpipe.core.kernels.machine_code import MachineCode
+from survpipe.core.kernels.signatures import Record
 from survpipe.models.cox.sweeps import evaluate
 from tests.project import TESTS
 
@@ -44,6 +47,23 @@ def test_the_name_follows_the_source_what_it_uses_and_the_processor(tmp_path):
     path.write_text(SOURCE.format("return x[1] * FACTOR"))
     names.append(name_of(path, FACTOR=2.0))
     assert len({*names, name_of(path, processors.AVX512, FACTOR=2.0)}) == 4
+
+
+def constants(value):
+    module = ModuleType("constants")
+    module.SIZE = value
+    return module
+
+
+@pytest.mark.parametrize("make", [np.int64, lambda value: np.array([value]), constants])
+def test_the_name_follows_a_constant_of_any_kind_from_another_module(tmp_path, make):
+    (path := tmp_path / "module.py").write_text(SOURCE.format("return x[0] * FACTOR.SIZE"))
+    assert name_of(path, FACTOR=make(1)) == name_of(path, FACTOR=make(1)) != name_of(path, FACTOR=make(2))
+
+
+def test_the_name_follows_the_order_of_a_named_tuples_fields():
+    pairs = (Record(namedtuple("Pair", fields), (float, float)) for fields in ("a b", "b a"))
+    assert len(set(map(repr, pairs))) == 2
 
 
 @pytest.mark.parametrize(
