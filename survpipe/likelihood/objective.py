@@ -43,7 +43,7 @@ class Objective(ABC):
         return np.diagonal(self.axes, axis1=1, axis2=2)
 
     def to_estimate(self, u: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:
-        return self.origin[problems] + (self.axes[problems] * u[..., None, :]).sum(axis=-1)
+        return self.origin[problems] + np.matvec(self.axes[problems], u)
 
     @quietly
     def to_standard(self, estimate: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:

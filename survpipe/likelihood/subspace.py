@@ -39,7 +39,7 @@ class Subspace:
     def standard(self, v: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:
         if self.free.all():
             return v
-        return self.base[problems] + (self.basis[problems] * v[..., None, :]).sum(axis=-1)
+        return self.base[problems] + np.matvec(self.basis[problems], v)
 
     def to_estimate(self, v: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:
         return self.likelihood.to_estimate(self.standard(v, problems), problems)

@@ -21,6 +21,9 @@ from survpipe.likelihood.sample import Sample, sample_of
 from survpipe.models.regression.model import RegressionModel, effect_per_location
 from survpipe.observations.data import Observations
 
+# The profile limits of a prediction take memory as the cube of this, and time as its fourth power.
+_MOST_PROFILED_COLUMNS = 150
+
 
 @dataclass(frozen=True, eq=False)
 class Regression(RegressionModel):
@@ -65,6 +68,11 @@ def fit_regression(
     units = Units(data.count, _clusters(data), data.weight)
     if data.robust:
         limits.require_wald(data.without_robust)
+    if limits.interval == "profile" and len(design.columns) > _MOST_PROFILED_COLUMNS:
+        raise InputError(
+            f"`interval: profile` takes up to {_MOST_PROFILED_COLUMNS} columns, and the formula has "
+            f"{len(design.columns):,}. Use fewer terms or levels, or set `interval: wald`."
+        )
     scaling = measure_columns(design.matrix, sample.weight)
     covariates = scaling.standardise(design.matrix)
     fit = fit_batch(family, sample, covariates, offset)

@@ -4,6 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 import survpipe
+from tests.nonparametric.samples import peak_bytes
 from tests.support import assert_close, codes, dataset, from_r
 
 STATUS = {"time": "time", "status": "status"}
@@ -509,3 +510,19 @@ def test_small_sample_limits_are_refused_where_undefined(rows, family, message):
     data = load(dataset("veteran").head(rows), {"time": "time"})
     with pytest.raises(survpipe.InputError, match=message):
         survpipe.aft(data, formula="karno", family=family, interval="small-sample")
+
+
+def with_centres(centres):
+    time = np.random.default_rng(1).weibull(1.5, 8 * centres)
+    return load(pd.DataFrame({"time": time, "centre": np.arange(len(time)) % centres}), {"time": "time"})
+
+
+def test_profile_limits_of_many_columns_fit_in_memory():
+    def fit(centres):
+        return survpipe.aft(with_centres(centres), formula="C(centre)", interval="profile")
+
+    fit(2)
+    # A matrix for each point of the numerical Hessian would take 150 MB.
+    assert peak_bytes(lambda: fit(30)) < 50e6
+    with pytest.raises(survpipe.InputError, match=r"up to 150 columns.*has 199"):
+        fit(200)
