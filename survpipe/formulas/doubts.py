@@ -26,7 +26,8 @@ def doubts(formula: ParsedFormula, rows: Rows) -> Iterator[ResultWarning]:
                 yield ResultWarning(
                     "placeholder_doubtful",
                     f"{name} is {column[coded][0]:.15g} at {name_lines(rows.line[coded].tolist(), 3)}, far "
-                    "beyond its other values. If that is a code for unknown, `recode` it to null.",
+                    "beyond its other values. If that is a code for unknown, `recode` it to null; or if "
+                    "the column comes from `updates`, list it in that entry's `missing_values`.",
                 )
         elif any(factor.name == name for factor in plain):
             as_factor = None if name in rows.declared else _numbers_as_factor(name, column)

@@ -206,3 +206,21 @@ def test_a_product_without_its_lower_terms_keeps_its_origin():
 def test_every_model_says_that_it_left_out_rows_with_no_covariate(method):
     data = observed(x=[0.3, None, 1.2, 0.1, 2.0, 0.8, 0.2, 1.5])
     assert "rows_dropped" in codes(method(data, formula="x"))
+
+
+def test_the_advice_on_a_code_in_an_updated_column_can_be_followed(tmp_path):
+    subjects = pd.DataFrame({"id": range(60), "time": [5 + number * 7 % 60 for number in range(60)]})
+    first = subjects[["id"]].assign(day=0, age=40 + subjects["id"] * 11 % 37)
+    visits = tmp_path / "visits.csv"
+
+    def fit(table, **keys):
+        table.to_csv(visits, index=False)
+        updates = [{"file": str(visits), "on": "id", "time": "day", **keys}]
+        data = survpipe.load(subjects, columns={"time": "time", "id": "id"}, updates=updates)
+        return survpipe.cox(data, formula="age")
+
+    coded = pd.concat([first, first[:3].assign(day=2, age=9999)])
+    assert "that entry's `missing_values`" in fit(coded).warnings[0].message
+    mended = fit(coded, missing_values=["9999"])
+    assert not mended.warnings
+    assert mended.summary["loglik"] == pytest.approx(fit(first).summary["loglik"])
