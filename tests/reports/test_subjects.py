@@ -1,5 +1,6 @@
-from survpipe import load
+from survpipe import kaplan_meier, load
 from survpipe.reports.sections.account import account_section, data_in_brief
+from survpipe.reports.sections.nonparametric.primary import primary_tables
 from tests.support import dataset
 
 
@@ -13,3 +14,14 @@ def test_the_account_counts_subjects_and_not_their_rows():
         if getattr(block, "caption", "").startswith("Subjects")
     ]
     assert [row[1] for row in table.rows] == ["103", "69", "103"]
+
+
+def test_repeated_events_are_not_given_as_a_share_of_the_subjects():
+    columns = {"entry": "tstart", "time": "tstop", "status": "status", "id": "id", "group": "treat"}
+
+    def events(**filters):
+        (table,) = primary_tables({"curves": kaplan_meier(load(dataset("cgd"), columns=columns, **filters))})
+        return table.rows[1]
+
+    assert events() == ["Events, with repeats", "56", "20"]
+    assert events(include={"enum": 1}) == ["Events", "30 (46%)", "14 (22%)"]

@@ -69,6 +69,17 @@ def _primary_table(results: Results) -> Table | None:
     )
 
 
+def _events_line(name: str, curves: Result) -> Line:
+    """Where a subject may have several, events over n is not the share of subjects who had one."""
+    groups = records(curves.tables["groups"])
+    if any(warning.code == "recurrent_events" for warning in curves.warnings) or any(
+        row["events"] > row["n"] for row in groups
+    ):
+        return Line(name, worded("Events, with repeats"), [numbers.whole(row["events"]) for row in groups])
+    cells = [numbers.count_with_share(row["events"], row["events"] / row["n"]) for row in groups]
+    return Line(name, worded("Events"), cells)
+
+
 def _curve_lines(name: str, curves: Result) -> Iterator[Line]:
     groups = records(curves.tables["groups"])
     unit = f", {curves.unit}" if curves.unit else ""
@@ -77,11 +88,7 @@ def _curve_lines(name: str, curves: Result) -> Iterator[Line]:
         "n" if conventions().settings.vocabulary.subject is None else worded("Subjects"),
         [numbers.whole(row["n"]) for row in groups],
     )
-    yield Line(
-        name,
-        worded("Events"),
-        [numbers.count_with_share(row["events"], row["events"] / row["n"]) for row in groups],
-    )
+    yield _events_line(name, curves)
     yield Line(
         name, f"Median{unit} ({ci(curves)})", [step_cell(curves, "median", "median_")(row) for row in groups]
     )
