@@ -1,4 +1,5 @@
 from survpipe import kaplan_meier, load
+from survpipe.reports.sections import section_for
 from survpipe.reports.sections.account import account_section, data_in_brief
 from survpipe.reports.sections.nonparametric.primary import primary_tables
 from tests.support import dataset
@@ -25,3 +26,12 @@ def test_repeated_events_are_not_given_as_a_share_of_the_subjects():
 
     assert events() == ["Events, with repeats", "56", "20"]
     assert events(include={"enum": 1}) == ["Events", "30 (46%)", "14 (22%)"]
+
+
+def test_weighted_curves_say_so_beside_their_unweighted_counts():
+    columns = {"time": "time", "status": "status", "group": "trt", "weight": "karno"}
+    curves = kaplan_meier(load(dataset("veteran"), columns=columns))
+    section, (primary,) = section_for("kaplan_meier", curves), primary_tables({"curves": curves})
+    figure, overview, *_ = section.results
+    for text in (primary.note, figure.caption, overview.note, section.methods):
+        assert "Estimates are weighted by karno; numbers of subjects and events are not." in text

@@ -24,6 +24,7 @@ from survpipe.reports.sections.common import (
     robust_to,
     split,
     truncation_caveats,
+    weight_clause,
 )
 from survpipe.reports.sections.nonparametric.step_curves import draw_steps, step_curves
 from survpipe.reports.vocabulary import heading_of, worded
@@ -155,7 +156,8 @@ def _curve_chart(result: Result) -> Chart:
     )
     return Chart(
         "survival",
-        f"{worded('Survival')}{by}{band_caption(result, groups)}.{marks}{left_off(curve)}",
+        f"{worded('Survival')}{by}{band_caption(result, groups)}.{marks}{left_off(curve)}"
+        + weight_clause(result),
         {"": draw},
     )
 
@@ -173,6 +175,7 @@ def _overview(result: Result) -> Table | None:
         note = f"The mean is restricted to {at_time(result.summary['horizon'], result.unit)}."
     if groups["median_follow_up"].notna().any():
         values["Median follow‑up"] = lambda row: numbers.step_times(row["median_follow_up"])[0]
+    note = f"{note}{weight_clause(result)}".strip()
     caption = f"{with_unit(worded('Survival time'), result.unit)}."
     return tabulate(caption, groups, {group_header(result): "group"}, values, source="groups", note=note)
 
@@ -312,4 +315,4 @@ def _methods(result: Result) -> str:
         )
     if result.tables["groups"]["median_follow_up"].notna().any():
         text += " Median follow-up is by the reverse Kaplan–Meier method."
-    return text + risk_set_clauses(result) + cause_clause(result)
+    return text + risk_set_clauses(result) + weight_clause(result) + cause_clause(result)

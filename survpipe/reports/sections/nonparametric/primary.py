@@ -8,7 +8,7 @@ from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Table, limits, records
 from survpipe.reports.conventions import conventions
-from survpipe.reports.sections.common import split
+from survpipe.reports.sections.common import split, weight_clause
 from survpipe.reports.sections.levels.names import level_heading, selection_title
 from survpipe.reports.sections.levels.overview import MOST_SECTIONS
 from survpipe.reports.sections.levels.same_rows import Results, by_level, by_rows
@@ -87,6 +87,7 @@ def _curve_lines(name: str, curves: Result) -> Iterator[Line]:
         name,
         "n" if conventions().settings.vocabulary.subject is None else worded("Subjects"),
         [numbers.whole(row["n"]) for row in groups],
+        weight_clause(curves).strip(),
     )
     yield _events_line(name, curves)
     yield Line(
