@@ -1,11 +1,14 @@
 """Reports of analyses with `for_each`, or with filters of their own."""
 
+import io
 import re
 
+import docx
 import numpy as np
 import pytest
 
 import survpipe
+from survpipe.core.by_level import Level, ResultsByLevel
 from survpipe.core.registry import METHODS
 from survpipe.reports.blocks import Table
 from survpipe.reports.inputs import StoredAnalysis
@@ -93,3 +96,25 @@ def test_the_account_counts_events_within_each_level():
     rows = dataset("veteran").query("prior == 10 and trt == 2")
     counts = [str(number) for number in (len(rows), rows["status"].sum(), (1 - rows["status"]).sum())]
     assert tables["Observations by group."].rows[4] == ["10", "2", *counts]
+
+
+def word_document(data, **results):
+    analyses = [StoredAnalysis(name, result.method, result) for name, result in results.items()]
+    page = page_of(data, analyses, formats=["docx"], figure_formats=[], omit=["results", "diagnostics"])
+    return docx.Document(io.BytesIO(page.files["report.docx"]))
+
+
+def test_a_failed_level_keeps_its_place_in_the_primary_table_and_marks_no_other():
+    data = veteran(for_each="prior")
+    tests = survpipe.logrank(data)
+    tests = ResultsByLevel.stack(["prior"], [tests.levels[0], Level(("10",), None, "It broke.")], [])
+    table = word_document(data, curve=survpipe.kaplan_meier(data), test=tests).tables[0]
+    labels = [row.cells[1].text for row in table.rows]
+    assert labels[4] == "Log-rank test, p"
+    assert re.fullmatch(r"Not compared \(test\)\sW\d", labels[8])
+
+
+def test_a_level_with_one_arm_keeps_its_place_in_the_primary_table():
+    data = veteran(for_each="prior", exclude=[{"prior": 0, "trt": 1}])
+    (table,) = primary_tables({"curve": survpipe.kaplan_meier(data)})
+    assert [row[:3] for row in table.rows[:2]] == [["0", "Not compared (curve)", "–"], ["10", "n", "21"]]

@@ -25,9 +25,11 @@ def primary_tables(results: Results) -> list[Table]:
     tables: list[Table] = []
     for alike in by_rows(results):
         first, levels = next(iter(alike.values())), by_level(alike)
-        if len(levels) > MOST_SECTIONS:
+        if isinstance(first, ResultsByLevel) and len(first.levels) > MOST_SECTIONS:
             continue
         parts = {labels: table for labels, own in levels.items() if (table := _primary_table(own))}
+        if isinstance(first, ResultsByLevel):
+            parts = _with_gaps(first, parts)
         for table in _across(first, parts) if isinstance(first, ResultsByLevel) else parts.values():
             caption = ". ".join(filter(None, [selection_title(first), table.caption]))
             source = f"primary-{len(tables) + 1}" if tables else "primary"
@@ -35,18 +37,38 @@ def primary_tables(results: Results) -> list[Table]:
     return tables
 
 
+def _with_gaps(stacked: ResultsByLevel, parts: dict[tuple[str, ...], Table]) -> dict[tuple[str, ...], Table]:
+    """A level keeps a row for each analysis that only others have, as where it failed or has one arm.
+
+    Without it the gap would go unseen, and the level's warnings would have no row to mark.
+    """
+    if not parts:
+        return parts
+    analyses = dict.fromkeys(name for part in parts.values() for (name,) in part.about)
+    empty, filled = replace(next(iter(parts.values())), rows=[], about=[]), {}
+    for level in stacked.levels:
+        part = parts.get(level.labels, empty)
+        lacking = [name for name in analyses if {name} not in part.about]
+        gaps = [[f"Not compared ({name})", *[numbers.MISSING] * (len(part.headers) - 1)] for name in lacking]
+        about = [*part.about, *({name} for name in lacking)]
+        filled[level.labels] = replace(part, rows=[*part.rows, *gaps], about=about)
+    return filled
+
+
 def _across(stacked: ResultsByLevel, parts: dict[tuple[str, ...], Table]) -> Iterator[Table]:
     """Levels that have the same arms share a table."""
     for headers in dict.fromkeys(tuple(part.headers) for part in parts.values()):
         own = {", ".join(labels): part for labels, part in parts.items() if tuple(part.headers) == headers}
-        first, notes = next(iter(own.values())), {level: part.note for level, part in own.items()}
+        first = next(iter(own.values()))
+        notes = {level: part.note for level, part in own.items() if part.note}
+        shared = all(part.note == first.note for part in own.values())
         yield Table(
             first.caption,
             [level_heading(stacked), "", *headers[1:]],
             [["" if i else level, *row] for level, part in own.items() for i, row in enumerate(part.rows)],
             labels=2,
             about=[{name, f"{name}/{level}"} for level, part in own.items() for (name,) in part.about],
-            note=first.note if len(set(notes.values())) == 1 else " ".join(map(": ".join, notes.items())),
+            note=first.note if shared else " ".join(map(": ".join, notes.items())),
         )
 
 
