@@ -54,6 +54,8 @@ class Chart:
     width: float | None = None
     legible: bool = True
     """One that is too crowded to read is saved beside the page, but not shown."""
+    not_about: frozenset[str] = frozenset()
+    """Warnings about these do not mark it, such as those of the other levels of `for_each`."""
 
 
 @dataclass(frozen=True)

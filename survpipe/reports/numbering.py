@@ -67,7 +67,9 @@ class Numbering:
             elif not isinstance(block, Chart):
                 yield block
             elif block.legible and block.name in part.drawings:
-                marks = _distinct(map(self._mark, part.doubts))
+                marks = _distinct(
+                    self._mark(each) for each in part.doubts if each.about not in block.not_about
+                )
                 yield NumberedChart(next(self._figures), block, part.drawings[block.name], marks)
 
     def in_full(self, numbered: NumberedTable, part: Part) -> NumberedTable:

@@ -118,3 +118,13 @@ def test_a_level_with_one_arm_keeps_its_place_in_the_primary_table():
     data = veteran(for_each="prior", exclude=[{"prior": 0, "trt": 1}])
     (table,) = primary_tables({"curve": survpipe.kaplan_meier(data)})
     assert [row[:3] for row in table.rows[:2]] == [["0", "Not compared (curve)", "–"], ["10", "n", "21"]]
+
+
+def test_a_figure_is_marked_by_the_warnings_of_its_own_level_alone():
+    rows = simulated(["a", "b"], 200).assign(part=["dead"] * 100 + ["none"] * 100, half=[0, 0, 1, 1] * 50)
+    data = load_simulated(rows.assign(d=rows["d"] * (rows["part"] == "dead")))
+    fits = survpipe.cox(data, formula="arm", subgroups=["half"], for_each="part", diagnostics=False)
+    texts = [paragraph.text for paragraph in word_document(data, effect=fits).paragraphs]
+    dead, none = (text for text in texts if "Hazard ratio in each subgroup" in text)
+    assert dead.endswith("subgroups.")
+    assert "W1" in none

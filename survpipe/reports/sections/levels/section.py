@@ -31,11 +31,13 @@ def levels_section(
         findings = [f"There are {whole(len(stacked.levels))} levels of {header}{lacking}.", *across.findings]
         return Section(title, findings, across.results or plain().results, methods=methods, main=across.main)
 
+    names = frozenset(level.name for level in stacked.levels)
+
     def blocks(place: str, headed: bool) -> Iterator[Block]:
         for (level, section), suffix in zip(sections, _suffixes([each for each, _ in sections]), strict=True):
             name, own = level_title(stacked, level.labels), list(filter(None, getattr(section, place)))
             yield from [Heading(name)] if own and headed else []
-            yield from (_of_level(block, level, name, suffix) for block in own)
+            yield from (_of_level(block, level, name, suffix, names) for block in own)
 
     findings = [
         f"{level_title(stacked, level.labels)}: {' '.join(section.findings)}\n"
@@ -59,9 +61,10 @@ def _suffixes(levels: Sequence[Level]) -> list[str]:
     return words if all(words) and len(set(words)) == len(words) else [str(i + 1) for i in range(len(words))]
 
 
-def _of_level(block: Block, level: Level, title: str, suffix: str) -> Block:
+def _of_level(block: Block, level: Level, title: str, suffix: str, names: frozenset[str]) -> Block:
     if isinstance(block, Chart):
-        return replace(block, name=f"{block.name}-{suffix}", caption=f"{title}. {block.caption}")
+        caption, others = f"{title}. {block.caption}", names - {level.name}
+        return replace(block, name=f"{block.name}-{suffix}", caption=caption, not_about=others)
     if isinstance(block, Table):
         about = [{level.name} for _ in block.rows]
         return replace(block, caption=f"{title}. {block.caption}", about=about)
