@@ -6,6 +6,7 @@ import re
 import docx
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import survpipe
 from survpipe.core.by_level import Level, ResultsByLevel
@@ -128,3 +129,14 @@ def test_a_figure_is_marked_by_the_warnings_of_its_own_level_alone():
     dead, none = (text for text in texts if "Hazard ratio in each subgroup" in text)
     assert dead.endswith("subgroups.")
     assert "W1" in none
+
+
+def test_medians_that_are_not_reached_are_counted_and_open_limits_are_drawn():
+    events = [[1, 1, 1, 0, 0]] * 7 + [[1, 0, 0, 0, 0]] * 2
+    rows = simulated(["a"], 45).assign(t=[1, 2, 3, 4, 5] * 9, d=np.ravel(events), arm=np.repeat(range(9), 5))
+    section = section_of(survpipe.kaplan_meier(load_simulated(rows), for_each="arm"))
+    assert section.findings[1].endswith("It was not reached or had no estimate in 2 of the 9.")
+    section.charts[0].panels[""](ax := Figure().subplots())
+    assert "3 (1 to not reached)" in [text.get_text() for text in ax.texts]
+    spans = [segment[:, 0].tolist() for segment in ax.collections[0].get_segments()]
+    assert spans == [[1, ax.get_xlim()[1]]] * 7

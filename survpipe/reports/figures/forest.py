@@ -39,6 +39,8 @@ class ForestRow(NamedTuple):
     before: Sequence[str] = ()
     after: Sequence[str] = ()
     """The row's cells in the columns of text."""
+    text: str | None = None
+    """The estimate as text, where a table words it in its own way."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class Forest:
         return told_apart([row.label for row in self.rows], 26 if self.before else 32)
 
     def _draw_intervals(self, ax: Axes, estimates: FloatArray) -> None:
-        """A limit beyond the axis ends in an arrow."""
+        """A limit beyond the axis ends in an arrow. So does an upper limit that was not reached."""
+        unreached = np.isfinite(estimates[:, :2]).all(axis=1) & np.isnan(estimates[:, 2])
+        estimates[unreached, 2] = np.inf
         with np.errstate(divide="ignore", invalid="ignore"):
             scaled = np.log(estimates) if self.log else estimates
         inside = np.isfinite(scaled)
@@ -122,6 +126,8 @@ def _cell(cells: Sequence[str], position: int) -> str:
 def _estimate_text(row: ForestRow) -> str:
     if row.estimate is None:
         return ""
+    if row.text is not None:
+        return row.text
     value, lower, upper = row.estimate
     return interval(value, lower, upper) if np.isfinite(value) else "no estimate"
 

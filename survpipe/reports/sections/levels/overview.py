@@ -47,6 +47,8 @@ class _Measure(NamedTuple):
     header: str
     cell: Cell
     plotted: bool = True
+    of_steps: bool = False
+    """A quantile of a step curve. Where it or its upper limit is missing, the curve did not fall so far."""
 
 
 def overview(stacked: ResultsByLevel) -> Section:
@@ -72,17 +74,26 @@ def overview(stacked: ResultsByLevel) -> Section:
         return Section("", results=[table])
     found = [line for line in lines if numbers.exists(line.get(plotted.key, {}).get("estimate"))]
     plot = _plot(stacked, found, plotted, counts, bool(ratio), len(found) < len(lines))
+    findings = _range(found, plotted, len(lines))
     if ratio or len(stacked.levels) > MOST_SECTIONS:
-        return Section("", _range(found, plotted), [table], main=[plot])
-    return Section("", _range(found, plotted), [table, plot])
+        return Section("", findings, [table], main=[plot])
+    return Section("", findings, [table, plot])
 
 
-def _range(lines: list[Row], measure: _Measure) -> list[str]:
+def _range(lines: list[Row], measure: _Measure, total: int) -> list[str]:
+    """Those with no estimate often have the longest lives, so the range must not pass for that of all."""
     if len(lines) < 2:
         return []
     ordered = sorted(lines, key=lambda line: line[measure.key]["estimate"])
     ends = [f"{_cell(measure, line)} for {_name(line)}" for line in (ordered[0], ordered[-1])]
-    return [f"{measure.header} ranged from {ends[0]} to {ends[1]}."]
+    text = f"{measure.header} ranged from {ends[0]} to {ends[1]}"
+    if len(lines) < total:
+        text += f". It {_lack(measure)} in {total - len(lines):,} of the {total:,}"
+    return [f"{text}."]
+
+
+def _lack(measure: _Measure) -> str:
+    return "was not reached or had no estimate" if measure.of_steps else "had no estimate"
 
 
 def _name(line: Row) -> str:
@@ -178,7 +189,9 @@ def _measure(result: Result, term: str) -> _Measure:
         )
     header = "Median" if point == 0.5 else life_name(point)
     if _is_curve(result):
-        return _Measure(key, with_unit(header, result.unit), limits("estimate", numbers.step_interval))
+        return _Measure(
+            key, with_unit(header, result.unit), limits("estimate", numbers.step_interval), of_steps=True
+        )
     return _Measure(key, with_unit(header, result.unit), cell)
 
 
@@ -206,6 +219,7 @@ def _plot(
             _name(line) if several else line["level"],
             [line[measure.key][name] for name in _LIMITS],
             [numbers.whole(line[key]) for key in counts.values()],
+            text=_cell(measure, line) if measure.of_steps else None,
         )
         for line in lines
     ]
@@ -221,7 +235,7 @@ def _plot(
         rows.sort(key=lambda row: list(row.estimate or ()))
         rows = [ForestRow("Lowest"), *rows[:each], ForestRow("Highest"), *rows[-each:]]
     if some_lack:
-        caption += " Those with no estimate are left out."
+        caption += f" Those where it {_lack(measure)} are left out."
     header = f"{measure.header}\n({ci(stacked)})"
     return Forest(rows, measure.header, header, list(counts), log=log, neutral=ratios).chart(
         "levels", caption

@@ -98,7 +98,8 @@ def _median_finding(result: Result) -> list[str]:
         return f"{duration(median, result.unit)} ({ci(result)} {span})"
 
     if not known:
-        return [f"{subject} was {lacking}{'' if len(rows) == 1 else ' in every group'}."]
+        where = " in any group" if lacking == numbers.NOT_REACHED else " in every group"
+        return [f"{subject} was {lacking}{'' if len(rows) == 1 else where}."]
     if len(rows) <= MOST_NAMED or len(known) == 1:
         text = f"{subject} was {per_group(result, rows if len(rows) <= MOST_NAMED else known, phrase)}"
     else:
