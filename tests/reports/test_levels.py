@@ -140,3 +140,11 @@ def test_medians_that_are_not_reached_are_counted_and_open_limits_are_drawn():
     assert "3 (1 to not reached)" in [text.get_text() for text in ax.texts]
     spans = [segment[:, 0].tolist() for segment in ax.collections[0].get_segments()]
     assert spans == [[1, ax.get_xlim()[1]]] * 7
+
+
+def test_arms_with_no_events_differ_by_nothing():
+    curves = survpipe.kaplan_meier(load_simulated(simulated(list("abcd"), 200).assign(d=0), group="arm"))
+    section = section_of(curves)
+    (table,) = (block for block in section.blocks if block.name == "differences")
+    assert [row[2] for row in table.rows] == ["0", "1.00"] * 3
+    assert section.findings[0] == "Median survival was not reached in any group."

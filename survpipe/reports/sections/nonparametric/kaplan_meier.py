@@ -210,6 +210,9 @@ def _differences(result: Result) -> Table | None:
 
     def estimate(row: Row) -> str:
         formatter = numbers.percent_interval if row["measure"] == "survival_difference" else numbers.interval
+        if row["std_error"] == 0 and formatter is numbers.interval:
+            # With no events there are no limits, and a difference is only rounding error.
+            return numbers.number(0 if abs(row["estimate"]) < 1e-12 * row["time"] else row["estimate"])
         return limits("estimate", formatter)(row)
 
     measures, notes = set(differences["measure"]), []
