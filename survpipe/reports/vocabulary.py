@@ -1,6 +1,8 @@
 """The reader's names for columns, and the reader's words for the subjects and their event."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 
 from survpipe.reports.conventions import conventions
 from survpipe.reports.settings import Noun
@@ -30,6 +32,13 @@ def label_of(column: str) -> str:
 def heading_of(column: str) -> str:
     """As it heads a row or a column. A name stays as it is in the file."""
     return column if (label := label_of(column)) == column else sentence_case(label)
+
+
+def distinct_headings(columns: Iterable[str]) -> dict[str, str]:
+    """By column. Those that share a label also get their names, or a table would run their rows together."""
+    headings = {column: heading_of(column) for column in columns}
+    uses = Counter(headings.values())
+    return {column: f"{text} ({column})" if uses[text] > 1 else text for column, text in headings.items()}
 
 
 def sentence_case(text: str) -> str:

@@ -37,3 +37,14 @@ def test_groups_with_nothing_in_common_are_not_called_balanced():
     section = section_of(survpipe.load(frame, columns={"time": "t", "group": "arm"}))
     assert section.findings[0].startswith("For site and dose, the groups have too few values")
     assert section.baseline[0].rows[2] == ["dose", "Mean (SD)", "0.75 (0.35)", "–", "–", "0.75 (0.35)", "–"]
+
+
+def test_characteristics_that_share_a_label_stay_apart():
+    with following(Conventions(labels={"ph.karno": "score", "pat.karno": "score"})):
+        result = survpipe.describe(lung(), variables=["ph.karno", "pat.karno", "age"])
+        (table,) = section_for("describe", result).baseline
+    assert list(dict.fromkeys(row[0] for row in table.rows)) == [
+        "Score (ph.karno)",
+        "Score (pat.karno)",
+        "age",
+    ]

@@ -11,7 +11,7 @@ from survpipe.reports import numbers
 from survpipe.reports.blocks import Row, Section, Table, records
 from survpipe.reports.cells import composite
 from survpipe.reports.sections.common import group_name, split
-from survpipe.reports.vocabulary import heading_of, label_of, worded
+from survpipe.reports.vocabulary import distinct_headings, label_of, worded
 from survpipe.reports.wording import in_words
 
 _MOST_GROUPS = 8
@@ -51,10 +51,10 @@ def _table(result: Result) -> Table | None:
         columns.append(everyone)
         headers += [f"Total (N = {result.summary['n']:,})", "SMD"]
     differences, rows = _largest_differences(result) if grouped else None, []
-    for variable in everyone["variable"].unique()[:_MOST_VARIABLES]:
+    for variable, heading in distinct_headings(everyone["variable"].unique()[:_MOST_VARIABLES]).items():
         own = [records(table[table["variable"] == variable], len(table)) for table in columns]
         for position, line in enumerate(_lines(own)):
-            rows.append([heading_of(variable), *line])
+            rows.append([heading, *line])
             if differences is not None:
                 rows[-1].append("" if position else numbers.fixed(differences[variable], 2))
     caption = "Baseline characteristics"
