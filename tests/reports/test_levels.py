@@ -148,3 +148,12 @@ def test_arms_with_no_events_differ_by_nothing():
     (table,) = (block for block in section.blocks if block.name == "differences")
     assert [row[2] for row in table.rows] == ["0", "1.00"] * 3
     assert section.findings[0] == "Median survival was not reached in any group."
+
+
+def test_a_term_in_an_interaction_does_not_pass_for_the_effect_in_each_level():
+    data = veteran(for_each="celltype")
+    plain, crossed = (section_of(survpipe.cox(data, formula=f"C(trt) {sign} karno")) for sign in "+*")
+    assert plain.main[0].caption.startswith("Cox model. Hazard ratio (trt: 2 against 1) for each celltype")
+    assert plain.main[0].caption.endswith("The formula is trt + karno.")
+    assert not crossed.main
+    assert "its ratio is no overall effect" in crossed.results[0].note

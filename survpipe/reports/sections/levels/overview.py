@@ -1,6 +1,7 @@
 """One table and one forest or dot plot across the levels."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +18,12 @@ from survpipe.reports.blocks import Cell, Chart, Row, Section, column, limits, r
 from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.sections.common import estimate, share
 from survpipe.reports.sections.levels.names import level_header, level_heading
-from survpipe.reports.sections.models.effects import contrast_name, covariates_of
+from survpipe.reports.sections.models.effects import (
+    contrast_name,
+    covariates_of,
+    entangled_terms,
+    formula_text,
+)
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     at_time,
@@ -37,6 +43,10 @@ _MOST_MEASURES = 4
 _WIDE_RANGE = 30
 _RATIOS = ("hazard_ratio", "time_ratio")
 _SHARES = ("survival", "survival_events_only", "incidence")
+_ENTANGLED = (
+    "The term is part of an interaction or a curve, so its ratio is no overall effect. In an interaction, "
+    "it holds where the other variable is 0 or at its reference level."
+)
 _LIMITS = ("estimate", "lower", "upper")
 
 
@@ -51,8 +61,8 @@ class _Measure(NamedTuple):
     """A quantile of a step curve. Where it or its upper limit is missing, the curve did not fall so far."""
 
 
-def overview(stacked: ResultsByLevel) -> Section:
-    """It is empty if the method has no estimates."""
+def overview(stacked: ResultsByLevel, method: str) -> Section:
+    """`method` is its title. The section is empty if it has no estimates."""
     first = next(stacked.fitted())[1]
     ratio = next((name for name in _RATIOS if name in first.tables.get("coefficients", ())), None)
     lines, measures = _ratio_lines(stacked, ratio) if ratio else _estimate_lines(stacked)
@@ -66,14 +76,19 @@ def overview(stacked: ResultsByLevel) -> Section:
     }
     values = {name: column(key, numbers.whole) for name, key in counts.items()}
     values |= {_header(stacked, each): partial(_cell, each) for each in measures}
-    table = tabulate(
-        f"Results for each {header}.", frame, labels, values, source="summaries", limit=MOST_LINES
-    )
+    entangled = any(line.get("entangled") for line in lines)
+    terms = [term for term in first.tables["coefficients"]["term"] if term != "Intercept"] if ratio else []
+    adjusted = len(covariates_of(terms)) > 1 and first.options.get("formula")
+    note = f"The formula is {formula_text(first)}." if adjusted else ""
+    note += f" {_ENTANGLED}" if entangled else ""
+    caption = f"{method}. Results for each {header}."
+    table = tabulate(caption, frame, labels, values, source="summaries", note=note.strip(), limit=MOST_LINES)
     plotted = next((each for each in measures if each.plotted), None)
-    if plotted is None:
+    if plotted is None or entangled:
         return Section("", results=[table])
     found = [line for line in lines if numbers.exists(line.get(plotted.key, {}).get("estimate"))]
     plot = _plot(stacked, found, plotted, counts, bool(ratio), len(found) < len(lines))
+    plot = plot and replace(plot, caption=f"{method}. {plot.caption} {note}".strip())
     findings = _range(found, plotted, len(lines))
     if ratio or len(stacked.levels) > MOST_SECTIONS:
         return Section("", findings, [table], main=[plot])
@@ -123,9 +138,11 @@ def _ratio_lines(stacked: ResultsByLevel, ratio: str) -> tuple[list[Row], list[_
         if result := level.result:
             rows = [row for row in records(result.tables["coefficients"]) if row["term"] != "Intercept"]
             covariate = covariate or covariates_of(row["term"] for row in rows)[:1]
+            entangled = entangled_terms([row["term"] for row in rows])
             for row in (row for row in rows if covariates_of([row["term"]]) == covariate):
                 effect = dict(zip(_LIMITS, (row[ratio], row["ratio_lower"], row["ratio_upper"]), strict=True))
                 found.append({"part": contrast_name(result, row["term"]), "effect": effect, "p": row})
+                found[-1]["entangled"] = row["term"] in entangled
         lines += [_line(level, "") | _counts(level.result, "") | each for each in found or [{}]]
     measure = _Measure("effect", capitalised(ratio.replace("_", " ")), estimate(stacked, "estimate"))
     return lines, [measure, _Measure("p", "p", column("p_value", numbers.p_value), plotted=False)]

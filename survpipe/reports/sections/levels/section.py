@@ -16,11 +16,11 @@ def levels_section(
     stacked: ResultsByLevel, section_of: Callable[[Result], Section], plain: Callable[[], Section]
 ) -> Section:
     """`plain` lists the stacked tables, for many levels of a method that has no estimates."""
-    header, fitted, across = level_header(stacked), list(stacked.fitted()), overview(stacked)
+    header, fitted = level_header(stacked), list(stacked.fitted())
     few = len(stacked.levels) <= MOST_SECTIONS
     sections = [(level, section_of(result)) for level, result in (fitted if few else fitted[:1])]
     first = sections[0][1]
-    title = f"{first.title}, for each {header}"
+    title, across = f"{first.title}, for each {header}", overview(stacked, first.title)
     methods = f"Each {header} was analysed on its own."
     if len({section.methods for _, section in sections}) > 1 or not few:
         methods += f" For {level_title(stacked, sections[0][0].labels)}:"

@@ -123,7 +123,7 @@ def term_cell(row: Row) -> str:
 
 def effect_findings(result: Result, effects: pd.DataFrame, measure: str, neutral: float = 1) -> list[str]:
     """A few effects are all given. Of many, those whose interval excludes `neutral` are named as such."""
-    entangled = _entangled(effects["term"].tolist())
+    entangled = entangled_terms(effects["term"].tolist())
     estimated = [row for row in sound_rows(result, effects) if numbers.exists(row["ratio"])]
     rows = [row for row in estimated if row["term"] not in entangled]
     caveat = [_ENTANGLED] if len(rows) < len(estimated) else []
@@ -159,7 +159,7 @@ def _without_period(term: str) -> str:
     return in_period[1] if (in_period := _PERIOD.fullmatch(term)) else term
 
 
-def _entangled(terms: list[str]) -> set[str]:
+def entangled_terms(terms: list[str]) -> set[str]:
     """The terms that share a variable with another, as age does with age:sex or with I(age ** 2)."""
     variables = {source: _variables(source) for source in covariates_of(terms)}
     uses = Counter(name for names in variables.values() for name in names)
