@@ -20,11 +20,12 @@ def test_the_account_counts_subjects_and_not_their_rows():
 def test_repeated_events_are_not_given_as_a_share_of_the_subjects():
     columns = {"entry": "tstart", "time": "tstop", "status": "status", "id": "id", "group": "treat"}
 
-    def events(**filters):
-        (table,) = primary_tables({"curves": kaplan_meier(load(dataset("cgd"), columns=columns, **filters))})
+    def events(include=None, **roles):
+        data = load(dataset("cgd"), columns=columns | roles, include=include)
+        (table,) = primary_tables({"curves": kaplan_meier(data)})
         return table.rows[1]
 
-    assert events() == ["Events, with repeats", "56", "20"]
+    assert events() == events(strata="enum") == ["Events, with repeats", "56", "20"]
     assert events(include={"enum": 1}) == ["Events", "30 (46%)", "14 (22%)"]
 
 

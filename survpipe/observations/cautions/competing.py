@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from survpipe.core.errors import counted
 from survpipe.core.result import Result, ResultWarning
 from survpipe.observations.data import Observations
@@ -13,7 +15,7 @@ from survpipe.observations.traits import is_right_censored
 def competing_events(given: Observations, result: Result) -> Iterator[ResultWarning]:
     """Hazards, their ratios and rank tests are right for the one cause, so they alone get no warning."""
     cause = result.options.get("cause")
-    if cause is None or not _shows_survival(result):
+    if cause is None or not _survival_tables(result):
         return
     causes = given.frame["cause"].array
     others = given.count @ ((causes.codes >= 0) & (causes != label_text(cause)))
@@ -30,8 +32,8 @@ def competing_events(given: Observations, result: Result) -> Iterator[ResultWarn
 
 def recurrent_events(data: Observations, result: Result) -> Iterator[ResultWarning]:
     """A subject with an event in each of several strata has one in each curve, which is sound."""
-    if data.has("id") and data.subjects < data.count.sum() and _shows_survival(result):
-        stratified = any("stratum" in table for table in result.tables.values())
+    if data.has("id") and data.subjects < data.count.sum() and (curves := _survival_tables(result)):
+        stratified = any("stratum" in table for table in curves)
         if has_recurrences(data, within="strata" if stratified else None):
             yield ResultWarning(
                 "recurrent_events",
@@ -41,5 +43,5 @@ def recurrent_events(data: Observations, result: Result) -> Iterator[ResultWarni
             )
 
 
-def _shows_survival(result: Result) -> bool:
-    return any(name == "quantiles" or "survival" in table for name, table in result.tables.items())
+def _survival_tables(result: Result) -> list[pd.DataFrame]:
+    return [table for name, table in result.tables.items() if name == "quantiles" or "survival" in table]
