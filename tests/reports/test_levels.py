@@ -157,3 +157,10 @@ def test_a_term_in_an_interaction_does_not_pass_for_the_effect_in_each_level():
     assert plain.main[0].caption.endswith("The formula is trt + karno.")
     assert not crossed.main
     assert "its ratio is no overall effect" in crossed.results[0].note
+
+
+def test_the_primary_table_explains_a_time_beyond_follow_up():
+    data = load_simulated(simulated(["a", "b"], 40).assign(d=0), group="arm")
+    within, beyond = (primary_tables({"c": survpipe.kaplan_meier(data, times=[t])})[0] for t in (5, 99))
+    assert (within.note, beyond.rows[-1][1:]) == ("", ["–", "–"])
+    assert "beyond a group’s follow-up" in beyond.note

@@ -18,6 +18,7 @@ from survpipe.reports.vocabulary import labelled_settings, worded
 from survpipe.reports.wording import at_time, cause_name, ci, group_header, role_label
 
 _MOST_LANDMARKS = 6
+_DASH = "A dash marks what could not be estimated, such as survival beyond a group’s follow-up."
 
 
 def primary_tables(results: Results) -> list[Table]:
@@ -33,7 +34,8 @@ def primary_tables(results: Results) -> list[Table]:
         for table in _across(first, parts) if isinstance(first, ResultsByLevel) else parts.values():
             caption = ". ".join(filter(None, [selection_title(first), table.caption]))
             source = f"primary-{len(tables) + 1}" if tables else "primary"
-            tables.append(replace(table, caption=caption, source=source))
+            dash = worded(_DASH) if any(numbers.MISSING in row[table.labels :] for row in table.rows) else ""
+            tables.append(replace(table, caption=caption, source=source, note=f"{table.note} {dash}".strip()))
     return tables
 
 
