@@ -12,6 +12,7 @@ NOT_REACHED = "not reached"
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_DIGITS = 12
+_LEAST_SHARE, _ROUNDING = 1e-6, 1e-12
 
 
 def exists(value: Any) -> bool:
@@ -132,7 +133,11 @@ def percent_interval(share: Any, lower: Any, upper: Any, sides: str = "two") -> 
 def percents(*shares: Any) -> list[str]:
     """Shares as percentages to a common number of places, without the sign."""
     decimals = _percent_decimals(1, shares[0])
-    return [_unsigned_percent(share, decimals) for share in shares]
+    # The places that keep an estimate off 0% or 100% would be false precision in a limit far from it.
+    far = [exists(share) and exists(shares[0]) and abs(share - shares[0]) > 0.1 for share in shares]
+    return [
+        _unsigned_percent(share, 1 if is_far else decimals) for share, is_far in zip(shares, far, strict=True)
+    ]
 
 
 def count_with_share(count: Any, share: Any, decimals: int = 0) -> str:
@@ -177,17 +182,25 @@ def _bracketed(value: str, lower: str, upper: str, sides: str = "two") -> str:
 def _unsigned_percent(share: Any, decimals: int) -> str:
     if not exists(share):
         return MISSING
+    if _ROUNDING < share < _LEAST_SHARE or 1 - _LEAST_SHARE < share < 1 - _ROUNDING:
+        sign, bound = ("<", _LEAST_SHARE) if share < 0.5 else (">", 1 - _LEAST_SHARE)
+        text = f"{sign}{100 * bound:.4f}"
+        return Numeral.of(text, share, f'[{sign}{bound:.6f}]"{text}%";0.0000%')
     text = fixed(100 * share, _percent_decimals(decimals, share))
     return Numeral.of(text, share, Numeral.of(f"{text}%", share).pattern)
 
 
 def _signed(percentage: str) -> str:
-    return Numeral.of(f"{percentage}%", percentage.value) if isinstance(percentage, Numeral) else percentage
+    return (
+        Numeral.of(f"{percentage}%", percentage.value, percentage.pattern)
+        if isinstance(percentage, Numeral)
+        else percentage
+    )
 
 
 def _percent_decimals(least: int, share: Any) -> int:
     distance = 100 * min(abs(share), abs(1 - share)) if exists(share) else 0
-    return min(max(least, -_magnitude(distance)), 6) if distance > 1e-10 else least
+    return min(max(least, -_magnitude(distance)), 4) if distance > 100 * _ROUNDING else least
 
 
 def _magnitude(value: float) -> int:

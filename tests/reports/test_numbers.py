@@ -124,3 +124,9 @@ def test_csv_of_no_rows_or_no_labels(dtype):
 def test_csv_marks_its_encoding_only_when_that_matters():
     assert to_csv(pd.DataFrame({"group": ["žena"]})).startswith(codecs.BOM_UTF8)
     assert to_csv(pd.DataFrame({"group": ["woman"]})).isascii()
+
+
+def test_extreme_shares_are_bounded_and_their_far_limits_stay_short():
+    assert numbers.percent_interval(1 - 3e-8, 0.87316389, 1 - 1e-11) == ">99.9999% (87.3 to >99.9999)"
+    assert numbers.percent_interval(0.007, 2e-8, 0.253) == "0.7% (<0.0001 to 25.3)"
+    assert numbers.percent(2e-8).pattern == '[<0.000001]"<0.0001%";0.0000%'
