@@ -188,3 +188,12 @@ def test_libreoffice_breaks_no_number_and_leaves_no_page_blank(tmp_path):
     for number, sheet in enumerate(pages, 1):
         assert f"Page {number} of {len(pages)}" in sheet
         assert len(list(filter(str.strip, sheet.splitlines()))) > 2
+
+
+def test_only_the_last_warning_is_chained_to_the_table_below():
+    data = lung()
+    curves = stored(data, "curves", "kaplan_meier", group=None)
+    curves.result.warnings.extend(ResultWarning("doubt", f"Doubt {number}.") for number in range(3))
+    paragraphs = opened(page_of(data, [curves], formats=["docx"], figure_formats=[])).paragraphs
+    warnings = [each for each in paragraphs if each.style.name == "Warning"]
+    assert [each.paragraph_format.keep_with_next for each in warnings[-3:]] == [False, False, True]

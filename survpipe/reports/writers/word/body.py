@@ -101,9 +101,10 @@ class _Writer:
         if passage.alerts:
             for failure in part.failures:
                 self.paragraph("Failure", without_backticks(failure), lead="Failed.")
-            for mark in self._numbering.warnings(part):
+            for mark in (marks := self._numbering.warnings(part)):
                 warning = self.paragraph("Warning", without_backticks(mark.message), f"{mark.label} Warning.")
-                warning.paragraph_format.keep_with_next = bool(blocks)
+                # LibreOffice leaves a heading behind where too many paragraphs are chained to it.
+                warning.paragraph_format.keep_with_next = bool(blocks) and mark is marks[-1]
                 self._explained.add(mark)
         for position, block in enumerate(blocks):
             self._turn_for(blocks[position:])
