@@ -13,7 +13,7 @@ from survpipe.core.errors import InputError, counted, did_you_mean, name_lines
 from survpipe.core.result import ResultWarning
 from survpipe.observations.account import Account
 from survpipe.observations.file_values import FileValues
-from survpipe.observations.labels import crossed_labels, label_text, usual_labels
+from survpipe.observations.labels import crossed_labels, label_text, tally, usual_labels
 from survpipe.records.names import find_columns
 
 KINDS = ("exact", "right", "left", "interval", "region")
@@ -139,7 +139,8 @@ class Observations:
 
     @cached_property
     def subjects(self) -> int:
-        return self.subjects_among(slice(None))
+        plain = not (self.links_rows or self.has("count"))
+        return len(self) if plain else self.subjects_among(slice(None))
 
     def subjects_among(self, rows: BoolArray | IntArray | slice) -> int:
         """The distinct values of `id`. A row with none is as many subjects as its count."""
@@ -166,7 +167,8 @@ class Observations:
     @cached_property
     def events(self) -> int:
         """The failures that are known to have happened, however vague the time."""
-        return int(self.count @ (self.kind != RIGHT))
+        failed = self.kind != RIGHT
+        return int(self.count @ failed if self.has("count") else np.count_nonzero(failed))
 
     @cached_property
     def entry(self) -> FloatArray | None:
@@ -200,7 +202,7 @@ class Observations:
         """Each row's position (-1 if missing) among the sorted labels that occur, and those labels."""
         column = self.frame[place_of(role)].array
         codes = column.codes.astype(np.int64)
-        occurs = np.bincount(codes + 1, minlength=len(column.categories) + 1)[1:] > 0
+        occurs = tally(column.codes, len(column.categories)) > 0
         if not occurs.all():
             codes = np.append(np.cumsum(occurs) - 1, -1)[codes]
         return codes, column.categories[occurs].tolist()

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from survpipe.core.arrays import IntArray
 from survpipe.core.errors import listing
 from survpipe.records.cells.text import MOST_LABELS, respelling_note, tidy, usual_spellings
 
+FEW_LABELS = 6
+"""Up to this many, comparing the rows with each label is quicker than indexing by their codes."""
 _WHOLE_PART = re.compile(r"(?<![0-9])(?<![0-9][.,])[0-9]+")
 
 
@@ -100,3 +103,10 @@ def crossed_labels(columns: Sequence[pd.Series]) -> pd.Categorical:
     crossed = np.full(len(codes), -1)
     crossed[known] = positions
     return pd.Categorical.from_codes(crossed, names)
+
+
+def tally(codes: np.ndarray, size: int) -> IntArray:
+    """The number of rows that have each code from 0."""
+    if size <= FEW_LABELS:
+        return np.array([np.count_nonzero(codes == code) for code in range(size)], dtype=np.int64)
+    return np.bincount(codes.astype(np.int64) + 1, minlength=size + 1)[1:]

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, listing
 from survpipe.observations.derive.disposition import Disposition
-from survpipe.observations.labels import counting_order, label_text
+from survpipe.observations.labels import FEW_LABELS, counting_order, label_text, tally
 from survpipe.records.cells.numbers import Numerals
 from survpipe.records.cells.text import (
     MOST_LABELS,
@@ -31,7 +31,6 @@ _TRUTHS: dict[str | float, tuple[str | float, ...]] = {
 }
 _AS_NUMBERS: dict[str | float, list[float]] = {"true": [1.0], "false": [0.0]}
 _NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d*)?|\.\d+)(e[+-]?\d\d?)?", re.ASCII)
-_FEW = 6
 
 _Positions = dict[str | float, list[int]]
 
@@ -126,7 +125,7 @@ class Levels:
 
     def spread(self, table: np.ndarray) -> np.ndarray:
         """Each row's entry of `table`, which has one for each value and a last one for missing."""
-        if len(table) > _FEW or table.itemsize > 1:
+        if len(table) > FEW_LABELS or table.itemsize > 1:
             return table.take(self.codes)
         # A few comparisons of bytes cost less than one look-up per row.
         entries, spread = table.view(np.int8), np.zeros(len(self.codes), dtype=np.int8)
@@ -134,13 +133,6 @@ class Levels:
             code = position if position < len(self.values) else -1
             spread += (self.codes == code).view(np.int8) * entries[position]
         return spread.view(table.dtype)
-
-
-def tally(codes: np.ndarray, size: int) -> IntArray:
-    """The number of rows that have each code from 0."""
-    if size <= _FEW:
-        return np.array([np.count_nonzero(codes == code) for code in range(size)], dtype=np.int64)
-    return np.bincount(codes.astype(np.int64) + 1, minlength=size + 1)[1:]
 
 
 def case_problem(name: str, spellings: list[str]) -> str:

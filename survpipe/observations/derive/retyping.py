@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from survpipe.core.arrays import BoolArray, FloatArray
 from survpipe.observations.derive.disposition import Disposition
-from survpipe.observations.derive.levels import tally
 from survpipe.observations.derive.times import column_texts
+from survpipe.observations.labels import tally
 from survpipe.records.cells.numbers import Numerals
 from survpipe.records.cells.text import MOST_GRADES
 

@@ -9,9 +9,9 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import listing
 from survpipe.observations.data import EXACT, is_weight, place_of
 from survpipe.observations.derive.disposition import Disposition
-from survpipe.observations.derive.levels import case_problem, levels_of, tally
+from survpipe.observations.derive.levels import case_problem, levels_of
 from survpipe.observations.derive.times import read_numbers, unreadable_advice
-from survpipe.observations.labels import counting_key, crossed_labels
+from survpipe.observations.labels import counting_key, crossed_labels, tally
 from survpipe.records.cells.text import ERROR_MARKS, MOST_LABELS
 from survpipe.records.formats.header import HEADER_NOTE
 from survpipe.records.names import find_column, name_key

@@ -13,8 +13,8 @@ from survpipe.core.arrays import BoolArray
 from survpipe.core.errors import InputError, listing
 from survpipe.observations.account import StatusCount
 from survpipe.observations.derive.disposition import Disposition
-from survpipe.observations.derive.levels import Levels, levels_of, sorted_order, tally
-from survpipe.observations.labels import label_text
+from survpipe.observations.derive.levels import Levels, levels_of, sorted_order
+from survpipe.observations.labels import label_text, tally
 from survpipe.records.cells.text import MOST_LABELS, names_unknown, spelling_key
 from survpipe.records.cells.units import words_of
 from survpipe.records.names import name_key
