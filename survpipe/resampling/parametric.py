@@ -92,7 +92,7 @@ def _subjects(fit: FitResult, data: Observations) -> Observations:
         raise InputError(
             "Draws from a fit cannot stand for weighted rows, or for several rows of one subject."
         )
-    complete = np.flatnonzero(~np.isnan(fit.model.risk_score(data.source)))
+    complete = np.flatnonzero(~np.isnan(fit.model.cumulative_hazard(data.source, data.lower)))
     repeated: IntArray = complete.repeat(data.count[complete].astype(np.int64))
     subjects = data.take(repeated)
     own = [role for role in ("count", "cause") if subjects.has(role)]

@@ -54,3 +54,11 @@ def test_what_cannot_be_imitated_is_refused():
     inspected = survpipe.load(dataset("bcdeter"), columns={"lower": "lower", "upper": "upper"})
     with pytest.raises(survpipe.InputError, match="other kinds of censoring"):
         draws(survpipe.parametric(inspected), inspected, 1)
+
+
+@pytest.mark.parametrize("method", ["cox", "aft"])
+def test_rows_that_the_fit_left_out_are_not_drawn(method):
+    frame = dataset("veteran").assign(karno=lambda rows: rows["karno"].mask(rows.index < 7))
+    data = survpipe.load(frame, columns={"time": "time", "status": "status"})
+    fit = getattr(survpipe, method)(data, formula="karno", exclude={"celltype": "large"})
+    assert draws(fit, data, 1).lower.shape == (1, fit.summary["n"]) == (1, 137 - 7 - 27)
