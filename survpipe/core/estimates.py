@@ -34,6 +34,15 @@ def term_at(measure: str, point: float) -> str:
     return f"{measure}_{point:.15g}"
 
 
+def split_term(term: str) -> tuple[str, float]:
+    """'survival_365' is the measure 'survival' at the point 365."""
+    measure, _, point = term.rpartition("_")
+    try:
+        return measure, float(point)
+    except ValueError:
+        return term, np.nan
+
+
 def point_terms(probabilities: Sequence[float], times: Sequence[float]) -> list[str]:
     return [*(term_at("quantile", p) for p in probabilities), *(term_at("survival", time) for time in times)]
 

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import survpipe
-from survpipe.core.by_level import Level, ResultsByLevel
 from survpipe.core.registry import METHODS
+from survpipe.observations.subsets.results import Level, ResultsByLevel
 from survpipe.reports.blocks import Table
 from survpipe.reports.inputs import StoredAnalysis
 from survpipe.reports.sections import section_for

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from survpipe.core.by_level import Level, ResultsByLevel
 from survpipe.core.errors import InputError, describe
 from survpipe.core.result import Result
 from survpipe.observations.data import Observations
 from survpipe.observations.subsets.options import Subset
+from survpipe.observations.subsets.results import Level, ResultsByLevel
 from survpipe.observations.subsets.rows import filtered, level_columns, levels, with_levels_known
 
 Analyse = Callable[[Observations], Result]

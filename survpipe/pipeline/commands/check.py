@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.errors import InputError, counted, listing, name_lines
 from survpipe.core.registry import get_method
 from survpipe.core.result import Result
@@ -16,6 +15,7 @@ from survpipe.observations.data import Observations
 from survpipe.observations.derive.observations import derive_observations
 from survpipe.observations.further.files import read_further_files
 from survpipe.observations.subsets.options import split_subset
+from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.observations.subsets.run import run_on_subset
 from survpipe.pipeline.config.defaults import default_analyses
 from survpipe.pipeline.config.settings import AnalysisConfig, DatasetConfig, data_file, read_config

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from survpipe.core.by_level import Level, ResultsByLevel
 from survpipe.core.result import Result, ResultWarning
+from survpipe.observations.subsets.results import Level, ResultsByLevel
 
 
 def describe_levels(stacked: ResultsByLevel) -> list[dict[str, Any]]:

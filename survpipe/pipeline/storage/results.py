@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.errors import InputError
 from survpipe.core.result import Result, ResultWarning
 from survpipe.fits.result import FitResult
 from survpipe.observations.analysis import result_type
+from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.pipeline.storage.files import DamagedFile, file_hash, write_bytes
 from survpipe.pipeline.storage.levels import describe_levels, restore_levels
 from survpipe.pipeline.storage.models import MODEL_FILE, read_models, write_models

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
-from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
 from survpipe.observations.analysis import find_record
+from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.reports.blocks import Block, Chart, Scope, Section, Table, column, tabulate
 from survpipe.reports.numbers import observed, whole
 from survpipe.reports.sections.common import cause_clause

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
 from survpipe.families import get_family
 from survpipe.observations.analysis import find_record
 from survpipe.observations.data import Observations
+from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.reports.numbers import percent
 from survpipe.reports.sections.common import MOST_NAMED, group_name, split
 from survpipe.reports.wording import in_words

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from survpipe.core.estimates import split_term
 from survpipe.families import FAMILIES, Family, get_family
 from survpipe.studies.design.subjects import POPULATION
 from survpipe.studies.running.analyses import Analysis
@@ -79,7 +80,7 @@ class Truths:
         return earliest if start is None else max(earliest, np.nextafter(start, -np.inf))
 
     def _on_curve(self, population: str, term: str) -> float | None:
-        measure, point = _split(term)
+        measure, point = split_term(term)
         if self.simulator.source.balanced and self.options.get("start_time") is None:
             # Every group then has the same mix of strata, so allowing for them changes no true value.
             measure = measure.removeprefix("stratified_")
@@ -139,7 +140,7 @@ class Truths:
 
     def _incidence(self, label: str, term: str) -> float | None:
         """Each population is a cause, which follows the group in the label."""
-        measure, time = _split(term)
+        measure, time = split_term(term)
         for cause in self.simulator.source.names if measure == "incidence" else ():
             group = self.simulator.everyone if label == cause else label.removesuffix(f", {cause}")
             if (label == cause or group != label) and (law := self._marginal(group)):
@@ -158,12 +159,3 @@ class Truths:
         if self.estimand == "rank_effects":
             return rank_truths(self.simulator, formula, strata, self.options["log_time"])
         return {}
-
-
-def _split(term: str) -> tuple[str, float]:
-    """'survival_365' is the measure 'survival' at the point 365."""
-    measure, _, point = term.rpartition("_")
-    try:
-        return measure, float(point)
-    except ValueError:
-        return term, np.nan

@@ -2,8 +2,8 @@
 
 import re
 
-from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
+from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.reports.conventions import conventions
 from survpipe.reports.vocabulary import heading_of, label_of
 from survpipe.reports.wording import speaks_for_itself

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from survpipe.core.by_level import LEVEL_FAILED, Level, ResultsByLevel
-from survpipe.core.estimates import TEST
+from survpipe.core.estimates import TEST, split_term
 from survpipe.core.options import QUANTILES
 from survpipe.core.result import Result
 from survpipe.observations.analysis import find_record
+from survpipe.observations.subsets.results import LEVEL_FAILED, Level, ResultsByLevel
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Section, column, limits, records, tabulate
 from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
@@ -178,27 +178,20 @@ def _main_terms(result: Result, terms: list[str]) -> list[str]:
         quantiles = [term for term in quantiles if term in usual]
     if len(others) > 2:
         others = [term for term in others if term not in ("location", "log_scale")]
-    return [*quantiles, *sorted(others, key=lambda term: _point(term) is None)][:_MOST_MEASURES]
+    return [*quantiles, *sorted(others, key=lambda term: np.isnan(split_term(term)[1]))][:_MOST_MEASURES]
 
 
 def _is_curve(result: Result) -> bool:
     return find_record(result.method).estimand == "curve"
 
 
-def _point(term: str) -> float | None:
-    try:
-        return float(term.rpartition("_")[2])
-    except ValueError:
-        return None
-
-
 def _measure(result: Result, term: str) -> _Measure:
-    key, name, point = f"term {term}", term.rpartition("_")[0], _point(term)
+    key, name, point = f"term {term}", term.rpartition("_")[0], split_term(term)[1]
     cell = share(result, "estimate") if name in _SHARES else estimate(result, "estimate")
     if term.endswith(TEST):
         header = "p" if term == TEST else f"p for {parameter_name(name)}"
         return _Measure(key, header, column("p_value", numbers.p_value), plotted=False)
-    if point is None:
+    if np.isnan(point):
         return _Measure(key, capitalised(parameter_name(term)), cell)
     if name != "quantile":
         return _Measure(

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
+from survpipe.observations.subsets.results import ResultsByLevel
 
 Results = dict[str, Result]
 

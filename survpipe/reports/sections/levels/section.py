@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from survpipe.core.by_level import Level, ResultsByLevel
 from survpipe.core.result import Result
+from survpipe.observations.subsets.results import Level, ResultsByLevel
 from survpipe.reports.blocks import Block, Chart, Heading, Section, Table
 from survpipe.reports.numbers import whole
 from survpipe.reports.sections.levels.names import level_header, level_title

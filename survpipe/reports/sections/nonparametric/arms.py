@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result, ResultWarning
 from survpipe.nonparametric.curves.stratified_means import MEASURE as STRATIFIED
 from survpipe.observations.analysis import find_record
+from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Row, records
 from survpipe.reports.sections.common import estimate

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from survpipe.core.by_level import ResultsByLevel
 from survpipe.core.result import Result
+from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Table, limits, records
 from survpipe.reports.conventions import conventions

@@ -12,6 +12,7 @@ import pandas as pd
 
 from survpipe.core.errors import InputError, counted, did_you_mean, listing
 from survpipe.core.result import NewRows, Numbers, Result, ResultWarning, plain
+from survpipe.observations.labels import label_text
 
 SUMMARIES = "summaries"
 LEVEL_FAILED = "level_failed"
@@ -64,7 +65,7 @@ class ResultsByLevel(Result):
 
     def level(self, *labels: object) -> Result:
         """The method's own result for one level, which has a label for each column of `for_each`."""
-        wanted = tuple(f"{label:.15g}" if isinstance(label, float) else str(label) for label in labels)
+        wanted = tuple(map(label_text, labels))
         for level in self.levels:
             if level.labels == wanted or (level.name,) == wanted:
                 if level.result is None:
@@ -101,13 +102,9 @@ class ResultsByLevel(Result):
 
     def _labelled(self, table: pd.DataFrame, levels: Sequence[Level], sizes: Sequence[int]) -> pd.DataFrame:
         own = np.repeat(np.arange(len(levels)), sizes)
-        labels = {
-            f"{name}_level" if name in table else name: pd.array([lv.labels[i] for lv in levels], "str").take(
-                own
-            )
-            for i, name in enumerate(self.columns)
-        }
-        return pd.concat([pd.DataFrame(labels), table], axis=1)
+        headers = [f"{name}_level" if name in table else name for name in self.columns]
+        labels = pd.DataFrame([level.labels for level in levels], columns=headers, dtype="str")
+        return pd.concat([labels.take(own).reset_index(drop=True), table], axis=1)
 
     def _printed_tables(self) -> dict[str, pd.DataFrame]:
         return {name: self.tables[name] for name in (next(iter(self.tables)), SUMMARIES)}
