@@ -1,7 +1,7 @@
 """Each work by survpipe and by its peers, side by side."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,11 +11,9 @@ import pandas as pd
 from benchmarking.contenders.common import PROBE_VISITS
 from benchmarking.markdown import figure, heading, row, table, verdict
 from benchmarking.measure import Timing, measure, write_data
-from benchmarking.works import WORKS, Work, mixture
+from benchmarking.samples import mixture
+from benchmarking.work import Work
 
-# Peers that stop at a looser tolerance than ours are still right to this share of the answer's size.
-_AGREEMENT = 1e-3
-_CLOSER_AGREEMENT = {"lvpla": 1e-7, "updates": 1e-12}
 _ENUMERATION_CAP = 600
 _LVPLA_SIZES = {2: (12, 100, 1000, 10_000), 3: (12, 30, 100, 300), 4: (30,)}
 _LVPLA_TARGETS = {(2, 10_000), (3, 100)}
@@ -34,8 +32,8 @@ class Race:
         return min(counted, key=counted.__getitem__, default=None)
 
 
-def compare(names: Sequence[str], scratch: Path, cap: float) -> None:
-    races = {name: _race(WORKS[name], scratch / name, cap) for name in names}
+def compare(works: Mapping[str, Work], scratch: Path, cap: float) -> None:
+    races = {name: _race(work, scratch / name, cap) for name, work in works.items()}
     columns = ("Work", "survpipe (s)", "Fastest peer (s)", "Times faster", "Target", "Floor (s)")
     table("Against the fastest peer", columns, (_headline(race, cap) for race in races.values()))
     table(
@@ -46,7 +44,7 @@ def compare(names: Sequence[str], scratch: Path, cap: float) -> None:
             for race in races.values()
         ),
     )
-    if cox_works := [name for name in races if WORKS[name].function == "cox"]:
+    if cox_works := {name: work for name, work in works.items() if work.function == "basic.cox"}:
         _cox_with_diagnostics(cox_works, scratch)
     if "lvpla" in races:
         _lvpla_growth(races["lvpla"].peers["SciPy"].seconds, scratch)
@@ -74,17 +72,19 @@ def _race(work: Work, folder: Path, cap: float) -> Race:
 
 
 def _disagreement(work: Work, frame: pd.DataFrame, ours: Timing, peer: Timing) -> str | None:
-    if work.function == "turnbull":
+    if work.function == "basic.turnbull":
         mine, theirs = (_interval_loglik(frame, timing.answer["survival"]) for timing in (ours, peer))
         if mine < theirs - 1e-6:
             raise SystemExit(f"Turnbull: survpipe's log-likelihood {mine} is below a peer's, {theirs}.")
-        return None if mine - theirs < _AGREEMENT * abs(mine) else f"short by {mine - theirs:.3g} in loglik"
+        return (
+            None if mine - theirs < work.agreement * abs(mine) else f"short by {mine - theirs:.3g} in loglik"
+        )
     for name, values in peer.answer.items():
         mine = np.array(ours.answer[name])
         if len(mine) != len(values):
             return f"{name} has {len(values):,} values, not {len(mine):,}"
         gap = np.abs(mine - values).max() / np.abs(mine).max()
-        if not gap <= _CLOSER_AGREEMENT.get(work.function, _AGREEMENT):
+        if not gap <= work.agreement:
             return f"{name} differs by {gap:.1e}"
     return None
 
@@ -123,12 +123,12 @@ def _details(entry: tuple[str, Timing]) -> str:
     return f"{name} {figure(timing.seconds)} ({costs})" + (f" [{timing.fault}]" if timing.fault else "")
 
 
-def _cox_with_diagnostics(names: Sequence[str], scratch: Path) -> None:
+def _cox_with_diagnostics(works: Mapping[str, Work], scratch: Path) -> None:
     heading("Cox with its diagnostics", "Work", "Peak memory, in design matrices", "At most 3")
-    for name in names:
-        timing = measure("survpipe", "cox_memory", scratch / name, _ENUMERATION_CAP, to_beat=-np.inf)
+    for name, work in works.items():
+        timing = measure("survpipe", "basic.cox_memory", scratch / name, _ENUMERATION_CAP, to_beat=-np.inf)
         matrices = timing.answer["matrices"][0]
-        row(WORKS[name].title, f"{matrices:.2f}", verdict(matrices <= 3))
+        row(work.title, f"{matrices:.2f}", verdict(matrices <= 3))
 
 
 def _lvpla_growth(enumeration: float, scratch: Path) -> None:
@@ -137,7 +137,7 @@ def _lvpla_growth(enumeration: float, scratch: Path) -> None:
         for censored in sizes:
             folder = scratch / f"lvpla-{populations}-{censored}"
             write_data(mixture(populations, censored), folder)
-            timing = measure("survpipe", "lvpla", folder, _ENUMERATION_CAP, to_beat=0)
+            timing = measure("survpipe", "basic.lvpla", folder, _ENUMERATION_CAP, to_beat=0)
             answer = {name: values[0] for name, values in timing.answer.items()}
             gap = answer["upper_bound"] - answer["objective"]
             met = bool(answer["certified"]) and timing.seconds <= enumeration

@@ -15,7 +15,7 @@ import yaml
 
 from benchmarking.contenders.designs import WEIBULL_STUDY
 from benchmarking.markdown import figure, heading, row, verdict
-from benchmarking.works import MILLION, lifetimes
+from benchmarking.samples import MILLION, lifetimes
 
 _TOOLS = Path(sys.executable).parent
 _TOP = Path(__file__).resolve().parents[2]

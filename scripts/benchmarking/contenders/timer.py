@@ -1,8 +1,8 @@
 """Times one Python contender on one work, in that contender's environment.
 
-Usage: timer.py MODULE WORK DATA_FOLDER. Each line on standard input asks for one call, and is answered with
-a line of JSON. MODULE's function WORK takes a DataFrame, does the work, and returns a function that reads
-off the answer, which is not timed.
+Usage: timer.py MODULE TOPIC.WORK DATA_FOLDER. Each line on standard input asks for one call, and is answered
+with a line of JSON. The function WORK of TOPIC/MODULE takes a DataFrame, does the work, and returns a
+function that reads off the answer, which is not timed.
 """
 
 import json
@@ -19,6 +19,7 @@ from common import memory_mb, reset_peak_memory
 
 
 def main(module: str, work: str, folder: str) -> None:
+    topic, work = work.split(".")
     warnings.simplefilter("ignore")
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
@@ -27,7 +28,7 @@ def main(module: str, work: str, folder: str) -> None:
     print("{}", file=replies, flush=True)
     for _ in sys.stdin:
         before, started = reset_peak_memory(), time.perf_counter()
-        read_answer = getattr(import_module(module), work)(frame)
+        read_answer = getattr(import_module(f"{topic}.{module}"), work)(frame)
         seconds, peak = time.perf_counter() - started, memory_mb("VmHWM") - before
         answer = {
             name: np.ravel(np.asarray(values, float)).tolist() for name, values in read_answer().items()

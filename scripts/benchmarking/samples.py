@@ -1,33 +1,13 @@
-"""What is timed: the data of each work, its peers, and its target."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+"""Data for the works."""
 
 import numpy as np
 import pandas as pd
 
-from benchmarking.contenders.designs import COX_STUDY, WEIBULL_STUDY
 from survpipe.studies.design.scenarios import scenarios
 from survpipe.studies.design.settings import StudySettings
 from survpipe.studies.design.simulator import simulator_for
 
 MILLION = 1_000_000
-
-_ALL = ("SurPyval", "R", "lifelines", "statsmodels", "scikit-survival")
-_PARAMETRIC = ("R", "SurPyval", "lifelines")
-
-
-@dataclass(frozen=True)
-class Work:
-    title: str
-    function: str
-    """The function that each contender has for it."""
-    data: Callable[[], pd.DataFrame]
-    peers: tuple[str, ...]
-    target: float
-    floor: str | None = None
-    """The function of with_floor.py that does the least that any method must."""
 
 
 def lifetimes(
@@ -100,36 +80,3 @@ def study_data(design: dict) -> pd.DataFrame:
         **drawn.subjects.covariates,
     }
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-
-
-def _million(**shape: int) -> Callable[[], pd.DataFrame]:
-    return partial(lifetimes, MILLION, **shape)
-
-
-WORKS = {
-    "km": Work("Kaplan-Meier, 1,000,000 continuous times", "kaplan_meier", _million(), _ALL, 3, "sort"),
-    "km-days": Work("Kaplan-Meier, whole days", "kaplan_meier", _million(days=True), _ALL, 1, "sort"),
-    "logrank": Work("Log-rank, 1,000,000 continuous times", "logrank", _million(group=True), _ALL, 3, "sort"),
-    "logrank-days": Work("Log-rank, whole days", "logrank", _million(group=True, days=True), _ALL, 1, "sort"),
-    "cox": Work(
-        "Cox, 1,000,000 × 20, whole days", "cox", _million(covariates=20, days=True), _ALL, 6, "newton"
-    ),
-    "cox-continuous": Work("Cox, continuous times", "cox", _million(covariates=20), _ALL, 6, "newton"),
-    "cox-start-stop": Work(
-        "Cox, start-stop rows", "cox", _million(covariates=20, days=True, split=True), _ALL[:4], 6, "newton"
-    ),
-    "aft": Work("Weibull AFT, 1,000,000 × 10", "aft", _million(covariates=10), _PARAMETRIC, 6, "newton"),
-    "updates": Work(
-        "Updates, 100,000 subjects, 1,000,000 measurements",
-        "updates",
-        partial(measurements, 100_000, MILLION),
-        ("R",),
-        5,
-    ),
-    "turnbull": Work("Turnbull, 10,000 intervals", "turnbull", partial(inspections, 10_000), _PARAMETRIC, 10),
-    "weibull-study": Work(
-        "10,000 Weibull fits, n = 50", "weibull_study", partial(study_data, WEIBULL_STUDY), _PARAMETRIC, 30
-    ),
-    "cox-study": Work("10,000 Cox fits, n = 200 × 3", "cox_study", partial(study_data, COX_STUDY), _ALL, 20),
-    "lvpla": Work("LVPLA, k = 2, r = 12", "lvpla", partial(mixture, 2, 12), ("SciPy",), 1000),
-}

@@ -1,13 +1,3 @@
-# R's survival package as a contender. It speaks as timer.py does. Usage: with_r.R WORK DATA_FOLDER
-arguments <- commandArgs(trailingOnly = TRUE)
-read_column <- function(name) {
-  path <- file.path(arguments[2], name)
-  readBin(path, "double", file.size(path) / 8)
-}
-frame <- as.data.frame(sapply(readLines(file.path(arguments[2], "columns")), read_column, simplify = FALSE))
-covariates <- grep("^x", names(frame), value = TRUE)
-model <- reformulate(c("1", covariates), if (is.null(frame$entry)) "Surv(time, status)" else "Surv(entry, time, status)")
-
 step_at <- function(fit, values, probes) c(1, values)[findInterval(probes, fit$time) + 1]
 coefficients_of <- function(fit, terms) {
   list(estimate = unname(coef(fit)[terms]), std_error = unname(sqrt(diag(vcov(fit)))[terms]))
@@ -18,7 +8,7 @@ for_each_replicate <- function(fit_one) {
   function() sapply(names(fits[[1]]), function(name) unlist(lapply(fits, `[[`, name)), simplify = FALSE)
 }
 
-if (arguments[1] == "updates") {
+if (work == "updates") {
   subjects <- frame[!is.na(frame$time), c("id", "time", "status")]
   labs <- frame[is.na(frame$time), c("id", "day", "x0", "x1")]
 }
@@ -54,23 +44,3 @@ works <- list(
   weibull_study = function() for_each_replicate(function(rows) coefficients_of(survreg(model, rows), 1)),
   cox_study = function() for_each_replicate(function(rows) coefficients_of(coxph(model, rows), covariates))
 )
-
-memory_mb <- function(field) {
-  as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
-}
-requests <- file("stdin", "r")
-cat("{}\n")
-flush(stdout())
-while (length(readLines(requests, 1))) {
-  invisible(gc())
-  writeLines("5", "/proc/self/clear_refs")
-  before <- memory_mb("^VmRSS")
-  started <- Sys.time()
-  suppressPackageStartupMessages(library(survival))
-  read_answer <- works[[arguments[1]]]()
-  reply <- list(seconds = as.numeric(Sys.time() - started, units = "secs"), peak_mb = memory_mb("^VmHWM") - before)
-  reply$answer <- lapply(read_answer(), I)
-  rm(read_answer)
-  cat(jsonlite::toJSON(reply, digits = NA, auto_unbox = TRUE), "\n", sep = "")
-  flush(stdout())
-}
