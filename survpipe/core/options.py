@@ -20,6 +20,19 @@ Interval = Annotated[
     Literal["wald", "profile"],
     Field(description="`wald` uses the observed information; `profile` inverts the likelihood ratio."),
 ]
+ParametricInterval = Annotated[
+    Literal["wald", "profile", "calibrated"],
+    Field(
+        description="`wald` uses the observed information; `profile` inverts the likelihood ratio; "
+        "`calibrated` simulates that ratio's critical value, and suits few events."
+    ),
+]
+DrawCount = Annotated[
+    int, Field(ge=19, le=100_000, description="How many data sets are drawn for simulated limits.")
+]
+Seed = Annotated[
+    int, Field(ge=0, description="The seed of the draws. In a study each replicate adds its own.")
+]
 Sides = Annotated[
     Literal["two", "lower", "upper"],
     Field(description="`lower` or `upper` gives that limit alone, with all of 1 - level beyond it."),
@@ -35,6 +48,8 @@ Predict = Annotated[
 Formula = Annotated[str, Field(description="Covariates, such as `age + C(stage) + log(dose)`.")]
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+# With the data themselves that makes 2,000, so the usual levels fall on whole ranks.
+DRAWS = 1999
 
 
 def increasing_breaks(most: int) -> AfterValidator:
