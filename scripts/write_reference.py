@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import subprocess
 import sys
 import textwrap
@@ -156,12 +157,12 @@ def _type(entry: Schema) -> str:
 def _stub_type(field: FieldInfo) -> str:
     text = type_text(field.annotation).replace("Sequence[float]", "_Floats")
     # Such an option takes looser forms too, such as one value in place of a list.
-    return f"{text} | Any" if "BeforeValidator" in repr(field) else text
+    return f"{text} | Any" if re.search("(Before|Plain)Validator", repr(field)) else text
 
 
 def type_stub() -> str:
     """The package imports its names on first use, so type checkers and editors are told of them here."""
-    imports, functions = [], []
+    imports, functions = ["from survpipe.fits.result import FitResult"], []
     for name in sorted(set(survpipe.__all__) - {"__version__"}):
         value = getattr(survpipe, name)
         if not hasattr(value, "options"):

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, Unavailable
@@ -52,6 +53,22 @@ class FitResult(Result, Generic[SomeModel]):
 
     def _needs_rows(self, what: str) -> Unavailable:
         return Unavailable(f"A stored fit has no rows, so it cannot give {what}. See its `residuals` table.")
+
+
+def _fit_or_name(given: Any) -> Result | str:
+    """A config names the fit, and the job that runs the analysis puts the fit in its place."""
+    if not isinstance(given, Result | str):
+        raise ValueError(f"should be a fitted model, or in a config its name, not a {type(given).__name__}.")
+    return given
+
+
+Fit = Annotated[
+    FitResult,
+    PlainValidator(_fit_or_name, json_schema_input_type=str),
+    PlainSerializer(lambda given: getattr(given, "method", given)),
+    Field(description="A fit. In a config, `dataset/analysis`, or `analysis` in the same dataset."),
+]
+"""The type of the option `model`."""
 
 
 def rows_to_predict(rows: NewRows | None) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from survpipe.observations.cautions.ignored import ignored_options
 from survpipe.observations.cautions.outcome import split_by_outcome
 from survpipe.observations.cautions.review import review
 from survpipe.observations.data import Observations
+from survpipe.observations.given_fit import MODEL, with_fit_for
 from survpipe.observations.record import Options, Record
 from survpipe.observations.replicates import BatchedFit, Pattern
 from survpipe.observations.subjects import by_subject
@@ -68,6 +69,8 @@ class analysis(Record):
             return result
 
         def once(checked: Any, data: Observations) -> SomeResult:
+            if MODEL in own:
+                data, checked = with_fit_for(data, checked)
             given, data = data, rows_for(method, data, checked)
             result = function(data, **{name: getattr(checked, name) for name in own})
             result.method = function.__name__
@@ -88,6 +91,14 @@ class analysis(Record):
 
 def record_of(method: Method) -> Record:
     return vars(method)["record"]
+
+
+def takes_fit(name: str | None) -> bool:
+    return name in METHODS and MODEL in _fields(inspect.unwrap(get_method(name)))
+
+
+def gives_fit(name: str) -> bool:
+    return hasattr(result_type(name), "has_model")
 
 
 def find_record(name: str | None) -> Record:

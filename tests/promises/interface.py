@@ -25,10 +25,15 @@ def datasets():
 
 def analyses():
     """Each analysis by its folder: the data, the method's name and its options."""
+    found = {}
     for name, file, keys, entries in datasets():
         data = survpipe.load(file, **keys)
         for analysis, options in entries.items():
-            yield f"{name}/{analysis}", (data, options.pop("method"), options)
+            if "model" in options:
+                _, method, its_options = found[f"{name}/{options['model']}"]
+                options["model"] = getattr(survpipe, method)(data, **its_options)
+            found[f"{name}/{analysis}"] = (data, options.pop("method"), options)
+    return found.items()
 
 
 def interface(schema_file):

@@ -2,6 +2,7 @@ rule analyse:
     """Run one analysis. Its tables go beside the summary."""
     input:
         observations=rules.censor.output.observations,
+        model=dag.given_fit,
         modules=dag.analysis_modules,
     output:
         summary=layout.summary("{dataset}", "{analysis}"),

@@ -30,7 +30,7 @@ def resolve(source: ConfigSource, kept: ResolvedConfig, find_files: bool) -> Res
         "folder": str(folder),
         "code": {"results": code_hash(with_reports=False), "reports": code_hash(with_reports=True)},
         "report": _as_written(config.report),
-        "datasets": {name: _dataset(dataset, folder) for name, dataset in config.datasets.items()},
+        "datasets": {name: _dataset(name, dataset, folder) for name, dataset in config.datasets.items()},
         "studies": {name: _study(study, folder) for name, study in config.studies.items()},
     }
 
@@ -53,12 +53,12 @@ def _as_written(settings: Any, keys: Any = None) -> dict[str, Any]:
     return dict(settings.model_dump(mode="json", exclude_unset=True, by_alias=True, include=keys))
 
 
-def _dataset(dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
+def _dataset(name: str, dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
     from survpipe.observations.settings import DatasetSettings
     from survpipe.pipeline.config.settings import data_file, file_entries
     from survpipe.records.settings import ReadSettings
 
-    analyses = {name: _analysis(analysis, folder) for name, analysis in (dataset.analyses or {}).items()}
+    analyses = {label: _analysis(each, name, folder) for label, each in (dataset.analyses or {}).items()}
     return {
         "files": {
             key: {
@@ -77,10 +77,17 @@ def _dataset(dataset: "DatasetConfig", folder: Path) -> dict[str, Any]:
     }
 
 
-def _analysis(analysis: "AnalysisConfig", folder: Path) -> dict[str, Any]:
+def _analysis(analysis: "AnalysisConfig", dataset: str, folder: Path) -> dict[str, Any]:
     modules = [analysis.function.partition(":")[0]] if analysis.function else []
+    call: dict[str, Any] = {
+        "method": analysis.method,
+        "function": analysis.function,
+        "options": analysis.options,
+    }
+    if fit := analysis.fit_in(dataset):
+        call["fit"] = "/".join(fit)
     return {
-        "call": {"method": analysis.method, "function": analysis.function, "options": analysis.options},
+        "call": call,
         "modules": module_hashes(modules, folder),
     }
 

@@ -9,12 +9,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from survpipe.core.errors import InputError
-from survpipe.core.registry import get_method
+from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.registry import METHODS, get_method
 from survpipe.core.user_function import FunctionPath, import_function
 from survpipe.core.validation import Settings, validate
 from survpipe.formulas.design import check_formula
-from survpipe.observations.analysis import check_options, formulas_among
+from survpipe.observations.analysis import check_options, formulas_among, gives_fit, takes_fit
+from survpipe.observations.given_fit import MODEL
 from survpipe.observations.settings import DatasetSettings, FurtherFile
 from survpipe.observations.subsets.options import split_subset
 from survpipe.pipeline.config.names import check_names
@@ -51,6 +52,13 @@ class AnalysisConfig(Settings):
     def options(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
 
+    def fit_in(self, dataset: str) -> tuple[str, str] | None:
+        """The dataset and the analysis that `model` names, if the method takes a fit."""
+        if not (takes_fit(self.method) and isinstance(name := self.options.get(MODEL), str)):
+            return None
+        other, _, analysis = name.rpartition("/")
+        return other or dataset, analysis
+
 
 class DatasetConfig(DatasetSettings):
     file: str
@@ -78,6 +86,19 @@ class Config(Settings):
         if not self.datasets and not self.studies:
             raise ValueError("there are no `datasets` or `studies`. `survpipe init DATA` writes a start.")
         return self
+
+    def no_fit_at(self, dataset: str, analysis: str) -> str | None:
+        """Why that analysis cannot be another's `model`."""
+        if dataset not in self.datasets:
+            return f"there is no dataset {dataset!r}. {did_you_mean(dataset, self.datasets)}"
+        if (analyses := self.datasets[dataset].analyses) is None:
+            return f"{dataset} has the default analyses, which are not known in advance. Name its `analyses`."
+        if analysis not in analyses:
+            return f"{dataset} has no analysis {analysis!r}. {did_you_mean(analysis, analyses)}"
+        method = analyses[analysis].method
+        if method in METHODS and not gives_fit(method):
+            return f"{dataset}/{analysis} is a {method}, which fits no model. Name one such as cox or aft."
+        return None
 
 
 def read_config(path: Path, find_files: bool = True) -> Config:
@@ -115,6 +136,8 @@ def _dataset_problems(config: Config, folder: Path, find_files: bool) -> Iterato
                 yield missing_file(f"datasets.{name}.{key}", entry.file, folder)
         for label, analysis in (dataset.analyses or {}).items():
             yield from _analysis_problems(analysis, f"datasets.{name}.analyses.{label}")
+            if (fit := analysis.fit_in(name)) and (problem := config.no_fit_at(*fit)):
+                yield f"datasets.{name}.analyses.{label}.{MODEL}: {problem}"
 
 
 def _study_problems(config: Config) -> Iterator[str]:

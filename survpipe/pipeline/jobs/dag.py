@@ -83,6 +83,10 @@ class Dag:
     def analysis_modules(self, wildcards: Any) -> list[Any]:
         return self._sources.inputs(self._task(self.layout.summary(*wildcards)).modules)
 
+    def given_fit(self, wildcards: Any) -> list[Path]:
+        name = self._task(self.layout.summary(*wildcards)).settings.get("fit")
+        return [self.layout.summary(*name.split("/"))] if name else []
+
     def scenario_modules(self, wildcards: Any) -> list[Any]:
         return self._sources.inputs(self._task(self.layout.batch(*wildcards)).modules)
 

@@ -9,6 +9,7 @@ from survpipe.core.registry import get_method
 from survpipe.core.result import Result
 from survpipe.observations.data import Observations
 from survpipe.observations.derive.observations import derive_observations
+from survpipe.observations.given_fit import MODEL
 from survpipe.observations.settings import DatasetSettings
 from survpipe.pipeline.config.defaults import default_analyses
 from survpipe.pipeline.jobs.job import Job
@@ -16,7 +17,7 @@ from survpipe.pipeline.jobs.user_analysis import run_function
 from survpipe.pipeline.storage import data as stored_data
 from survpipe.pipeline.storage.files import write_bytes
 from survpipe.pipeline.storage.provenance import versions
-from survpipe.pipeline.storage.results import write_stored
+from survpipe.pipeline.storage.results import read_given_fit, write_stored
 from survpipe.pipeline.storage.strict_json import encode
 from survpipe.records.read import read_records
 from survpipe.records.settings import ReadSettings
@@ -72,7 +73,13 @@ def analyse(job: Job) -> None:
     folder, name = job.output.parent, job.task.name[2]
     try:
         data = _observations(job)
-        result = run_function(function, data, options) if function else get_method(method)(data, **options)
+        if function:
+            result = run_function(function, data, options)
+        elif fit := job.settings.get("fit"):
+            result = get_method(method)(data, **options | {MODEL: read_given_fit(job.input("model"), fit)})
+            result.options[MODEL] = fit
+        else:
+            result = get_method(method)(data, **options)
         _store_result(job, folder, name, result, data)
     except Exception as error:
         _store_failure(job, folder, name, method or function, options, error)

@@ -9,6 +9,7 @@ from survpipe.core.result import Result, ResultWarning
 from survpipe.fits.result import FitResult
 from survpipe.observations.analysis import result_type
 from survpipe.observations.subsets.results import ResultsByLevel
+from survpipe.pipeline.storage.data import EarlierFailure
 from survpipe.pipeline.storage.files import DamagedFile, file_hash, write_bytes
 from survpipe.pipeline.storage.levels import describe_levels, restore_levels
 from survpipe.pipeline.storage.models import MODEL_FILE, read_models, write_models
@@ -25,6 +26,14 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
     stored = read_stored(Path(folder), with_model=True)
     if stored.result is None:
         raise InputError(f"{folder} holds no result, because the analysis failed: {stored.error}")
+    return stored.result
+
+
+def read_given_fit(summary: Path, name: str) -> Result:
+    """The fit that a job needs, which the config calls `name`."""
+    stored = read_stored(summary.parent, with_model=True)
+    if stored.result is None:
+        raise EarlierFailure(f"The fit {name} failed: {stored.error}")
     return stored.result
 
 

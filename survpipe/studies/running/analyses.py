@@ -2,17 +2,25 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from survpipe.core.errors import InputError
+from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.registry import get_method
 from survpipe.core.result import Result
 from survpipe.core.user_function import import_function
-from survpipe.observations.analysis import batched_fit, check_options, find_record, record_of
+from survpipe.observations.analysis import (
+    batched_fit,
+    check_options,
+    find_record,
+    gives_fit,
+    record_of,
+    takes_fit,
+)
 from survpipe.observations.data import Observations
+from survpipe.observations.given_fit import MODEL
 from survpipe.observations.record import Record
 from survpipe.observations.replicates import BatchedFit
 from survpipe.studies.design.settings import StudyAnalysis
@@ -37,6 +45,8 @@ class Analysis:
     """With a method's defaults filled in."""
     simulator: Simulator
     batched: BatchedFit | None
+    given: "Analysis | None" = None
+    """The analysis whose fit to each replicate is this one's `model`."""
 
     @property
     def record(self) -> Record:
@@ -67,13 +77,32 @@ class Analysis:
         options = self.options
         if self.settings.function and "rng" in inspect.signature(self.call).parameters:
             options = {**options, "rng": Streams(seed, self.simulator.design).generator(replicate)}
+        if self.given:
+            options = {**options, MODEL: self.given.run(data, seed, replicate)}
         return as_result(self.call(data, **options))
 
 
 def prepare(scenario: "Scenario") -> list[Analysis]:
     """Check the design and each analysis. The message of an InputError starts with the key at fault."""
     simulator = simulator_for(scenario.design)
-    return [_prepare(name, settings, simulator) for name, settings in scenario.analyses.items()]
+    analyses = {name: _prepare(name, settings, simulator) for name, settings in scenario.analyses.items()}
+    return [
+        _with_fit(each, analyses) if takes_fit(each.settings.method) else each for each in analyses.values()
+    ]
+
+
+def _with_fit(analysis: Analysis, analyses: dict[str, Analysis]) -> Analysis:
+    fits = [
+        name
+        for name, each in analyses.items()
+        if each.settings.function or gives_fit(each.settings.method or "")
+    ]
+    if (name := analysis.checked[MODEL]) not in fits:
+        raise InputError(
+            f"analyses.{analysis.name}.{MODEL}: no analysis {name!r} of this study fits a model. "
+            f"{did_you_mean(name, fits)}"
+        )
+    return replace(analysis, given=analyses[name])
 
 
 def _prepare(name: str, settings: StudyAnalysis, simulator: Simulator) -> Analysis:
