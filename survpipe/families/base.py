@@ -67,12 +67,14 @@ class Family(ABC):
     positive = True
     """Whether lifetimes must be above 0."""
     discrete = False
-    location_shifts: Literal["log_time", "time", "log_hazard"] | None = None
+    location_shifts: Literal["log_time", "time", "log_hazard", "log_odds", "probit"] | None = None
     """What a change in the location adds to, if it does no more than that."""
     has_scale = False
     """Whether the second parameter is the log of the scale by which the location is divided."""
     has_spread = False
     """Whether the second parameter is a log that can shrink the law to a single point."""
+    may_run_off: tuple[int, ...] = ()
+    """The parameters, besides the location, that can be infinite while the others keep their meaning."""
     power_hazard = False
     """Whether the hazard is a power of time, so that the `shape` tells early failures from wear."""
     peaks_at_edge = False

@@ -85,6 +85,8 @@ class ParametricModel(Model):
 @quietly
 def draw_within(family: Family, theta: FloatArray, window: Window, uniforms: FloatArray) -> FloatArray:
     start, end = (-family.log_survival(ends, theta) for ends in window)
+    # A window that never closes also holds those who never fail.
+    end = np.where(window[1] == np.inf, np.inf, end)
     return family.time_at(start - np.log1p(uniforms * np.expm1(start - end)), theta)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError
 from survpipe.families import Family
+from survpipe.families.cured import Cured
+from survpipe.likelihood.cure import solve_with_cure
 from survpipe.likelihood.lifetimes import Likelihood
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.solve import Fit, Fixed, solve
@@ -28,6 +30,8 @@ def fit_batch(
     `fixed` holds some parameters, by position, at a value or at one value per problem.
     """
     likelihood = Likelihood(family, sample, covariates, offset, other_covariates)
+    if isinstance(family, Cured):
+        return solve_with_cure(likelihood, fixed or {}, start)
     if not family.has_threshold:
         return solve(likelihood, fixed or {}, start)
     if likelihood.has_covariates or offset is not None:

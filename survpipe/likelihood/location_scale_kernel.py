@@ -27,7 +27,7 @@ def _chain(z: float, value: float, slope: float, curvature: float) -> Parts:
 
 
 @subroutine
-def _density(law: int, z: float, log_factor: float) -> Parts:
+def standard_density(law: int, z: float, log_factor: float) -> Parts:
     """`log_factor` is added to the standard log density, and falls by 1 with each unit of log scale."""
     if law == _GUMBEL:
         hazard = math.exp(z)
@@ -60,7 +60,7 @@ def _symmetric_tail(law: int, z: float) -> tuple[float, float, float]:
 
 
 @subroutine
-def _above(law: int, z: float) -> Parts:
+def standard_above(law: int, z: float) -> Parts:
     if law == _GUMBEL:
         value = -math.exp(z)
         return _chain(z, value, value, value)
@@ -69,7 +69,7 @@ def _above(law: int, z: float) -> Parts:
 
 
 @subroutine
-def _below(law: int, z: float) -> Parts:
+def standard_below(law: int, z: float) -> Parts:
     if law != _GUMBEL:
         value, hazard, slope = _symmetric_tail(law, -z)
         return _chain(z, value, hazard, -slope)
@@ -85,12 +85,16 @@ def _below(law: int, z: float) -> Parts:
 def _between(law: int, low: float, high: float, width: float) -> Parts:
     """An interval's probability is its nearer tail less a smaller tail."""
     if high == np.inf:
-        return (0.0, 0.0, 0.0, 0.0, 0.0, 0.0) if low == -np.inf else _above(law, low)
+        return (0.0, 0.0, 0.0, 0.0, 0.0, 0.0) if low == -np.inf else standard_above(law, low)
     if low == -np.inf:
-        return _below(law, high)
+        return standard_below(law, high)
     if width < _NARROW:
-        return _density(law, (low + high) / 2, math.log(width))
-    outer, inner = (_above(law, low), _above(law, high)) if low > 0 else (_below(law, high), _below(law, low))
+        return standard_density(law, (low + high) / 2, math.log(width))
+    outer, inner = (
+        (standard_above(law, low), standard_above(law, high))
+        if low > 0
+        else (standard_below(law, high), standard_below(law, low))
+    )
     gap = outer[0] - inner[0]
     if gap > 700:
         return outer
@@ -107,7 +111,7 @@ def _between(law: int, low: float, high: float, width: float) -> Parts:
 
 
 @subroutine
-def _at(array: FloatArray, problem: int, row: int) -> float:
+def element(array: FloatArray, problem: int, row: int) -> float:
     """An element of an array that may have only one problem, or only one row."""
     return array[min(problem, array.shape[0] - 1), min(row, array.shape[1] - 1)]
 
@@ -135,27 +139,27 @@ def fill_rows(
         entry.size + truncated_after.size > 2 or entry[0, 0] > -np.inf or truncated_after[0, 0] < np.inf
     )
     for i in range(out.shape[1]):
-        middle, log_sigma = _at(centre, i, 0), _at(log_scale, i, 0)
+        middle, log_sigma = element(centre, i, 0), element(log_scale, i, 0)
         precision = math.exp(-log_sigma)
         for j in range(out.shape[2]):
-            w = _at(weight, i, j)
+            w = element(weight, i, j)
             if w == 0:
                 out[:, i, j] = 0.0
                 continue
             if log_scale.shape[1] > 1:
-                log_sigma = _at(log_scale, i, j)
+                log_sigma = element(log_scale, i, j)
                 precision = math.exp(-log_sigma)
-            a, b, moved = _at(lower, i, j), _at(upper, i, j), _at(shift, i, j)
+            a, b, moved = element(lower, i, j), element(upper, i, j), element(shift, i, j)
             low = (a - middle - moved) * precision
             if a == b:
-                value, m, s, mm, ms, ss = _density(law, low, -log_sigma - (a if log_time else 0.0))
+                value, m, s, mm, ms, ss = standard_density(law, low, -log_sigma - (a if log_time else 0.0))
             elif b == np.inf and a > -np.inf:
-                value, m, s, mm, ms, ss = _above(law, low)
+                value, m, s, mm, ms, ss = standard_above(law, low)
             else:
                 high = (b - middle - moved) * precision
                 value, m, s, mm, ms, ss = _between(law, low, high, (b - a) * precision)
             if truncated:
-                a, b = _at(entry, i, j), _at(truncated_after, i, j)
+                a, b = element(entry, i, j), element(truncated_after, i, j)
                 low, high = (a - middle - moved) * precision, (b - middle - moved) * precision
                 window = _between(law, low, high, (b - a) * precision)
                 value, m, s = value - window[0], m - window[1], s - window[2]

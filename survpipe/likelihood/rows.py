@@ -5,13 +5,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from survpipe.core.arrays import BoolArray, FloatArray
 from survpipe.core.numerics import quietly
 from survpipe.families import Family, LocationScale
+from survpipe.families.cured import Cured
+from survpipe.families.spline import Spline
 from survpipe.likelihood.differences import differentiate, stencil, unpack
 from survpipe.likelihood.location_scale_kernel import LAWS, fill_rows
 from survpipe.likelihood.sample import Sample
+from survpipe.likelihood.spline_kernel import fill_spline_rows
 
 # In units of a family's resolution. It leaves errors near 1e-10, from truncation and rounding alike.
 _STEP = 4e-3
@@ -46,30 +50,34 @@ def row_parts(
     if sample.region is not None:
         return _with_unions(family, sample, centre, shift, others)
     shape = np.broadcast_shapes(sample.shape, centre.shape, shift.shape, others.shape[:2])
+    weight, entry, after = (
+        _or(sample.weight, 1.0),
+        _or(sample.entry, -np.inf),
+        _or(sample.truncated_after, np.inf),
+    )
     if isinstance(family, LocationScale):
-        out = np.empty((6, *shape))
-        arrays = (
-            sample.lower,
-            sample.upper,
-            _or(sample.weight, 1.0),
-            _or(sample.entry, -np.inf),
-            _or(sample.truncated_after, np.inf),
-            centre,
-            shift,
-            others[..., 0] if family.size == 2 else np.zeros((1, 1)),
-        )
+        out, log_scale = np.empty((6, *shape)), others[..., 0] if family.size == 2 else np.zeros((1, 1))
         # One kind of array means one compilation.
-        lower, upper, weight, entry, after, centre, shift, log_scale = map(_plain, arrays)
-        law = LAWS.index(family.law.name)
-        fill_rows(law, family.log_time, lower, upper, weight, entry, after, centre, shift, log_scale, out)
+        arrays = map(_plain, (sample.lower, sample.upper, weight, entry, after, centre, shift, log_scale))
+        fill_rows(LAWS.index(family.law.name), family.log_time, *arrays, out)
         return out if family.size == 2 else out[[0, 1, 3]]
+    if isinstance(family, Spline):
+        out = np.empty(((family.size + 1) * (family.size + 2) // 2, *shape))
+        arrays = map(_plain, (sample.lower, sample.upper, weight, entry, after, centre + shift, others))
+        fill_spline_rows(LAWS.index(family.law.name), family.starts, family.pieces, *arrays, out)
+        return out
+    if isinstance(family, Cured):
+        kept = np.broadcast_to(weight != 0, shape).astype(np.float64)
+        parts = _with_cure(family, Sample(sample.lower, sample.upper, kept), centre, shift, others)
+        if sample.truncated:
+            parts -= _with_cure(family, Sample(entry, after, kept), centre, shift, others)
+        return parts if sample.weight is None else parts * weight
     theta = np.empty((*shape, family.size))
     theta[..., 0], theta[..., 1:] = centre + shift, others
-    weight = np.broadcast_to(_or(sample.weight, 1.0), shape)
+    weight = np.broadcast_to(weight, shape)
     parts = _by_differences(family, sample.lower, sample.upper, theta, weight != 0)
     if sample.truncated:
-        window = _or(sample.entry, -np.inf), _or(sample.truncated_after, np.inf)
-        parts -= _by_differences(family, *window, theta, weight != 0)
+        parts -= _by_differences(family, entry, after, theta, weight != 0)
     return parts * weight
 
 
@@ -104,6 +112,28 @@ def _by_differences(
             steps = _STEP * family.resolution(a, b, at)
             parts[:, rows] = differentiate(loglik(a, b, at + stencil(size)[:, None] * steps), steps.T)
     return parts.reshape(len(parts), *kept.shape)
+
+
+def _with_cure(
+    family: Cured, sample: Sample, centre: FloatArray, shift: FloatArray, others: FloatArray
+) -> FloatArray:
+    """An interval that has no end also holds the cured. There is no truncation, and weights are 0 or 1."""
+    size, logit = family.uncured.size, others[..., -1]
+    own = row_parts(family.uncured, sample.prepared(family.uncured), centre, shift, others[..., :-1])
+    log_odds = np.where(sample.upper == np.inf, logit - own[0], -np.inf)
+    # The chances that the row is cured, and that it is not, given what was seen of it.
+    cured, uncured, share = special.expit(log_odds), special.expit(-log_odds), special.expit(logit)
+    doubt, loglik = (
+        cured * uncured,
+        np.where(log_odds > 0, logit, own[0]) - np.log(np.maximum(cured, uncured)),
+    )
+    own[1:] = np.where(uncured > 0, own[1:], 0.0)
+    score, bends = own[1 : size + 1], iter(own[size + 1 :])
+    parts = [loglik + special.log_expit(-logit), *(uncured * score), cured - share]
+    for j in range(size):
+        parts += [uncured * next(bends) + doubt * score[j] * score[k] for k in range(j, size)]
+        parts.append(-doubt * score[j])
+    return np.array([*parts, doubt - share * special.expit(-logit)])
 
 
 def _with_unions(

@@ -109,13 +109,13 @@ def solve(likelihood: Likelihood, fixed: Fixed, start: FloatArray | None = None)
     found = np.where(sound, Reason.NONE, np.where(stalled, Reason.STALLED, Reason.DRIFT))
     reason = np.where(reason == Reason.NONE, found, reason)
     undetermined = (reason != Reason.NONE)[:, None] & free
-    if likelihood.slopes:
+    if (separable := _separable(likelihood)).any():
         for problem in np.flatnonzero((reason == Reason.DRIFT) & (top.status != NOT_CONVERGED) & ~collapsed):
             limit, flat = settled_directions(top.score[problem], top.information[problem])
             loose = np.linalg.norm(axes[problem] @ flat, axis=1) > 1e-4 * np.linalg.norm(
                 axes[problem], axis=1
             )
-            if loose.any() and not loose[likelihood.slopes + 1 :].any():
+            if loose.any() and not loose[~separable].any():
                 reason[problem], covariance[problem], undetermined[problem] = Reason.SEPARATION, limit, loose
     stopped_at = np.where(free, space.to_estimate(top.estimate), point)
     covariance = axes @ np.nan_to_num(covariance) @ axes.mT
@@ -131,10 +131,19 @@ def solve(likelihood: Likelihood, fixed: Fixed, start: FloatArray | None = None)
     )
 
 
+def _separable(likelihood: Likelihood) -> BoolArray:
+    """The parameters that may run off to infinity and leave estimates of the others."""
+    separable = np.zeros(likelihood.width, dtype=bool)
+    for k in ([0] if likelihood.slopes else []) + list(likelihood.family.may_run_off):
+        separable[likelihood.positions[k]] = True
+    return separable
+
+
 def _collapsed(likelihood: Likelihood, free: BoolArray, v: FloatArray) -> BoolArray:
     """Where the spread about a regression has shrunk to nothing, as when it passes through every failure."""
-    spread = np.arange(likelihood.width) == likelihood.slopes + 1
-    spread &= likelihood.has_covariates and likelihood.family.has_spread
+    spread = np.zeros(likelihood.width, dtype=bool)
+    if likelihood.has_covariates and likelihood.family.has_spread:
+        spread[likelihood.positions[1]] = True
     return np.asarray((np.abs(v[:, spread[free]]) > _COLLAPSED).any(axis=1))
 
 
