@@ -5,7 +5,7 @@ import pandas as pd
 
 from survpipe.studies.design.scenarios import scenarios
 from survpipe.studies.design.settings import StudySettings
-from survpipe.studies.design.simulator import simulator_for
+from survpipe.studies.design.simulator import Simulator
 
 MILLION = 1_000_000
 
@@ -71,7 +71,7 @@ def mixture(populations: int, censored: int, seed: int = 1) -> pd.DataFrame:
 def study_data(design: dict) -> pd.DataFrame:
     """The very replicates that the study draws, for the peers."""
     study = StudySettings.model_validate(design)
-    drawn = simulator_for(scenarios(study)[0].design).simulate(study.seed, 0, study.replicates)
+    drawn = Simulator(scenarios(study)[0].design).simulate(study.seed, 0, study.replicates)
     lower, upper = drawn.bounds.lower, drawn.bounds.upper
     columns = {
         "replicate": np.indices(lower.shape)[0],

@@ -53,3 +53,17 @@ def misspelt(data):
 
 def nothing(data):
     return None
+
+
+def exponential_sample(rng, n, rate=0.1):
+    time = rng.exponential(1 / rate, n)
+    frame = pd.DataFrame({"time": np.minimum(time, 15), "status": time < 15, "x": rng.normal(size=n)})
+    return survpipe.load(frame, columns={"time": "time", "status": "status"})
+
+
+def unseeded_sample(rng):
+    return exponential_sample(np.random.default_rng(), 10)
+
+
+def bare_frame(rng):
+    return pd.DataFrame({"time": [1.0]})

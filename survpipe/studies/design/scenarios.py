@@ -93,15 +93,17 @@ def default_batch_size(scenario: Scenario) -> int:
     from survpipe.studies.running.analyses import prepare
 
     analyses = prepare(scenario)
-    seconds, rows = sum(each.seconds for each in analyses), sum(each.rows for each in analyses)
+    seconds = analyses[0].sampler.seconds + sum(each.seconds for each in analyses)
+    rows = sum(each.rows for each in analyses)
     most = max(min(_BATCH_SECONDS / seconds, _BATCH_ROWS / rows), 1)
     power = 10 ** floor(log10(most))
     return max(step * power for step in (1, 2, 5) if step * power <= most)
 
 
 def user_modules(scenario: Scenario) -> list[str]:
-    """The modules that hold the user's own estimators."""
-    return sorted({each.function.partition(":")[0] for each in scenario.analyses.values() if each.function})
+    """The modules that hold the user's own generator and estimators."""
+    functions = [scenario.design.generator, *(each.function for each in scenario.analyses.values())]
+    return sorted({function.partition(":")[0] for function in functions if function})
 
 
 def _levels(name: str, axis: list[Any] | dict[str, dict[str, Any]]) -> list[Level]:

@@ -5,7 +5,7 @@ A grid may supply any setting, so few keys are required here. `scenarios` checks
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, JsonValue
 
 from survpipe.core.options import Finite, Positive, Probability
 from survpipe.core.user_function import FunctionPath
@@ -177,6 +177,10 @@ class Design(StudyPart):
     """Whether covariates multiply the lifetime (`aft`) or the hazard (`ph`)."""
     censoring: Censoring = Field(default_factory=Censoring)
     """How lifetimes are hidden."""
+    generator: FunctionPath | None = None
+    """In place of all the above: your own function of `(rng, **parameters)`, which returns observations."""
+    parameters: dict[str, JsonValue] = Field(default_factory=dict)
+    """The arguments of `generator`."""
 
 
 class Experiment(Design):

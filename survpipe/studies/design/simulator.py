@@ -18,6 +18,7 @@ from survpipe.observations.kinds import kinds_of
 from survpipe.observations.replicates import Pattern, Replicates
 from survpipe.studies.design.censoring import Bounds, Observer
 from survpipe.studies.design.places import Places
+from survpipe.studies.design.sampler import ArrayDraws, Draws, Sampler
 from survpipe.studies.design.settings import Design
 from survpipe.studies.design.streams import COARSE_LATTICE, Streams
 from survpipe.studies.design.subjects import POPULATION, Source, Subjects, Uniforms
@@ -83,7 +84,7 @@ def _label_type(names: tuple[str, ...]) -> pd.CategoricalDtype:
     return pd.CategoricalDtype(names)
 
 
-class Simulator:
+class Simulator(Sampler):
     """A design that has been checked, with its censoring solved."""
 
     def __init__(self, design: Design) -> None:
@@ -91,6 +92,9 @@ class Simulator:
         self.source = Source(design)
         self.places = Places(self.source)
         self.observer = Observer(self.source)
+        self.size, self.populations = self.source.size, self.source.names
+        self.covariates = len(self.source.covariates)
+        self.solved = self.observer.solved_for, self.observer.solved
         self.regions = parse_regions(design.censoring.regions or [])
         subjects, _ = self.source.spread(COARSE_LATTICE)
         for name, law, lifetimes in zip(self.source.names, self.source.laws, subjects.lifetime, strict=True):
@@ -132,6 +136,10 @@ class Simulator:
         """The true share of each population and combination of fixed values, before any failed unseen."""
         return self.places.shares_before_entry(self.observer.end)
 
+    def draw(self, seed: int, start: int, stop: int) -> Draws:
+        simulated = self.simulate(seed, start, stop)
+        return ArrayDraws(simulated, self.observer.censored(simulated.bounds))
+
     def simulate(self, seed: int, start: int, stop: int) -> Simulated:
         streams = Streams(seed, self.design)
         uniforms = partial(streams.uniforms, start=start, stop=stop, width=self.source.size)
@@ -171,12 +179,3 @@ def _in_round(uniforms: Uniforms, number: int, purpose: str) -> FloatArray:
 
 def _arrays(subjects: Subjects) -> list[Any]:
     return [subjects.population, subjects.lifetime, subjects.entry, *subjects.covariates.values()]
-
-
-def simulator_for(design: Design) -> Simulator:
-    return _simulator(design.model_dump_json())
-
-
-@lru_cache(maxsize=64)
-def _simulator(design: str) -> Simulator:
-    return Simulator(Design.model_validate_json(design))

@@ -30,9 +30,9 @@ class Streams:
         words = philox.random_raw((stop - start, counts * _WORDS_PER_COUNT))[:, :width]
         return ((words >> 12).view(np.int64) + 0.5) * 2.0**-52
 
-    def generator(self, replicate: int) -> np.random.Generator:
-        """For an estimator that needs random numbers of its own."""
-        return np.random.Generator(np.random.Philox(key=self._key(f"estimator {replicate}")))
+    def generator(self, replicate: int, purpose: str = "estimator") -> np.random.Generator:
+        """For code that draws its own random numbers."""
+        return np.random.Generator(np.random.Philox(key=self._key(f"{purpose} {replicate}")))
 
     def _key(self, purpose: str) -> int:
         return int.from_bytes(hashlib.sha256(f"{self._identity} {purpose}".encode()).digest()[:16], "little")

@@ -14,14 +14,14 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import counted, did_you_mean, listing
 from survpipe.core.estimates import NUMBERS, Term
 from survpipe.core.result import Result, ResultWarning
+from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.scenarios import Scenario
-from survpipe.studies.design.simulator import simulator_for
 from survpipe.studies.performance.measures import Cell, Moments, has_only_limits
 from survpipe.studies.performance.problems import Problems
 from survpipe.studies.performance.zip_table import Intervals, zip_table
 from survpipe.studies.running.analyses import prepare
 from survpipe.studies.running.estimates import NO_TERM
-from survpipe.studies.truths.values import Truths
+from survpipe.studies.truths.lookup import Truths
 
 _BLOCK_ROWS = 1 << 17
 _ZIP_REPLICATES = 1000
@@ -147,18 +147,18 @@ class _Tally:
                 yield {**labels, "term": term, **cell.row(self.share.count)}
 
     def overview(self) -> dict[str, Any]:
-        simulator = simulator_for(self.scenario.design)
+        sampler = sampler_for(self.scenario.design)
         share, error = self.share.average()
         return {
             "scenario": self.scenario.label,
             **self.scenario.levels,
-            "n": simulator.source.size,
+            "n": sampler.size,
             "replicates": self.share.count,
             "target_share": self.scenario.design.censoring.share or np.nan,
             "censored_share": share,
             "censored_share_mcse": error,
-            "solved_for": simulator.observer.solved_for,
-            "solved_value": simulator.observer.solved,
+            "solved_for": sampler.solved[0],
+            "solved_value": sampler.solved[1],
         }
 
     def intervals(self) -> Iterator[Intervals]:

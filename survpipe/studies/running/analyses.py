@@ -23,8 +23,9 @@ from survpipe.observations.data import Observations
 from survpipe.observations.given_fit import MODEL
 from survpipe.observations.record import Record
 from survpipe.observations.replicates import BatchedFit
+from survpipe.studies.design.sampler import Sampler
+from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.settings import StudyAnalysis
-from survpipe.studies.design.simulator import Simulator, simulator_for
 from survpipe.studies.design.streams import Streams
 from survpipe.studies.design.subjects import POPULATION
 from survpipe.studies.running.readout import as_result
@@ -43,7 +44,7 @@ class Analysis:
     """As they are passed to `call`."""
     checked: dict[str, Any]
     """With a method's defaults filled in."""
-    simulator: Simulator
+    sampler: Sampler
     batched: BatchedFit | None
     given: "Analysis | None" = None
     """The analysis whose fit to each replicate is this one's `model`."""
@@ -59,15 +60,15 @@ class Analysis:
 
     @property
     def seconds(self) -> float:
-        source, record = self.simulator.source, self.record
+        sampler, record = self.sampler, self.record
         fixed, each = record.batched.cost if self.batched and record.batched else record.cost
         effort = 5 if self.checked.get("interval") == "profile" else 1
-        return effort * (fixed + each * source.size * (1 + len(source.covariates) / 8))
+        return effort * (fixed + each * sampler.size * (1 + sampler.covariates / 8))
 
     @property
     def rows(self) -> int:
         """Roughly how many estimates a replicate gives."""
-        return len(self.batched.terms) if self.batched else 10 * len(self.simulator.source.names)
+        return len(self.batched.terms) if self.batched else 10 * len(self.sampler.populations)
 
     def columns(self, role: str) -> list[str]:
         """The columns that the options give to `group`, `strata` or `cluster`."""
@@ -76,7 +77,7 @@ class Analysis:
     def run(self, data: Observations, seed: int, replicate: int) -> Result:
         options = self.options
         if self.settings.function and "rng" in inspect.signature(self.call).parameters:
-            options = {**options, "rng": Streams(seed, self.simulator.design).generator(replicate)}
+            options = {**options, "rng": Streams(seed, self.sampler.design).generator(replicate)}
         if self.given:
             options = {**options, MODEL: self.given.run(data, seed, replicate)}
         return as_result(self.call(data, **options))
@@ -84,8 +85,8 @@ class Analysis:
 
 def prepare(scenario: "Scenario") -> list[Analysis]:
     """Check the design and each analysis. The message of an InputError starts with the key at fault."""
-    simulator = simulator_for(scenario.design)
-    analyses = {name: _prepare(name, settings, simulator) for name, settings in scenario.analyses.items()}
+    sampler = sampler_for(scenario.design)
+    analyses = {name: _prepare(name, settings, sampler) for name, settings in scenario.analyses.items()}
     return [
         _with_fit(each, analyses) if takes_fit(each.settings.method) else each for each in analyses.values()
     ]
@@ -105,31 +106,31 @@ def _with_fit(analysis: Analysis, analyses: dict[str, Analysis]) -> Analysis:
     return replace(analysis, given=analyses[name])
 
 
-def _prepare(name: str, settings: StudyAnalysis, simulator: Simulator) -> Analysis:
+def _prepare(name: str, settings: StudyAnalysis, sampler: Sampler) -> Analysis:
     place, options = f"analyses.{name}", settings.options
     if (settings.method is None) == (settings.function is None):
         raise InputError(f"{place}: give either a `method` or a `function`.")
     if settings.function:
         function = import_function(settings.function, options, place, offered=["rng"])
-        return Analysis(name, settings, function, options, options, simulator, None)
+        return Analysis(name, settings, function, options, options, sampler, None)
     try:
         method = get_method(settings.method or "")
     except InputError as error:
         raise InputError(f"{place}.method: {error}") from None
-    options = _defaults(record_of(method), simulator) | options
+    options = _defaults(record_of(method), sampler) | options
     checked = dict(check_options(method, options, place))
-    check_fit_to_design(method, checked, simulator.pattern, place)
-    batched = batched_fit(method, simulator.pattern, checked)
-    return Analysis(name, settings, method, options, checked, simulator, batched)
+    check_fit_to_design(method, checked, sampler.pattern, place)
+    batched = batched_fit(method, sampler.pattern, checked)
+    return Analysis(name, settings, method, options, checked, sampler, batched)
 
 
-def _defaults(record: Record, simulator: Simulator) -> dict[str, Any]:
+def _defaults(record: Record, sampler: Sampler) -> dict[str, Any]:
     """Where a study's defaults differ from the method's own."""
     defaults = dict(record.lean)
-    if "group" in record.needs and len(simulator.source.names) > 1:
+    if "group" in record.needs and len(sampler.populations) > 1 and not sampler.pattern.probe.has("group"):
         defaults["group"] = POPULATION
     if record.landmarks:
-        lifetimes = simulator.probe.lower
+        lifetimes = sampler.pattern.probe.lower
         quartiles = np.quantile(lifetimes[np.isfinite(lifetimes)], [0.25, 0.5, 0.75])
         times = {float(f"{time:.2g}") for time in quartiles}
         defaults[record.landmarks] = sorted(times | {0.0} if record.landmarks == "breaks" else times)

@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from survpipe.core.arrays import IntArray
+from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, describe
 from survpipe.core.estimates import NUMBERS, Term
 from survpipe.core.result import Result
 from survpipe.formulas.design import build_design
 from survpipe.observations.data import Observations
+from survpipe.observations.replicates import BatchedFit
+from survpipe.studies.design.sampler import Draws, Sampler
+from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.scenarios import Scenario
 from survpipe.studies.design.settings import MAX_REPLICATES
-from survpipe.studies.design.simulator import Simulated, Simulator, simulator_for
 from survpipe.studies.running.analyses import Analysis, prepare
 from survpipe.studies.running.estimates import NO_ESTIMATE, NO_TERM, SCHEMA, Rows, Verdict, has_estimate
 from survpipe.studies.running.readout import Readout, read_result
@@ -27,13 +29,13 @@ _OVERFLOW = "A lifetime is too large to compute."
 
 def run_batch(scenario: Scenario, start: int, stop: int) -> pa.Table:
     """The estimates of the replicates from `start` up to `stop`, in order of replicate and analysis."""
-    simulator = simulator_for(scenario.design)
+    sampler = sampler_for(scenario.design)
     runners = [_Runner(scenario, analysis) for analysis in prepare(scenario)]
     tables = [SCHEMA.empty_table()]
-    for first, chunk, wanted in _chunks(simulator, scenario.seed, start, stop):
-        share = simulator.observer.censored(chunk.bounds).mean(axis=1)
+    for first, chunk, wanted in _chunks(sampler, scenario.seed, start, stop):
+        share = chunk.censored_share(wanted)
         parts = [
-            rows.table(scenario.label, runner.analysis.name, share[rows.replicate - first])
+            rows.table(scenario.label, runner.analysis.name, share[rows.replicate - first - wanted[0]])
             for runner in runners
             for rows in runner.run(chunk, first, wanted)
         ]
@@ -46,7 +48,7 @@ def replay(scenario: Scenario, replicate: int) -> tuple[Observations, dict[str, 
     """One replicate's data, and each analysis's full result or the reason why it has none."""
     if not 0 <= replicate < MAX_REPLICATES:
         raise InputError(f"Replicates are numbered from 0 to {MAX_REPLICATES - 1:,}, not {replicate}.")
-    first, chunk, _ = next(_chunks(simulator_for(scenario.design), scenario.seed, replicate, replicate + 1))
+    first, chunk, _ = next(_chunks(sampler_for(scenario.design), scenario.seed, replicate, replicate + 1))
     results = {
         each.name: _Runner(scenario, each).result(chunk, first, replicate - first)
         for each in prepare(scenario)
@@ -54,59 +56,58 @@ def replay(scenario: Scenario, replicate: int) -> tuple[Observations, dict[str, 
     return chunk.observations(replicate - first), results
 
 
-def _chunks(
-    simulator: Simulator, seed: int, start: int, stop: int
-) -> Iterator[tuple[int, Simulated, IntArray]]:
+def _chunks(sampler: Sampler, seed: int, start: int, stop: int) -> Iterator[tuple[int, Draws, IntArray]]:
     """Each chunk's first replicate, its data, and the positions in it that were asked for.
 
     Chunks start at fixed multiples, so not even rounding can depend on where a batch starts.
     """
-    size = max(_CHUNK_VALUES // simulator.source.size, 1)
+    size = max(_CHUNK_VALUES // sampler.size, 1)
     for first in range(start - start % size, stop, size) if start < stop else ():
         wanted = np.arange(max(start - first, 0), min(stop - first, size))
-        yield first, simulator.simulate(seed, first, first + size), wanted
+        yield first, sampler.draw(seed, first, first + size), wanted
 
 
 class _Runner:
     def __init__(self, scenario: Scenario, analysis: Analysis) -> None:
         self.seed, self.analysis = scenario.seed, analysis
 
-    def run(self, chunk: Simulated, first: int, wanted: IntArray) -> Iterator[Rows]:
+    def run(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
         """The batched form takes the sound fits. The others go to the public function for its diagnosis."""
         if batched := self.analysis.batched:
-            numbers, sound = batched.fit(chunk, wanted)
-            numbers, width = numbers[sound].reshape(-1, len(NUMBERS)), len(batched.terms)
+            done, numbers = _fit_blocks(batched, chunk, wanted)
+            width = len(batched.terms)
             yield Rows(
-                replicate=np.repeat(first + wanted[sound], width),
+                replicate=np.repeat(first + done, width),
                 numbers=numbers,
-                term=np.tile(np.arange(width), sound.sum()),
+                term=np.tile(np.arange(width), len(done)),
                 terms=batched.terms,
                 verdict=has_estimate(numbers).astype(np.int64),
                 verdicts=[Verdict(error=NO_ESTIMATE), Verdict()],
             )
-            wanted = wanted[~sound]
+            wanted = wanted[~np.isin(wanted, done, kind="table")]
         if wanted.size:
             yield _stacked(
                 (first + position, self._rows(chunk, first, position)) for position in wanted.tolist()
             )
 
-    def result(self, chunk: Simulated, first: int, position: int) -> Result | str:
-        if not chunk.representable[position]:
+    def result(self, chunk: Draws, first: int, position: int) -> Result | str:
+        if chunk.overflowed(position):
             return _OVERFLOW
+        data = chunk.observations(position)
         try:
-            return self.analysis.run(chunk.observations(position), self.seed, first + position)
+            return self.analysis.run(data, self.seed, first + position)
         except MemoryError:
             raise
         except Exception as error:
             # A failure is a finding of the study, and the other replicates still count.
             return describe(error)
 
-    def _readout(self, chunk: Simulated, first: int, position: int) -> Readout | str:
+    def _readout(self, chunk: Draws, first: int, position: int) -> Readout | str:
         result = self.result(chunk, first, position)
         if isinstance(result, str):
             return result
         try:
-            readout = read_result(result, self.analysis.simulator.everyone)
+            readout = read_result(result, self.analysis.sampler.pattern.everyone)
         except (ValueError, TypeError) as error:
             return describe(error)
         if absent := [term for term in self._required_terms if term not in readout]:
@@ -117,14 +118,17 @@ class _Runner:
     @cached_property
     def _required_terms(self) -> list[Term]:
         """Without its first level a factor gets another reference, and so does a mixture's proportion."""
-        analysis, simulator = self.analysis, self.analysis.simulator
+        analysis, sampler = self.analysis, self.analysis.sampler
         if analysis.record.estimand == "mixture":
-            return [(name, "proportion") for name in simulator.source.names]
+            return [(name, "proportion") for name in sampler.populations]
         if analysis.settings.method and (formula := analysis.checked.get("formula")):
-            return [(simulator.everyone, name) for name in build_design(simulator.probe, formula).columns]
+            return [
+                (sampler.pattern.everyone, name)
+                for name in build_design(sampler.pattern.probe, formula).columns
+            ]
         return []
 
-    def _rows(self, chunk: Simulated, first: int, position: int) -> Readout:
+    def _rows(self, chunk: Draws, first: int, position: int) -> Readout:
         readout = self._readout(chunk, first, position)
         if isinstance(readout, str):
             return dict.fromkeys(self._usual_terms, (np.full(len(NUMBERS), np.nan), Verdict(error=readout)))
@@ -133,11 +137,22 @@ class _Runner:
     @cached_property
     def _usual_terms(self) -> list[Term]:
         """The terms of the scenario's first success, which give a failed fit its rows."""
-        for first, chunk, wanted in _chunks(self.analysis.simulator, self.seed, 0, _PILOT_REPLICATES):
+        for first, chunk, wanted in _chunks(self.analysis.sampler, self.seed, 0, _PILOT_REPLICATES):
             for position in wanted.tolist():
                 if not isinstance(readout := self._readout(chunk, first, position), str):
                     return list(readout)
         return [NO_TERM]
+
+
+def _fit_blocks(batched: BatchedFit, chunk: Draws, wanted: IntArray) -> tuple[IntArray, FloatArray]:
+    """The positions of the sound fits, and the numbers of each one's terms."""
+    done, found = [wanted[:0]], [np.empty((0, len(NUMBERS)))]
+    for positions, replicates in chunk.blocks():
+        if (own := np.flatnonzero(np.isin(positions, wanted, kind="table"))).size:
+            numbers, sound = batched.fit(replicates, own)
+            done.append(positions[own[sound]])
+            found.append(numbers[sound].reshape(-1, len(NUMBERS)))
+    return np.concatenate(done), np.concatenate(found)
 
 
 def _stacked(readouts: Iterable[tuple[int, Readout]]) -> Rows:

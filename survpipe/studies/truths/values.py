@@ -7,6 +7,7 @@ import numpy as np
 
 from survpipe.core.estimates import split_term
 from survpipe.families import FAMILIES, Family, get_family
+from survpipe.studies.design.simulator import Simulator
 from survpipe.studies.design.subjects import POPULATION
 from survpipe.studies.running.analyses import Analysis
 from survpipe.studies.truths.coefficients import aft_truths, cox_truths, ph_truths, rank_truths
@@ -16,28 +17,17 @@ _ASSUMED = ("shape", "scale", "threshold")
 _CONTRASTS = {"difference": np.subtract, "ratio": np.divide}
 
 
-class Truths:
-    """The truths of one analysis in one scenario."""
+class DesignTruths:
+    """The truths of one analysis, where each subject has one lifetime from its population's law."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.simulator = analysis, analysis.simulator
+    def __init__(self, analysis: Analysis, simulator: Simulator) -> None:
+        self.analysis, self.simulator = analysis, simulator
         self.method, self.options = analysis.settings.method, analysis.checked
         # A user's function is taken to mean by `survival_3` or `quantile_0.5` what a curve does.
         self.estimand = analysis.record.estimand if self.method else "curve"
-        self.stated = analysis.settings.truth
         self._marginals: dict[str, Marginal | None] = {}
 
-    def __call__(self, population: str, term: str) -> float:
-        """NaN where there is none."""
-        own = self.stated.get(population)
-        for stated in (own.get(term) if isinstance(own, dict) else None, self.stated.get(term)):
-            if isinstance(stated, float):
-                return stated
-        with np.errstate(all="ignore"):
-            value = self._derived(population, term)
-        return float(value) if value is not None and np.isfinite(value) else np.nan
-
-    def _derived(self, population: str, term: str) -> float | None:
+    def __call__(self, population: str, term: str) -> float | None:
         if self.estimand == "incidence":
             return self._incidence(population, term)
         if self.method and self.options.get("cause") is not None:

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from survpipe.studies.running.analyses import prepare
-from survpipe.studies.truths.values import Truths
+from survpipe.studies.truths.lookup import Truths
 from tests.studies.support import COVARIATES, EXPONENTIAL, NORMAL, TWO_NORMALS, WEIBULL, scenario, summary_of
 from tests.support import assert_close
 

@@ -1,0 +1,29 @@
+"""The source of replicates that a design asks for."""
+
+from functools import lru_cache
+
+from survpipe.core.errors import InputError
+from survpipe.studies.design.generated import GeneratorSampler
+from survpipe.studies.design.sampler import Sampler
+from survpipe.studies.design.settings import Design
+from survpipe.studies.design.simulator import Simulator
+
+
+def sampler_for(design: Design) -> Sampler:
+    return _sampler(design.model_dump_json())
+
+
+@lru_cache(maxsize=64)
+def _sampler(text: str) -> Sampler:
+    design = Design.model_validate_json(text)
+    if design.generator:
+        _refuse_others(design, "generator", "parameters")
+        return GeneratorSampler(design)
+    if design.parameters:
+        raise InputError("parameters: these are the arguments of a `generator`, and there is none.")
+    return Simulator(design)
+
+
+def _refuse_others(design: Design, key: str, *companions: str) -> None:
+    for other in sorted(design.model_dump(exclude_defaults=True).keys() - {key, *companions}):
+        raise InputError(f"{other}: `{key}` takes the place of the design, so remove one of them.")
