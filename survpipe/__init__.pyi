@@ -10,6 +10,7 @@ from survpipe.core.errors import InputError as InputError
 from survpipe.core.result import Result as Result
 from survpipe.families.distribution import distribution as distribution
 from survpipe.families.mixed import mixed_distribution as mixed_distribution
+from survpipe.fits.result import FitResult
 from survpipe.mixtures.shared.result import MixtureResult
 from survpipe.models.cox.result import CoxResult
 from survpipe.models.parametric.result import ParametricResult
@@ -55,7 +56,9 @@ __all__ = [
     "read_observations",
     "read_result",
     "snakefile",
+    "standardize",
     "turnbull",
+    "validate",
 ]
 __version__: str
 
@@ -1682,6 +1685,82 @@ def rank_regression(
         the dataset's.
     """
 
+def standardize(
+    data: Observations,
+    *,
+    model: FitResult | Any,
+    vary: str,
+    values: Sequence[bool | int | float | str] = (),
+    times: _Floats = (),
+    reference: str | int | float | None = None,
+    conf_type: Literal["log-log", "log", "plain"] = "log-log",
+    level: float = 0.95,
+    details: bool = True,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> Result:
+    """Adjusted survival curves and their differences, from a fit and these rows' covariates.
+
+    Parameters
+    ----------
+    model : FitResult, required
+        A fit. In a config, `dataset/analysis`, or `analysis` in the same
+        dataset.
+    vary : str, required
+        The column that is set to each of its values for everyone.
+    values : Sequence[bool | int | float | str], default ()
+        The values of `vary`. By default, all that occur.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    reference : str | int | float | None, default None
+        The group that the others are compared with. By default, the first in
+        sorted order.
+    conf_type : Literal['log-log', 'log', 'plain'], default 'log-log'
+        The scale on which limits are symmetric.
+    level : float, default 0.95
+        Confidence level of every interval.
+    details : bool, default True
+        Whether to add the curves that the figures draw.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    cause : str | int | float | None, default None
+        The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
 def turnbull(
     data: Observations,
     *,
@@ -1731,6 +1810,76 @@ def turnbull(
         A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def validate(
+    data: Observations,
+    *,
+    model: FitResult | Any,
+    times: _Floats = (),
+    folds: int | None = None,
+    seed: int = 0,
+    bins: int | None = None,
+    cause: str | int | float | None = None,
+    level: float = 0.95,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> Result:
+    """Concordance, Brier score, AUC and calibration of a fit, on other rows or by cross-validation.
+
+    Parameters
+    ----------
+    model : FitResult, required
+        A fit. In a config, `dataset/analysis`, or `analysis` in the same
+        dataset.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    folds : int | None, default None
+        Cross-validate: refit the model without each of so many parts in turn.
+    seed : int, default 0
+        Deals the rows into `folds`.
+    bins : int | None, default None
+        Classes of risk in the calibration plot. By default up to 10, by the
+        events.
+    cause : str | int | float | None, default None
+        The event value that is predicted. By default the fit's.
+    level : float, default 0.95
+        Confidence level of every interval.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
         As the dataset's key, for this analysis alone. It may also name the

@@ -25,6 +25,8 @@ METHODS = {
     "cox": "survpipe.models.cox",
     "pla": "survpipe.mixtures.pla.analysis",
     "lvpla": "survpipe.mixtures.lvpla.analysis",
+    "validate": "survpipe.assessment.validation.analysis",
+    "standardize": "survpipe.assessment.standardize",
 }
 
 

@@ -1,7 +1,7 @@
 """The one kind of fit. Predictions, validation and resampling are written against this alone."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,11 @@ class Model(ABC):
     """It needs none of the fitted rows, and its class is marked with `stored_as`.
 
     `rows` are covariate values, with an index that counts from 0. What is not determined is NaN.
+    """
+
+    predicts_incidence: ClassVar[bool] = False
+    """Whether it allows for competing events. Its hazard is then that of the cumulative incidence, and the
+    survival in `survival_sums` is one minus the incidence.
     """
 
     @abstractmethod

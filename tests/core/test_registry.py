@@ -5,13 +5,13 @@ import yaml
 
 import survpipe
 from survpipe.core.registry import METHODS
-from survpipe.observations.analysis import find_record, options_model
+from survpipe.observations.analysis import find_record, options_model, takes_fit
 from survpipe.pipeline.commands.check import check_config
 from survpipe.pipeline.config.defaults import default_analyses
 from survpipe.studies.running.analyses import prepare
 from tests.promises.interface import EVERY_METHOD, analyses
 from tests.reports.examples import page_of, stored
-from tests.studies.support import COVARIATES, WEIBULL, scenario, summary_of
+from tests.studies.support import COVARIATES, WEIBULL, scenario, scenario_of_a_fit, summary_of
 from tests.support import dataset
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -27,6 +27,8 @@ def examples():
 def study_of(method, **options):
     """A design that the method's record calls for."""
     record, fields = find_record(method), options_model(getattr(survpipe, method)).model_fields
+    if takes_fit(method):
+        return scenario_of_a_fit(method)
     needed = {"formula": "x + z", "stresses": STRESSES}
     options |= {
         name: value for name, value in needed.items() if name in fields and fields[name].is_required()
@@ -51,9 +53,10 @@ def test_the_check_refuses_just_what_the_method_refuses(method, examples, tmp_pa
     rows.to_csv(tmp_path / "rows.csv", index=False)
     keys = {"columns": {"lower": "before", "upper": "after", "group": "trt"}}
     options = examples[method][1]
-    config = {
-        "datasets": {"d": {"file": "rows.csv", **keys, "analyses": {"a": {"method": method, **options}}}}
-    }
+    entries = {"a": {"method": method, **options}}
+    if takes_fit(method):
+        entries = {"fit": {"method": "aft", "formula": "celltype"}, "a": entries["a"] | {"model": "fit"}}
+    config = {"datasets": {"d": {"file": "rows.csv", **keys, "analyses": entries}}}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
 
     def refusal(call):
@@ -63,6 +66,8 @@ def test_the_check_refuses_just_what_the_method_refuses(method, examples, tmp_pa
             return str(error).removeprefix("d/a: ")
 
     data = survpipe.load(tmp_path / "rows.csv", **keys)
+    if takes_fit(method):
+        options = options | {"model": survpipe.aft(data, formula="celltype")}
     expected = refusal(lambda: getattr(survpipe, method)(data, **options))
     assert refusal(lambda: check_config(tmp_path / "config.yaml")) == expected
     if not any("interval" in accepted.kinds for accepted in find_record(method).accepts):

@@ -19,6 +19,8 @@ datasets:
       aft: {method: aft, formula: C(trt) + karno}
       parametric_ph: {method: parametric_ph, formula: karno}
       cox: {method: cox, formula: celltype + karno}
+      validate: {method: validate, model: cox, times: [100], folds: 2}
+      standardize: {method: standardize, model: cox, vary: celltype, times: [100]}
   motors:
     file: ../data/imotor.csv
     columns: {time: time, status: status}

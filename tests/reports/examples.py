@@ -100,6 +100,14 @@ def _plans():
                 "rank_regression": {"formula": "sex"},
             },
         ),
+        "assessed": (
+            lung,
+            {
+                "cox": {"formula": "sex + age", "diagnostics": False},
+                "validate": {"model": "cox", "folds": 3},
+                "standardize": {"model": "cox", "vary": "sex"},
+            },
+        ),
         "groups": (
             lambda: load_simulated(simulated([*long_names, *AWKWARD], 360), group="arm"),
             {
@@ -149,6 +157,9 @@ def example(name):
         return render_study(name, None, STUDY, study, ReportSettings(formats=FORMATS))
     load, analyses = _plans()[name]
     data = load()
+    for options in analyses.values():
+        if fit := options.get("model"):
+            options["model"] = getattr(survpipe, fit)(data, **analyses[fit])
     results = [stored(data, method, method, **options) for method, options in analyses.items()]
     return page_of(data, results, formats=FORMATS)
 

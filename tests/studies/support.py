@@ -32,6 +32,16 @@ def scenario(analysis=None, **settings):
     return only
 
 
+def scenario_of_a_fit(method):
+    """The method is given a Weibull regression of each replicate."""
+    options = {"standardize": {"vary": "z"}, "check_coverage": {"replicates": 20}}.get(method, {})
+    analyses = {
+        "aft": {"method": "aft", "formula": "x + z"},
+        "fit": {"method": method, "model": "aft", **options},
+    }
+    return scenario(analyses=analyses, covariates=COVARIATES, model="aft", censoring={"time": 15})
+
+
 def simulate(replicates=1, **settings):
     return Simulator(validate(Design, design(**settings))).simulate(1, 0, replicates)
 

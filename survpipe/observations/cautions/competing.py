@@ -15,8 +15,11 @@ from survpipe.observations.traits import is_right_censored
 def competing_events(given: Observations, result: Result) -> Iterator[ResultWarning]:
     """Hazards, their ratios and rank tests are right for the one cause, so they alone get no warning."""
     cause = result.options.get("cause")
-    if cause is None or not _survival_tables(result):
-        return
+    if cause is not None and _survival_tables(result):
+        yield from other_causes_censored(given, cause)
+
+
+def other_causes_censored(given: Observations, cause: object) -> Iterator[ResultWarning]:
     causes = given.frame["cause"].array
     others = given.count @ ((causes.codes >= 0) & (causes != label_text(cause)))
     if others:

@@ -27,8 +27,8 @@ def two_copies(frame):
 @cache
 def by_part(method):
     """The method's result for each part, and a function that runs it on one part alone."""
-    ((file, keys, options),) = (
-        (file, keys, dict(options))
+    ((file, keys, entries, options),) = (
+        (file, keys, entries, dict(options))
         for _, file, keys, entries in datasets()
         for options in entries.values()
         if options["method"] == method
@@ -36,7 +36,11 @@ def by_part(method):
     analyse, rows = getattr(survpipe, options.pop("method")), two_copies(pd.read_csv(file))
 
     def run(**more):
-        return analyse(survpipe.load(rows, **keys, **more), **options)
+        data, given = survpipe.load(rows, **keys, **more), {}
+        if "model" in options:
+            fit = dict(entries[options["model"]])
+            given["model"] = getattr(survpipe, fit.pop("method"))(data, **fit)
+        return analyse(data, **options | given)
 
     return run(for_each="part"), lambda part: run(include={"part": part})
 

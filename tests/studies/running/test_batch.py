@@ -4,11 +4,21 @@ import pytest
 from survpipe import InputError
 from survpipe.core.estimates import NUMBERS
 from survpipe.core.registry import METHODS
+from survpipe.observations.analysis import takes_fit
 from survpipe.studies.running import batch
 from survpipe.studies.running.analyses import prepare
 from survpipe.studies.running.batch import replay, run_batch
 from survpipe.studies.running.estimates import SCHEMA
-from tests.studies.support import COVARIATES, EXPONENTIAL, NORMAL, TWO_NORMALS, WEIBULL, in_batches, scenario
+from tests.studies.support import (
+    COVARIATES,
+    EXPONENTIAL,
+    NORMAL,
+    TWO_NORMALS,
+    WEIBULL,
+    in_batches,
+    scenario,
+    scenario_of_a_fit,
+)
 from tests.support import assert_close
 
 REGRESSION = {"model": "ph", "covariates": COVARIATES}
@@ -123,8 +133,10 @@ def test_every_method_runs_in_a_study(method):
         "compare_families": {"families": ["weibull", "lognormal"]},
         "life_test": {"stresses": {"z": {"law": "exponential", "use": 0}}},
     }
-    cell = scenario({"method": method, **options.get(method, {})}, size=60, **ARMS, **REGRESSION, **CENSORED)
-    rows = estimates(cell, 2)
+    analysis = {"method": method, **options.get(method, {})}
+    design = {"size": 60, **ARMS, **REGRESSION, **CENSORED}
+    cell = scenario_of_a_fit(method) if takes_fit(method) else scenario(analysis, **design)
+    rows = estimates(cell, 2).query("analysis == 'fit'")
     assert not rows["failed"].all()
     assert (rows.groupby(["population", "term"]).size() == 2).all()
 

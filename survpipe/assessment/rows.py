@@ -1,0 +1,44 @@
+"""The rows that a given fit can predict for."""
+
+import numpy as np
+
+from survpipe.core.arrays import FloatArray
+from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.result import Result
+from survpipe.fits.result import FitResult
+from survpipe.formulas.syntax import check_formula
+from survpipe.observations.analysis import find_record, formulas_among
+from survpipe.observations.data import Observations
+
+
+def columns_read(fit: Result) -> list[str]:
+    """The source columns on which its predictions depend."""
+    names = [name for text in formulas_among(fit.options).values() for name in check_formula(text).columns]
+    names += fit.options.get("stresses", ())
+    for role in ("group", "strata"):
+        if role in fit.roles and role in find_record(fit.method).uses:
+            names += fit.roles[role].split(", ")
+    return list(dict.fromkeys(names))
+
+
+def complete_rows(fit: FitResult, data: Observations) -> Observations:
+    """Those with a value in every column that the fit reads."""
+    for name in columns_read(fit):
+        if name not in data.source_columns:
+            raise InputError(
+                f"{data.account.source} has no column {name!r}, which the {fit.method} fit needs. "
+                f"{did_you_mean(name, data.source_columns)}"
+            )
+        data = data.without(data.source[name].isna().to_numpy(), f"{name}, which the fit needs, is missing")
+    return data
+
+
+def usual_times(data: Observations) -> FloatArray:
+    """Round times near the quartiles of the events."""
+    failed = np.isfinite(data.upper)
+    if not failed.any():
+        raise InputError(f"{data.account.source} has no events from which to choose times. Give `times`.")
+    quartiles = np.quantile(
+        data.upper[failed], [0.25, 0.5, 0.75], weights=data.count[failed], method="inverted_cdf"
+    )
+    return np.unique([float(f"{time:.2g}") for time in quartiles])

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+import survpipe
+from tests.assessment.test_validate import COLUMNS, ROWS, load
+from tests.support import assert_close, codes, from_r
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "options", "vary", "times"),
+    [
+        ("lung", "adjusted lung", {"formula": "age * sex"}, "sex", [180, 365]),
+        ("veteran", "adjusted strata", {"formula": "karno", "strata": "trt"}, "trt", [52, 100]),
+    ],
+)
+def test_cox_curves_agree_with_r(name, expected, options, vary, times):
+    data = load(ROWS[name]())
+    result = survpipe.standardize(
+        data, model=survpipe.cox(data, ties="breslow", **options), vary=vary, times=times
+    )
+    assert_close(result.tables["landmarks"]["survival"], np.transpose(from_r("assessment", expected)).ravel())
+    assert not result.warnings
+
+
+def test_weibull_curves_and_their_errors_agree_with_flexsurv():
+    data, expected = load(ROWS["gbsg"]()), from_r("standardized", "weibull")
+    fit = survpipe.aft(data, formula="hormon + log(nodes)")
+    tables = survpipe.standardize(data, model=fit, vary="hormon", times=[730, 1825]).tables
+    assert_close(tables["landmarks"]["survival"], expected["at1"] + expected["at2"], rtol=1e-5)
+    # Its Hessian is a numerical one.
+    assert_close(tables["landmarks"]["std_error"], expected["at1_se"] + expected["at2_se"], rtol=1e-4)
+    assert_close(tables["differences"]["estimate"], expected["contrast2_1"], rtol=1e-5)
+    assert_close(tables["differences"]["std_error"], expected["contrast2_1_se"], rtol=1e-4)
+
+
+def test_with_no_other_covariate_it_is_the_fits_own_prediction():
+    data = load(ROWS["veteran"]().assign(start=lambda rows: rows["time"] / 9), entry="start")
+    fit = survpipe.cox(data, formula="celltype")
+    found = survpipe.standardize(data, model=fit, vary="celltype", times=[50, 100]).tables["landmarks"]
+    own = fit.survival({"celltype": found["group"].unique()}, [50, 100])
+    assert_close(found.iloc[:, 1:], own.iloc[:, 1:])
+
+
+def test_counts_and_weights_weight_the_mean():
+    rows = ROWS["veteran"]().assign(k=lambda rows: 1 + rows["age"] % 3)
+    options = {
+        "model": survpipe.cox(load(rows), formula="trt + age"),
+        "vary": "trt",
+        "times": [80],
+        "details": False,
+    }
+    expected = survpipe.standardize(load(rows.loc[rows.index.repeat(rows["k"])]), **options).estimates()
+    for role in ("count", "weight"):
+        assert_close(
+            survpipe.standardize(load(rows, **{role: "k"}), **options).estimates().iloc[:, 2:],
+            expected.iloc[:, 2:],
+        )
+
+
+def test_doubtful_values_and_times_are_marked():
+    data = load(ROWS["veteran"]())
+    fit = survpipe.cox(data, formula="trt + age")
+    result = survpipe.standardize(
+        data, model=fit, vary="age", values=[60, 120], times=[80, 5000], reference=120
+    )
+    assert codes(result) == {"extrapolated", "not_predicted"}
+    assert result.tables["differences"][["group", "reference"]].iloc[0].tolist() == ["60", "120"]
+
+
+def test_a_column_that_would_not_be_varied_is_refused():
+    data = survpipe.load(ROWS["veteran"](), columns=COLUMNS, derive={"both": "trt * age", "half": "both / 2"})
+    fit = survpipe.cox(data, formula="trt + diagtime + half")
+    refusals = {"trt": "half, derived from trt", "karno": "does not depend on", "diagtime": "List a few"}
+    for vary, message in refusals.items():
+        with pytest.raises(survpipe.InputError, match=message):
+            survpipe.standardize(data, model=fit, vary=vary)
