@@ -1536,11 +1536,14 @@ def pla(
         ],
     ]
     | Any = "weibull",
+    formula: str | None = None,
+    membership_formula: str | None = None,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
     interval: Literal["wald", "profile"] = "wald",
     null_values: Mapping[str, float | Mapping[str, float]] | Any | None = None,
     times: _Floats = (),
+    predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     details: bool = True,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
@@ -1569,6 +1572,11 @@ def pla(
             'weibull'
         The family of every population, or a mapping from each population to its
         own.
+    formula : str | None, default None
+        Covariates of the location, with coefficients of their own in each
+        population.
+    membership_formula : str | None, default None
+        Covariates of the proportions, which then follow a multinomial logit.
     level : float, default 0.95
         Confidence level of every interval.
     sides : Literal['two', 'lower', 'upper'], default 'two'
@@ -1583,6 +1591,8 @@ def pla(
         population's.
     times : Sequence[float], default ()
         Landmark times at which estimates are given.
+    predict : Sequence[Mapping[str, bool | int | float | str]], default ()
+        Covariate values to predict at, such as `[{age: 60, arm: b}]`.
     details : bool, default True
         Whether to make the tables behind the figures, and for `lvpla` to fit
         PLA too.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from survpipe.core.options import Interval, Level, Sides, Times
+from survpipe.core.options import Interval, Level, Predict, Sides, Times
 from survpipe.core.result import ResultWarning
 from survpipe.inference.wald import Limits
 from survpipe.likelihood.newton import NOT_CONVERGED
@@ -12,6 +12,8 @@ from survpipe.mixtures.pla.estimates import estimate_pla
 from survpipe.mixtures.pla.likelihood import FullFit
 from survpipe.mixtures.shared import tables
 from survpipe.mixtures.shared.batched import batched_mixture
+from survpipe.mixtures.shared.covariates import LocationFormula, MembershipFormula
+from survpipe.mixtures.shared.estimates import ESTIMATES
 from survpipe.mixtures.shared.hypotheses import NullValues, read_hypothesis
 from survpipe.mixtures.shared.reading import NEEDS, Details, Families, check_populations, read_mixture
 from survpipe.mixtures.shared.result import MixtureResult
@@ -39,6 +41,7 @@ def _batched(pattern: Pattern, family: Any, level: float, sides: str, interval: 
     evidence=behind_populations,
     extrapolates=True,
     estimand="mixture",
+    estimates=ESTIMATES,
     lean={"details": False},
     batched=Batched(_batched, ignores=("details",), cost=_COST),
     cost=_COST,
@@ -49,22 +52,29 @@ def pla(
     data: Observations,
     *,
     family: Families = "weibull",
+    formula: LocationFormula = None,
+    membership_formula: MembershipFormula = None,
     level: Level = 0.95,
     sides: Sides = "two",
     interval: Interval = "wald",
     null_values: NullValues = None,
     times: Times = (),
+    predict: Predict = (),
     details: Details = True,
 ) -> MixtureResult:
     """Fit each population and its proportion, summing over the unknown labels of the censored rows."""
-    mixture = read_mixture(data, family)
+    mixture = read_mixture(data, family, formula, membership_formula, predict, nameless_events=True)
     problem = mixture.problem
     hypothesis = read_hypothesis(mixture, null_values) if null_values else None
-    model, full = estimate_pla(problem, mixture.names, Limits(level, sides, interval), mixture.windows)
+    limits = Limits(level, sides, interval)
+    model, full = estimate_pla(problem, mixture.names, limits, mixture.windows, mixture.covariates)
     result = MixtureResult(
         summary={"loglik": np.nan, "aic": np.nan, **mixture.summary(), "interval": interval, "level": level},
-        tables={"parameters": tables.parameter_table(mixture, model.term_estimates())},
-        warnings=mixture.undetermined_warnings(),
+        tables={
+            **tables.coefficient_tables(mixture, model),
+            "parameters": tables.parameter_table(mixture, model.term_estimates()),
+        },
+        warnings=[*mixture.warnings(), *mixture.undetermined_warnings()],
         _model=model,
     )
     if full is None or not full.converged:

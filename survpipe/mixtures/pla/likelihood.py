@@ -1,7 +1,10 @@
 """PLA on bare arrays: the ordinary likelihood of the mixture, maximised from several starts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import combinations
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -16,7 +19,7 @@ from survpipe.likelihood.rows import row_parts
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.solve import Fit, Reason
 from survpipe.mixtures.shared.parameters import Parameters
-from survpipe.mixtures.shared.problem import WIDTH, Problem, weight_of
+from survpipe.mixtures.shared.problem import Problem, covariates_of, membership_of, weight_of, with_covariates
 
 _CELLS_AT_ONCE = 200_000
 _SAME_MAXIMUM = 1e-5
@@ -39,7 +42,7 @@ class MixtureLikelihood(Objective):
         self, problem: Problem, windows: Sample | None, theta: FloatArray, scale: FloatArray
     ) -> None:
         self.problem, self.windows, self.theta, self.scale = problem, windows, theta, scale
-        self.parameters = Parameters(problem.families)
+        self.parameters = Parameters.of(problem)
         self.origin = self.parameters.pack(theta, np.ones(problem.k))[None]
         self.axes = np.diag(self.parameters.unit(scale))[None]
         shared = problem.regions if windows is None else _with_windows(problem.regions, windows)
@@ -48,13 +51,16 @@ class MixtureLikelihood(Objective):
             (rows.prepared(family), replace(shared, weight=None).prepared(family))
             for family, rows in zip(problem.families, problem.labelled, strict=True)
         ]
+        self._covariates = [(covariates_of(rows), covariates_of(shared)) for rows in problem.labelled]
+        self._odds = _OddsRows.of(problem.labelled, shared)
         self.rows = sum(len(rows.lower) + len(shared.lower) for rows in problem.labelled)
 
     @quietly
     def membership(self, estimate: FloatArray) -> FloatArray:
         """The probability that a row of each region belongs to each population, with shape (k, g)."""
         chances = np.array([self._parts(i, 1, estimate[None])[0, 0] for i in range(self.problem.k)])
-        joint = chances[:, : len(self.problem.weight)] + self.parameters.log_proportions(estimate)[:, None]
+        log_p = self.parameters.log_shares(estimate, membership_of(self.problem.regions))
+        joint = chances[:, : len(self.problem.weight)] + log_p
         return np.exp(joint - np.logaddexp.reduce(joint, axis=0))
 
     @quietly
@@ -68,43 +74,92 @@ class MixtureLikelihood(Objective):
         return Derivatives(loglik, score * unit, -hessian * unit[:, None] * unit)
 
     def _parts(self, population: int, which: int, estimate: FloatArray) -> FloatArray:
-        theta, sample = estimate[:, self.parameters.blocks[population]], self._samples[population][which]
-        return row_parts(self.problem.families[population], sample, theta[:, :1], _ORIGIN, theta[:, None, 1:])
+        """`which` is 0 for the population's own rows, and 1 for those that all share."""
+        family, sample = self.problem.families[population], self._samples[population][which]
+        theta, slopes = self.parameters.split(estimate, population)
+        shift = slopes @ self._covariates[population][which].T if slopes.shape[1] else _ORIGIN
+        return row_parts(family, sample, theta[:, :1], shift, theta[:, None, 1:])
 
     def _derivatives(self, estimate: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The information is the complete data's less what the missing labels hold (Louis 1982)."""
-        problem, weight, size = self.problem, self._weight, len(estimate)
-        log_p = self.parameters.log_proportions(estimate)
+        problem, weight, size, rows = self.problem, self._weight, len(estimate), self._odds
+        log_p = self.parameters.log_shares(estimate, rows.design[1:].T)
         shared = [self._parts(i, 1, estimate) for i in range(problem.k)]
-        joint = np.array([parts[0] for parts in shared]) + log_p.T[:, :, None]
+        joint = np.array([parts[0] for parts in shared]) + log_p[..., rows.shared].swapaxes(0, 1)
         mixed = np.logaddexp.reduce(joint, axis=0)
         member = np.exp(joint - mixed)
-        loglik = mixed @ weight + log_p @ problem.labelled_sizes
-        # The last population's log odds are a parameter too until the end, which keeps the sums symmetric.
-        score, hessian = np.zeros((size, self.width + 1)), np.zeros((size, self.width + 1, self.width + 1))
-        row_scores = np.empty((size, self.width + 1, len(weight)))
-        for i, (block, parts) in enumerate(zip(self.parameters.blocks, shared, strict=True)):
-            own, odds, width = (
-                self._parts(i, 0, estimate).sum(axis=2),
-                self.parameters.odds.start + i,
-                block.stop - block.start,
-            )
-            parts = np.where(member[i] > 0, parts, 0.0)
-            scores, expected = parts[1 : width + 1].swapaxes(0, 1), member[i] * weight
-            row_scores[:, block], row_scores[:, odds] = scores * member[i][:, None], member[i]
-            loglik += own[0]
-            _, score[:, block], bend = unpack(own + (parts * expected).sum(axis=2), width)
-            hessian[:, block, block] = bend + (scores * expected[:, None]) @ scores.mT
-            hessian[:, block, odds] = hessian[:, odds, block] = row_scores[:, block] @ weight
-            hessian[:, odds, odds] = expected.sum(axis=1)
-            score[:, odds] = hessian[:, odds, odds] + problem.labelled_sizes[i]
-        hessian -= (row_scores * weight) @ row_scores.mT
-        p, total = np.exp(log_p), problem.labelled_sizes.sum() + weight.sum()
-        score[:, self.parameters.odds] -= total * p
-        hessian[:, self.parameters.odds, self.parameters.odds] -= (
-            total * p[:, :, None] * (np.eye(problem.k) - p[:, None])
+        loglik = mixed @ weight + log_p.reshape(size, -1) @ rows.labelled.ravel()
+        # The last population's log odds are parameters too until the end, which keeps the sums symmetric.
+        z, each = (
+            np.broadcast_to(rows.design[:, rows.shared], (len(rows.design), len(weight))),
+            len(rows.design),
         )
-        return loglik, score[:, :-1], hessian[:, :-1, :-1]
+        width, all_odds = self.width + each, self.parameters.odds
+        score, hessian = np.zeros((size, width)), np.zeros((size, width, width))
+        row_scores = np.empty((size, width, len(weight)))
+        for i, (block, parts) in enumerate(zip(self.parameters.blocks, shared, strict=True)):
+            own, odds = (
+                self._parts(i, 0, estimate),
+                slice(all_odds.start + i * each, all_odds.start + (i + 1) * each),
+            )
+            (own_x, x), count = self._covariates[i], problem.families[i].size
+            parts = np.where(member[i] > 0, parts, 0.0)
+            scores, expected = parts[1 : count + 1].swapaxes(0, 1), member[i] * weight
+            if x.shape[1]:
+                scores = np.hstack([scores[:, :1], scores[:, :1] * x.T, scores[:, 1:]])
+            row_scores[:, block], row_scores[:, odds] = scores * member[i][:, None], z * member[i][:, None]
+            loglik += own[0].sum(axis=1)
+            score[:, block], bend = _sums(count, (own, own_x), (parts * expected, x))
+            hessian[:, block, block] = bend + (scores * expected[:, None]) @ scores.mT
+            hessian[:, block, odds] = row_scores[:, block] @ (z * weight).T
+            hessian[:, odds, block] = hessian[:, block, odds].mT
+            hessian[:, odds, odds] = row_scores[:, odds] @ (z * weight).T
+            score[:, odds] = hessian[:, odds, odds.start] + rows.design @ rows.labelled[i]
+        hessian -= (row_scores * weight) @ row_scores.mT
+        spread = (np.exp(log_p)[:, :, None] * rows.design).reshape(size, problem.k * each, -1)
+        score[:, all_odds] -= spread @ rows.total
+        alone = np.tile(spread @ (rows.design * rows.total).T, problem.k) * rows.same_population
+        hessian[:, all_odds, all_odds] -= alone - (spread * rows.total) @ spread.mT
+        return loglik, score[:, :-each], hessian[:, :-each, :-each]
+
+
+class _OddsRows(NamedTuple):
+    """The rows as the proportions see them. Without covariates they are all alike, and one stands for all."""
+
+    design: FloatArray
+    """Ones over the covariates, with shape (1 + m, n)."""
+    labelled: FloatArray
+    """The count that is known to be of each population, with shape (k, n)."""
+    total: FloatArray
+    shared: slice
+    """Where the regions and windows lie."""
+    same_population: FloatArray
+    """Marks the pairs of coefficients that belong to one population."""
+
+    @classmethod
+    def of(cls, labelled: Sequence[Sample], shared: Sample) -> Self:
+        parts, k = [*labelled, shared], len(labelled)
+        covariates, weights = np.concatenate(list(map(membership_of, parts))), list(map(weight_of, parts))
+        design = np.vstack([np.ones(len(covariates)), covariates.T])
+        blocks = np.kron(np.eye(k), np.ones((len(design), len(design))))
+        if len(design) == 1:
+            sizes = np.array([[each.sum()] for each in weights])
+            return cls(design[:, :1], sizes[:-1], sizes.sum(axis=0), slice(None), blocks)
+        owner, total = np.repeat(np.arange(k + 1), list(map(len, weights))), np.concatenate(weights)
+        counts = total * (owner == np.arange(k)[:, None])
+        return cls(design, counts, total, slice(len(total) - len(weights[-1]), None), blocks)
+
+
+def _sums(size: int, *rows: tuple[FloatArray, FloatArray]) -> tuple[FloatArray, FloatArray]:
+    """One population's score and Hessian, from sets of rows with their `row_parts` and their covariates."""
+    _, score, bend = unpack(reduce(np.add, (parts.sum(axis=2) for parts, _ in rows)), size)
+    if not rows[0][1].shape[1]:
+        return score, bend
+    _, slopes, across = unpack(reduce(np.add, (parts @ x for parts, x in rows)), size)
+    square = reduce(np.add, ((x.T * parts[size + 1][:, None]) @ x for parts, x in rows))
+    whole = np.block([[bend, across[:, :, 0].mT], [across[:, :, 0], square]])
+    order = np.r_[0, size : whole.shape[1], 1:size]
+    return np.hstack([score, slopes[..., 0]])[:, order], whole[:, order[:, None], order]
 
 
 store_by_fields(
@@ -170,7 +225,9 @@ def _climb(likelihood: MixtureLikelihood, shares: FloatArray) -> Maximum:
     """From the fits to each of a stack of divisions (k, g) of the unlabelled rows."""
     problem = likelihood.problem
     populations = np.tile(np.arange(problem.k), len(shares))
-    theta = problem.fit(populations, shares.reshape(len(populations), -1)).theta.reshape(-1, problem.k, WIDTH)
+    theta = problem.fit(populations, shares.reshape(len(populations), -1)).theta.reshape(
+        len(shares), problem.k, -1
+    )
     theta = np.where(np.isnan(theta), problem.rough_start.theta, theta)
     starts = likelihood.parameters.pack(theta, problem.labelled_sizes + shares.sum(axis=2))
     return maximise(likelihood.standard, (starts - likelihood.origin) / likelihood.unit)
@@ -226,4 +283,5 @@ def _favoured(unlabelled: FloatArray) -> IntArray:
 def _with_windows(regions: Sample, windows: Sample) -> Sample:
     region = None if regions.region is None else np.r_[regions.region, np.full(len(windows.lower), -1)]
     ends = np.r_[regions.lower, windows.lower], np.r_[regions.upper, windows.upper]
-    return Sample(*ends, np.r_[weight_of(regions), -weight_of(windows)], region=region, pieces=regions.pieces)
+    rows = Sample(*ends, np.r_[weight_of(regions), -weight_of(windows)], region=region, pieces=regions.pieces)
+    return with_covariates(rows, *(np.r_[of(regions), of(windows)] for of in (covariates_of, membership_of)))

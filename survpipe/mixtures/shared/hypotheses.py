@@ -16,6 +16,7 @@ from survpipe.inference.quantities import Quantity, evaluate
 from survpipe.inference.restricted import restricted_maximum
 from survpipe.inference.tables import chi_square_table, describe_hypothesis
 from survpipe.likelihood.solve import Fit
+from survpipe.mixtures.shared.coefficients import MEMBERSHIP, all_coefficients
 from survpipe.mixtures.shared.model import MixtureModel
 from survpipe.mixtures.shared.parameters import PROPORTION, Parameters
 from survpipe.mixtures.shared.reading import Mixture, keys_as_labels
@@ -46,8 +47,10 @@ class Hypothesis(NamedTuple):
 
 
 def read_hypothesis(mixture: Mixture, null_values: Mapping[str, Any]) -> Hypothesis:
-    parameters, stated = Parameters(mixture.problem.families), _by_population(null_values, mixture.names)
+    parameters, stated = Parameters.of(mixture.problem), _by_population(null_values, mixture.names)
     text = "; ".join(f"{name}: {describe_hypothesis(own)}" for name, own in stated.items() if own)
+    if mixture.covariates:
+        return _of_coefficients(mixture, text, list(stated.values()))
     rows, values, shares = [], [], {}
     for i, (family, own) in enumerate(zip(parameters.families, stated.values(), strict=True)):
         if PROPORTION in own:
@@ -62,6 +65,26 @@ def read_hypothesis(mixture: Mixture, null_values: Mapping[str, Any]) -> Hypothe
         return np.concatenate([evaluate(matrix, estimate), parameters.logits(estimate)[..., tested]], axis=-1)
 
     return Hypothesis(text, with_shares if tested else matrix, np.concatenate(values))
+
+
+def _of_coefficients(mixture: Mixture, text: str, stated: Sequence[Mapping[str, float]]) -> Hypothesis:
+    """A term of the membership is against the first population, which so has none of its own."""
+    found = all_coefficients(Parameters.of(mixture.problem), mixture.covariates)
+    known = {term: row for term, row in zip(found.terms, found.matrix, strict=True) if row.any()}
+    rows, values = [], []
+    for i, own in enumerate(stated):
+        for name, value in own.items():
+            if i == 0 and name.startswith(MEMBERSHIP) and all(name in other for other in stated):
+                continue
+            if (i, name) not in known:
+                advice = did_you_mean(name, [term for population, term in known if population == i])
+                raise InputError(
+                    f"`null_values`: with covariates it names coefficients, and {mixture.names[i]!r} has no "
+                    f"coefficient {name!r}. {advice}"
+                )
+            rows.append(known[i, name])
+            values.append(value)
+    return Hypothesis(text, np.array(rows), np.array(values))
 
 
 def _by_population(null_values: Mapping[str, Any], names: Sequence[str]) -> dict[str, dict[str, float]]:

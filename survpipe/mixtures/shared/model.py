@@ -1,7 +1,7 @@
 """A fitted mixture, as it is stored and as it predicts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,11 +13,13 @@ from survpipe.core.numerics import finite_or_nan, quietly
 from survpipe.core.state import stored_as
 from survpipe.families import Family
 from survpipe.fits.model import Draws, ParametricModel, Window, draw_within, term_covariance
-from survpipe.fits.rows import Split, survival_by_part
+from survpipe.fits.rows import Split, prediction_table, survival_by_part
 from survpipe.inference.inference import Inference
 from survpipe.inference.laws import Laws
 from survpipe.inference.quantities import Function
 from survpipe.inference.wald import Estimates, Limits
+from survpipe.mixtures.shared.coefficients import all_coefficients
+from survpipe.mixtures.shared.covariates import Covariates
 from survpipe.mixtures.shared.parameters import PROPORTION, Parameters
 
 
@@ -29,18 +31,24 @@ class MixtureModel(ParametricModel):
     names: Sequence[str]
     families: Sequence[Family]
     inference: Inference
+    covariates: Covariates = field(default_factory=Covariates)
 
     @classmethod
     def without_estimate(
-        cls, names: Sequence[str], families: Sequence[Family], limits: Limits
+        cls,
+        names: Sequence[str],
+        families: Sequence[Family],
+        limits: Limits,
+        covariates: Covariates | None = None,
     ) -> "MixtureModel":
-        nothing = np.full((1, Parameters(families).width), np.nan)
+        covariates = covariates or Covariates()
+        nothing = np.full((1, Parameters(families, *covariates.slopes).width), np.nan)
         inference = Inference(limits, nothing, nothing[..., None] * nothing, nothing)
-        return cls(names, families, inference.with_wald())
+        return cls(names, families, inference.with_wald(), covariates)
 
     @cached_property
     def parameters(self) -> Parameters:
-        return Parameters(self.families)
+        return Parameters(self.families, *self.covariates.slopes)
 
     @property
     def joint(self) -> Inference:
@@ -51,7 +59,7 @@ class MixtureModel(ParametricModel):
         return bool(np.isfinite(self.inference.point).all())
 
     def term_estimates(self) -> Estimates:
-        """For each of the parameters' `terms`."""
+        """For each of the parameters' `terms`, at the mean of any covariates."""
         found = self.inference.estimates(self.parameters.unbounded_terms)
         (estimate, lower, upper), growth = self._bounded(np.array([found.estimate, found.lower, found.upper]))
         return Estimates(
@@ -59,51 +67,85 @@ class MixtureModel(ParametricModel):
         )
 
     def covariance(self) -> pd.DataFrame:
+        """With covariates, of the coefficients."""
+        if not self.covariates:
+            return self.term_covariance()
+        terms, matrix = all_coefficients(self.parameters, self.covariates)
+        return term_covariance(self.inference.linearise(matrix), 1.0, self._index(terms))
+
+    def term_covariance(self) -> pd.DataFrame:
         found = self.inference.linearise(self.parameters.unbounded_terms)
-        terms = [(self.names[i], name) for i, name in self.parameters.terms]
-        index = pd.MultiIndex.from_tuples(terms, names=["population", "term"])
-        return term_covariance(found, self._bounded(found.value)[1], index)
+        return term_covariance(found, self._bounded(found.value)[1], self._index(self.parameters.terms))
 
     def survival(self, rows: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
-        def read(i: int) -> dict[str, FloatArray]:
-            theta = partial(_block_of, block=self.parameters.blocks[i])
+        split = Split("population", labels=self.names)
+
+        def read(i: int, covariates: FloatArray) -> dict[str, FloatArray]:
+            theta = partial(self.parameters.theta, population=i, covariates=covariates)
             return Laws(self.inference, self.families[i], theta).survival(times).columns("survival")
 
-        return survival_by_part(Split("population", labels=self.names), rows[[]], times, read)
+        if self.covariates.location is None:
+            return survival_by_part(split, rows[[]], times, partial(read, covariates=np.zeros((1, 0))))
+        x, everyone = self.covariates.location.matrix(rows), np.arange(len(rows))
+        parts = [(i, everyone, times, read(i, x)) for i in range(len(self.names))]
+        return prediction_table(split, "time", parts)
 
     @quietly
-    def at(self, times: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each population's survival and its probability among survivors (k, t); the mixture's survival."""
-        own, joint = self._log_survivals(self.inference.point[0], times)
-        mixed = np.logaddexp.reduce(joint, axis=0)
-        return np.exp(own), np.exp(joint - mixed), np.exp(mixed)
+    def at(
+        self, times: FloatArray, rows: pd.DataFrame | None = None
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each population's survival and its probability among survivors (n, k, t); the mixture's (n, t).
+
+        With no `rows`, there is one at the mean of any covariates.
+        """
+        matrices = self.covariates.matrices(rows)
+        own, joint = self._log_survivals(self.inference.point[0], times[:, None], *matrices)
+        mixed = np.logaddexp.reduce(joint, axis=1, keepdims=True)
+        return np.exp(own).T, np.exp(joint - mixed).T, np.exp(mixed[:, 0]).T
 
     def log_survival(self, rows: pd.DataFrame, times: FloatArray) -> Function:
-        return lambda parameters: np.logaddexp.reduce(self._log_survivals(parameters, times)[1], axis=-2)
+        matrices = self.covariates.matrices(rows)
+        return lambda at: np.logaddexp.reduce(self._log_survivals(at, times, *matrices)[1], axis=-2)
 
+    @quietly
     def risk_score(self, rows: pd.DataFrame) -> FloatArray:
-        return np.zeros(len(rows))
+        """The populations' median lives, averaged with the row's proportions, and negated."""
+        if not self.covariates:
+            return np.zeros(len(rows))
+        laws, log_shares = self._laws(rows)
+        medians = [family.quantile(np.array(0.5), theta) for family, theta in laws]
+        return -(np.exp(log_shares) * medians).sum(axis=0)
 
     @quietly
     def draw(self, rows: pd.DataFrame, window: Window, rng: np.random.Generator, size: int) -> Draws:
-        point, (first, second) = self.inference.point[0], rng.random((2, size, len(rows)))
-        laws = [
-            (family, point[block])
-            for family, block in zip(self.families, self.parameters.blocks, strict=True)
-        ]
+        (laws, log_shares), (first, second) = self._laws(rows), rng.random((2, size, len(rows)))
         inside = np.array([family.log_interval(*window, theta) for family, theta in laws])
-        chances = special.softmax(inside + self.parameters.log_proportions(point)[:, None], axis=0)
+        chances = special.softmax(inside + log_shares, axis=0)
         population = (first > np.cumsum(chances, axis=0)[:-1, None]).sum(axis=0)
         times = np.array([draw_within(family, theta, window, second) for family, theta in laws])
+        times[..., np.isnan(log_shares).any(axis=0) & np.ones(len(rows), dtype=bool)] = np.nan
         return Draws(np.take_along_axis(times, population[None], axis=0)[0], population)
 
-    def _log_survivals(self, parameters: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each population's, with shape (..., k, t); and the same times its proportion."""
-        laws = zip(self.families, self.parameters.blocks, strict=True)
-        own = np.stack(
-            [family.log_survival(times, _block_of(parameters, block)) for family, block in laws], axis=-2
-        )
-        return own, own + self.parameters.log_proportions(parameters)[..., None]
+    def _laws(self, rows: pd.DataFrame) -> tuple[list[tuple[Family, FloatArray]], FloatArray]:
+        """Each population's family with its parameters in each row, and the rows' log proportions."""
+        point, (x, membership) = self.inference.point[0], self.covariates.matrices(rows)
+        laws = [(family, self.parameters.theta(point, i, x)) for i, family in enumerate(self.families)]
+        return laws, self.parameters.log_shares(point, membership)
+
+    def _log_survivals(
+        self, parameters: FloatArray, times: FloatArray, x: FloatArray, membership: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Each population's, with shape (..., k, n); and the same times its proportion."""
+        each = [
+            family.log_survival(times, self.parameters.theta(parameters, i, x))
+            for i, family in enumerate(self.families)
+        ]
+        own = np.stack(each, axis=-2)
+        return own, own + self.parameters.log_shares(parameters, membership)
+
+    def _index(self, terms: Sequence[tuple[int, str]]) -> pd.MultiIndex:
+        named = [(self.names[i], name) for i, name in terms]
+        return pd.MultiIndex.from_tuples(named, names=["population", "term"])
 
     @quietly
     def _bounded(self, unbounded: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -112,7 +154,3 @@ class MixtureModel(ParametricModel):
         shares = [name == PROPORTION for _, name in self.parameters.terms]
         values = np.where(shares, special.expit(unbounded), np.where(logged, np.exp(unbounded), unbounded))
         return values, np.where(shares, values * (1 - values), np.where(logged, values, 1.0))
-
-
-def _block_of(parameters: FloatArray, block: slice) -> FloatArray:
-    return parameters[..., None, block]

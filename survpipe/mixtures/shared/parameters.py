@@ -4,25 +4,36 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Self
 
 import numpy as np
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
 from survpipe.families import Family
+from survpipe.mixtures.shared.problem import Problem, at_covariates, membership_of, split_slopes
 
 PROPORTION = "proportion"
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """Each population's own in turn, then the log odds of each but the last against the last."""
+    """Each population's own in turn, as in `Problem`, then the log odds of all others against the last.
+
+    Each of the log odds is followed by its slopes. Covariates are centred, so the rest hold at their means.
+    """
 
     families: Sequence[Family]
+    slopes: int = 0
+    membership_slopes: int = 0
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        return cls(problem.families, problem.slopes, membership_of(problem.regions).shape[1])
 
     @cached_property
     def blocks(self) -> list[slice]:
-        ends = accumulate((family.size for family in self.families), initial=0)
+        ends = accumulate((family.size + self.slopes for family in self.families), initial=0)
         return [slice(*pair) for pair in pairwise(ends)]
 
     @property
@@ -31,7 +42,7 @@ class Parameters:
 
     @property
     def width(self) -> int:
-        return self.odds.start + len(self.families) - 1
+        return self.odds.start + (len(self.families) - 1) * (1 + self.membership_slopes)
 
     @cached_property
     def terms(self) -> list[tuple[int, str]]:
@@ -48,19 +59,44 @@ class Parameters:
         return [*own, *((i, PROPORTION) for i in range(len(self.families)))]
 
     def pack(self, theta: FloatArray, sizes: FloatArray) -> FloatArray:
-        """From parameters (..., k, WIDTH) and the populations' sizes (..., k)."""
-        own = [theta[..., i, : family.size] for i, family in enumerate(self.families)]
-        return np.concatenate([*own, np.log(sizes[..., :-1] / sizes[..., -1:])], axis=-1)
+        """From padded parameters (..., k, width) and the populations' sizes (..., k)."""
+        own = [theta[..., i, : family.size + self.slopes] for i, family in enumerate(self.families)]
+        odds = np.log(sizes[..., :-1] / sizes[..., -1:])[..., None] * np.eye(1 + self.membership_slopes)[0]
+        return np.concatenate([*own, odds.reshape(*sizes.shape[:-1], -1)], axis=-1)
 
     def unit(self, scale: FloatArray) -> FloatArray:
         """A large change in each parameter, from that in each population's own."""
-        k = len(self.families)
-        return np.r_[self.pack(scale, np.ones(k))[: self.odds.start], np.ones(k - 1)]
+        unit = self.pack(scale, np.ones(len(self.families)))
+        unit[self.odds] = 1.0
+        return unit
+
+    def split(self, estimate: FloatArray, population: int) -> tuple[FloatArray, FloatArray]:
+        """A population's working parameters, and its slopes."""
+        return split_slopes(self.families[population], estimate[..., self.blocks[population]], self.slopes)
+
+    def theta(self, estimate: FloatArray, population: int, covariates: FloatArray) -> FloatArray:
+        """A population's working parameters in each of n rows, with shape (..., n, size)."""
+        return at_covariates(self.families[population], estimate[..., self.blocks[population]], covariates)
+
+    def log_odds(self, estimate: FloatArray) -> FloatArray:
+        """The intercept and slopes of every population against the last, with shape (..., k, 1 + m)."""
+        each = 1 + self.membership_slopes
+        odds = np.concatenate([estimate[..., self.odds], np.zeros((*estimate.shape[:-1], each))], axis=-1)
+        return odds.reshape(*estimate.shape[:-1], len(self.families), each)
 
     @quietly
     def log_proportions(self, estimate: FloatArray) -> FloatArray:
-        odds = np.concatenate([estimate[..., self.odds], np.zeros((*estimate.shape[:-1], 1))], axis=-1)
+        odds = self.log_odds(estimate)[..., 0]
         return odds - np.logaddexp.reduce(odds, axis=-1, keepdims=True)
+
+    @quietly
+    def log_shares(self, estimate: FloatArray, membership: FloatArray) -> FloatArray:
+        """The log proportions in each of n rows, with shape (..., k, n); or (..., k, 1) if all are alike."""
+        if not self.membership_slopes:
+            return self.log_proportions(estimate)[..., None]
+        odds = self.log_odds(estimate)
+        odds = odds[..., :1] + odds[..., 1:] @ membership.T
+        return odds - np.logaddexp.reduce(odds, axis=-2, keepdims=True)
 
     @quietly
     def logits(self, estimate: FloatArray) -> FloatArray:
@@ -70,6 +106,6 @@ class Parameters:
     def unbounded_terms(self, estimate: FloatArray) -> FloatArray:
         """`terms` on the scales of their limits: the log of a positive one, and the logit of a proportion."""
         logits, columns = self.logits(estimate), []
-        for i, (family, block) in enumerate(zip(self.families, self.blocks, strict=True)):
-            columns += [family.combine(estimate[..., block]), logits[..., i : i + 1]]
+        for i, family in enumerate(self.families):
+            columns += [family.combine(self.split(estimate, i)[0]), logits[..., i : i + 1]]
         return np.concatenate(columns, axis=-1)

@@ -1,7 +1,7 @@
 """A mixture as bare arrays: each population's own rows, and the regions that hold the unlabelled rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from math import lgamma
 from typing import Any, NamedTuple, Self, cast
@@ -18,7 +18,8 @@ from survpipe.likelihood.sample import Sample
 from survpipe.mixtures.lvpla.transport import IMPOSSIBLE
 
 WIDTH = 3
-"""Parameters are padded with zeros to this length, so that populations of any families share an array."""
+"""A population's parameters are in the solver's order: the location, its q slopes, and the family's others.
+They are padded with zeros to the length WIDTH + q, so that populations of any families share an array."""
 
 _CELLS_AT_ONCE = 1_000_000
 # The work of a fit, in evaluations of its rows. Families outside location-scale use finite differences.
@@ -40,11 +41,21 @@ class Fits(NamedTuple):
         return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2) * sizes[:, None])
 
 
+@stored_as("mixture_rows")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CovariateRows(Sample):
+    """One sample with standardised columns: (n, q) for the location, and (n, m) for the membership."""
+
+    covariates: FloatArray
+    membership: FloatArray
+
+
 @stored_as("mixture_problem")
 @dataclass(frozen=True, eq=False)
 class Problem:
     """k populations and the g distinct regions of the unlabelled rows, in order of time.
 
+    Rows with different covariates are in different regions. Under PLA a region may be an exact time.
     An assignment is an array of shape (k, g): how many rows of each region go to each population.
     """
 
@@ -65,6 +76,7 @@ class Problem:
         rows = rows_of(sample, population < 0)
         keys: list[np.ndarray] = [rows.upper, rows.lower, position_in_time(rows)]
         keys = keys if rows.region is None else [rows.region, *keys]
+        keys = [*membership_of(rows).T, *covariates_of(rows).T, *keys]
         order = np.lexsort(keys)
         first = np.ones(len(order), dtype=bool)
         first[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
@@ -77,6 +89,16 @@ class Problem:
     @property
     def k(self) -> int:
         return len(self.families)
+
+    @property
+    def slopes(self) -> int:
+        """Of each population's location."""
+        return covariates_of(self.regions).shape[1]
+
+    @property
+    def width(self) -> int:
+        """Of one population's padded parameters."""
+        return WIDTH + self.slopes
 
     @cached_property
     def weight(self) -> FloatArray:
@@ -115,24 +137,26 @@ class Problem:
     def gains(self, theta: FloatArray) -> FloatArray:
         """What a row of each region adds to the objective in each population, with shape (k, g)."""
         chances = [
-            log_chance(family, self.regions, at[: family.size])
-            for family, at in zip(self.families, theta, strict=True)
+            log_chance(family, self.regions, at) for family, at in zip(self.families, theta, strict=True)
         ]
         return np.fmax(chances, IMPOSSIBLE) + self.log_proportions[:, None]
 
     def fit(self, populations: IntArray, weights: FloatArray, start: FloatArray | None = None) -> Fits:
         """Fit each of b populations to its own rows and to `weights` (b, g) rows of each region."""
-        size = len(populations)
-        fits = Fits(np.zeros((size, WIDTH)), np.zeros((size, WIDTH, WIDTH)), np.zeros(size))
-        together = max(1, _CELLS_AT_ONCE // self._table.shape[1])
+        size, width, slopes = len(populations), self.width, self.slopes
+        fits = Fits(np.zeros((size, width)), np.zeros((size, width, width)), np.zeros(size))
+        together = max(1, _CELLS_AT_ONCE // (self._table.shape[1] * (1 + slopes)))
         for family in dict.fromkeys(self.families):
             own = np.flatnonzero(np.array([other is family for other in self.families])[populations])
-            width = slice(family.size)
+            used = slice(family.size + slopes)
             for first in range(0, len(own), together):
                 batch = own[first : first + together]
                 sample = self.sample(populations[batch], weights[batch])
-                fit = fit_batch(family, sample, start=None if start is None else start[batch, width])
-                fits.theta[batch, width], fits.covariance[batch, width, width] = fit.estimate, fit.covariance
+                covariates = self._covariates[populations[batch]] if slopes else None
+                fit = fit_batch(
+                    family, sample, covariates, start=None if start is None else start[batch, used]
+                )
+                fits.theta[batch, used], fits.covariance[batch, used, used] = fit.estimate, fit.covariance
                 fits.loglik[batch] = np.where(fit.converged, fit.loglik, -np.inf)
         if start is not None and (failed := fits.loglik == -np.inf).any():
             for part, afresh in zip(
@@ -150,7 +174,8 @@ class Problem:
     def completed(self, assignment: FloatArray) -> "Problem":
         """The problem in which every row is labelled with the population that it was assigned to."""
         batch, regions = self.sample(np.arange(self.k), assignment), rows_of(self.regions, np.arange(0))
-        labelled = tuple(rows_of(batch.take(i), weight_of(batch)[i] > 0) for i in range(self.k))
+        lines = (with_covariates(batch.take(i), self._covariates[i]) for i in range(self.k))
+        labelled = tuple(rows_of(line, weight_of(line) > 0) for line in lines)
         return Problem(self.families, labelled, regions, np.arange(0), np.zeros(self.k))
 
     @cached_property
@@ -174,7 +199,7 @@ class Problem:
         """
         alone, shared = self.rough_fits.loglik == -np.inf
         for i in np.flatnonzero(alone & ~shared):
-            alone[i] = self.families[i].size < 3 or distinct_exact_values(self.labelled[i]) < 3
+            alone[i] = self.families[i].size < 3 or not _spans_a_law(self.labelled[i])
         return alone
 
     @cached_property
@@ -195,6 +220,39 @@ class Problem:
         pieces = next((rows.pieces for rows in (regions, *self.labelled) if rows.pieces is not None), None)
         return table if pieces is None else replace(table, region=lines("region", -1), pieces=pieces)
 
+    @cached_property
+    def _covariates(self) -> FloatArray:
+        """Those of `_table`, with shape (k, n, q)."""
+        table = np.zeros((*self._table.shape, self.slopes))
+        for line, rows in zip(table, self.labelled, strict=True):
+            line[: len(rows.lower)] = covariates_of(rows)
+        table[:, table.shape[1] - len(self.weight) :] = covariates_of(self.regions)
+        return table
+
+
+def covariates_of(rows: Sample) -> FloatArray:
+    return rows.covariates if isinstance(rows, CovariateRows) else np.zeros((len(rows.lower), 0))
+
+
+def membership_of(rows: Sample) -> FloatArray:
+    return rows.membership if isinstance(rows, CovariateRows) else np.zeros((len(rows.lower), 0))
+
+
+def with_covariates(rows: Sample, covariates: FloatArray, membership: FloatArray | None = None) -> Sample:
+    membership = covariates[:, :0] if membership is None else membership
+    if not covariates.shape[1] + membership.shape[1]:
+        return rows
+    own = {part.name: getattr(rows, part.name) for part in fields(Sample)}
+    return CovariateRows(**own, covariates=covariates, membership=membership)
+
+
+def _spans_a_law(rows: Sample) -> bool:
+    """Whether the exact rows leave two degrees of freedom about a regression through them."""
+    exact, x = rows.lower == rows.upper, covariates_of(rows)
+    design = np.column_stack([np.ones(len(x)), x])[exact]
+    enough = distinct_exact_values(rows) >= WIDTH + x.shape[1]
+    return bool(enough and np.linalg.matrix_rank(design) == design.shape[1])
+
 
 def weight_of(rows: Sample) -> FloatArray:
     assert rows.weight is not None
@@ -208,6 +266,8 @@ def distinct_exact_values(rows: Sample) -> int:
 def rows_of(sample: Sample, which: BoolArray | IntArray) -> Sample:
     """Some rows of a single sample, without their truncation."""
     rows = Sample(sample.lower[which], sample.upper[which], weight_of(sample)[which])
+    if isinstance(sample, CovariateRows):
+        rows = with_covariates(rows, sample.covariates[which], sample.membership[which])
     if sample.region is None or not (sample.region[which] >= 0).any():
         return rows
     return replace(rows, region=sample.region[which], pieces=sample.pieces)
@@ -231,23 +291,43 @@ def add_pieces(log_chances: FloatArray, owner: IntArray) -> FloatArray:
     return np.logaddexp.reduceat(log_chances, np.flatnonzero(np.diff(owner, prepend=-1)), axis=-1)
 
 
+def split_slopes(family: Family, theta: FloatArray, slopes: int) -> tuple[FloatArray, FloatArray]:
+    """One population's parameters as the family's own, at the mean covariates, and the slopes."""
+    if not slopes:
+        return theta[..., : family.size], theta[..., :0]
+    return theta[..., np.r_[0, 1 + slopes : family.size + slopes]], theta[..., 1 : 1 + slopes]
+
+
+def at_covariates(family: Family, theta: FloatArray, covariates: FloatArray) -> FloatArray:
+    """From one population's parameters to the family's in each of n rows, with shape (..., n, size)."""
+    own, slopes = split_slopes(family, theta, covariates.shape[1])
+    rows = np.repeat(own[..., None, :], len(covariates), axis=-2)
+    rows[..., 0] += slopes @ covariates.T
+    return rows
+
+
 def log_chance(family: Family, rows: Sample, theta: FloatArray) -> FloatArray:
-    """The log probability of each censored row."""
+    """The log probability of each row, or an exact row's log density, at one population's padded `theta`."""
     lower, upper, owner = pieces_of(rows)
-    return add_pieces(log_intervals(family, lower, upper, theta), owner)
+    covariates = covariates_of(rows)
+    at = at_covariates(family, theta, covariates[owner]) if covariates.shape[1] else theta[: family.size]
+    return add_pieces(log_intervals(family, lower, upper, at), owner)
 
 
 def log_intervals(family: Family, lower: FloatArray, upper: FloatArray, theta: FloatArray) -> FloatArray:
     """As `family.log_interval`, but a row with an open end costs one tail and not four."""
-    right, left = upper == np.inf, (lower == -np.inf) & (upper < np.inf)
+    right, left, exact = upper == np.inf, (lower == -np.inf) & (upper < np.inf), lower == upper
     result = np.empty(np.broadcast_shapes(lower.shape, theta.shape[:-1]))
+    by_row = theta.ndim > 1 and theta.shape[-2] > 1
     for rows, function, ends in (
         (right, family.log_survival, [lower]),
         (left, family.log_cdf, [upper]),
-        (~(right | left), family.log_interval, [lower, upper]),
+        (exact & ~(right | left), family.log_density, [lower]),
+        (~(right | left | exact), family.log_interval, [lower, upper]),
     ):
         if rows.any():
-            result[..., rows] = cast(Any, function)(*(end[rows] for end in ends), theta)
+            at = theta[..., rows, :] if by_row else theta
+            result[..., rows] = cast(Any, function)(*(end[rows] for end in ends), at)
     return result
 
 

@@ -12,8 +12,16 @@ from survpipe.core.errors import InputError, counted, did_you_mean, listing, nam
 from survpipe.core.options import Probability
 from survpipe.core.result import ResultWarning
 from survpipe.families import Family, FamilyName, get_family
+from survpipe.formulas.columns import measure_columns
 from survpipe.likelihood.sample import Sample, sample_of
-from survpipe.mixtures.shared.problem import Problem, distinct_exact_values
+from survpipe.mixtures.shared.covariates import Covariates
+from survpipe.mixtures.shared.problem import (
+    Problem,
+    covariates_of,
+    distinct_exact_values,
+    membership_of,
+    with_covariates,
+)
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
 from survpipe.observations.record import Options
@@ -60,16 +68,21 @@ class Mixture:
     unlabelled: IntArray
     """The positions in `data` of the rows of unknown population."""
     windows: Sample | None
+    covariates: Covariates
 
     def summary(self) -> dict[str, Any]:
         families = {name: family.name for name, family in zip(self.names, self.problem.families, strict=True)}
         return {"families": families, "n": self.data.subjects, "unlabelled": self.problem.unlabelled}
 
+    def warnings(self) -> list[ResultWarning]:
+        """Of the rows that were dropped, and of the formulas."""
+        return [*self.data.warnings, *self.covariates.warnings()]
+
     def undetermined_warnings(self) -> list[ResultWarning]:
         warnings = []
         for i in np.flatnonzero(self.problem.undetermined):
-            name, family = self.names[i], self.problem.families[i]
-            values = distinct_exact_values(self.problem.labelled[i])
+            name, family, rows = self.names[i], self.problem.families[i], self.problem.labelled[i]
+            values = distinct_exact_values(rows)
             cause = (
                 f"has {counted(values, 'distinct exact value')}, too few for the {family.name} family, so "
                 "its likelihood has no bounded maximum"
@@ -79,9 +92,23 @@ class Mixture:
             advice = (
                 "Merge it with another population, exclude it, or give it a family with fewer parameters."
             )
+            if self.covariates.location and self.problem.slopes and values >= family.size:
+                cause, advice = _regression_fault(rows, self.covariates.location.kept)
             message = f"The population {name!r} {cause}, and the mixture has no estimate. {advice}"
             warnings.append(ResultWarning("no_finite_estimate", message, name))
         return warnings
+
+
+def _regression_fault(rows: Sample, columns: Sequence[str]) -> tuple[str, str]:
+    """Why a population's own rows do not determine its regression, and what to do."""
+    failed = rows.upper < np.inf
+    lost = measure_columns(covariates_of(rows)[failed]).collinear
+    if lost.any() and failed.sum() > len(columns) + 1:
+        names = listing([name for name, gone in zip(columns, lost, strict=True) if gone])
+        cause = f"has no events that show the effect of {names}, as when a level has none"
+        return cause, "Merge that level with another, or take the term out of `formula`."
+    cause = f"has no finite estimate of {counted(len(columns), 'slope')} and a law from its own rows"
+    return cause, "Use fewer terms in `formula`, or merge it with another population."
 
 
 def check_populations(data: Observations, options: Options) -> None:
@@ -116,16 +143,36 @@ def families_of(family: str | Mapping[str, str], names: Sequence[str]) -> list[F
     return [get_family(name) for name in chosen]
 
 
-def read_mixture(data: Observations, family: str | Mapping[str, str]) -> Mixture:
+def read_mixture(
+    data: Observations,
+    family: str | Mapping[str, str],
+    formula: str | None = None,
+    membership_formula: str | None = None,
+    predict: Sequence[Mapping[str, Any]] = (),
+    *,
+    nameless_events: bool = False,
+) -> Mixture:
+    """`nameless_events` says whether an exact row may lack its population."""
+    covariates, data = Covariates.read(data, formula, membership_formula, predict)
+    if covariates:
+        # Dropping the rows that lack a covariate may have taken a whole population.
+        check_populations(data, {"family": family})
     codes, names = data.labels("population")
-    if (nameless := data.exact & (codes < 0)).any():
-        raise InputError(
-            f"{data.account.source}: a row with an exact time must show its population "
-            f"({name_lines(data.line[nameless].tolist())}). Fill it in, or exclude the row."
-        )
     families = families_of(family, names)
-    sample, windows = _inside_windows(_checked_sample(data, families, codes))
-    return Mixture(data, names, Problem.of(families, sample, codes), np.flatnonzero(codes < 0), windows)
+    if (nameless := data.exact & (codes < 0)).any():
+        alike = len({each.discrete for each in families}) == 1
+        if not (nameless_events and alike):
+            other = ", or use `pla`" if alike else ", since a discrete and a continuous law cannot share it"
+            raise InputError(
+                f"{data.account.source}: a row with an exact time must show its population "
+                f"({name_lines(data.line[nameless].tolist())}). Fill it in, or exclude the row{other}."
+            )
+    sample = _checked_sample(data, families, codes)
+    if covariates:
+        sample = with_covariates(sample, *covariates.matrices(data.source.reset_index(drop=True)))
+    sample, windows = _inside_windows(sample)
+    problem = Problem.of(families, sample, codes)
+    return Mixture(data, names, problem, np.flatnonzero(codes < 0), windows, covariates)
 
 
 def in_order(option: str, values: Mapping[str, Value], names: Sequence[str]) -> list[Value]:
@@ -167,8 +214,11 @@ def _inside_windows(sample: Sample) -> tuple[Sample, Sample | None]:
     size = len(sample.lower)
     start = np.full(size, -np.inf) if sample.entry is None else sample.entry
     end = np.full(size, np.inf) if sample.truncated_after is None else sample.truncated_after
-    distinct, position = np.unique(np.column_stack([start, end]), axis=0, return_inverse=True)
-    windows = Sample(distinct[:, 0], distinct[:, 1], np.bincount(position, sample.weight).astype(np.float64))
+    columns = covariates_of(sample), membership_of(sample)
+    keys = np.column_stack([start, end, *columns])
+    _, first, position = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    windows = Sample(start[first], end[first], np.bincount(position, sample.weight).astype(np.float64))
+    windows = with_covariates(windows, *(each[first] for each in columns))
     return replace(
         sample, lower=np.maximum(sample.lower, start), upper=np.minimum(sample.upper, end)
     ), windows

@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.fits.rows import describe_rows
+from survpipe.formulas.recipe import as_frame
 from survpipe.inference.profile import profile_heights
+from survpipe.inference.tables import coefficient_table
 from survpipe.inference.wald import Estimates
 from survpipe.likelihood.solve import Fit
+from survpipe.mixtures.shared.coefficients import location_coefficients, membership_coefficients
 from survpipe.mixtures.shared.model import MixtureModel
 from survpipe.mixtures.shared.parameters import PROPORTION, Parameters
 from survpipe.mixtures.shared.problem import pieces_of, weight_of
@@ -21,6 +25,7 @@ from survpipe.observations.data import REGION, RIGHT
 
 _CURVE_POINTS = 101
 _LABELLED_SHOWN = 2000
+_AVERAGED_ROWS = 1000
 _REACH = 3.0
 # With many rows the profile is near a parabola, and each point is dear.
 _MANY_ROWS = 5000
@@ -67,11 +72,40 @@ def membership_table(mixture: Mixture, membership: FloatArray) -> pd.DataFrame:
     return row_table(mixture, rows, populations, probability=by_row.ravel())
 
 
-def curve_table(model: MixtureModel, times: FloatArray) -> pd.DataFrame:
-    survival, probability, _ = model.at(times)
+def coefficient_tables(mixture: Mixture, model: MixtureModel) -> dict[str, pd.DataFrame]:
+    """Those that a fit with covariates has."""
+    parameters, covariates, made = model.parameters, model.covariates, {}
+    if covariates:
+        on_log_time = all(family.location_shifts == "log_time" for family in model.families)
+        found = location_coefficients(parameters, covariates)
+        made["coefficients"] = found, covariates.location, "time_ratio" if on_log_time else None
+    if covariates.membership:
+        found = membership_coefficients(parameters, covariates)
+        made["membership_coefficients"] = found, covariates.membership, "odds_ratio"
+    tables = {}
+    for name, (found, predictor, ratio) in made.items():
+        terms = [term for _, term in found.terms]
+        is_slope = np.isin(terms, predictor.columns if predictor else [])
+        tables[name] = coefficient_table(terms, found.estimates(model.inference), ratio, is_slope)
+        tables[name].insert(0, "population", term_columns(mixture, found.terms)["population"])
+    return tables
+
+
+def profiles_of(model: MixtureModel) -> pd.DataFrame | None:
+    """The rows of the option `predict`."""
+    return as_frame(model.covariates.profiles) if model.covariates.profiles else None
+
+
+def curve_table(model: MixtureModel, times: FloatArray, rows: pd.DataFrame | None = None) -> pd.DataFrame:
+    """At `rows`, or by default at the option `predict`, or else at the mean of any covariates."""
+    rows = profiles_of(model) if rows is None else rows
+    survival, probability, _ = model.at(times, rows)
+    row, population, time = np.indices(survival.shape).reshape(3, -1)
+    names = None if rows is None else describe_rows(rows[model.covariates.variables])
     return frame(
-        population=labels(model.names, np.repeat(np.arange(len(model.names)), len(times))),
-        time=np.tile(times, len(model.names)),
+        **({} if names is None else {"row": row + 1, "profile": labels(names, row)}),
+        population=labels(model.names, population),
+        time=times[time],
         survival=survival.ravel(),
         probability=probability.ravel(),
     )
@@ -83,7 +117,7 @@ def covariance_table(mixture: Mixture, model: MixtureModel, apart: bool = False)
     population, position = np.array([(term[0], model.parameters.terms.index(term)) for term in terms]).T
     first, second = np.nonzero((population[:, None] == population) | (not apart))
     others = {f"other_{name}": column for name, column in term_columns(mixture, terms, second).items()}
-    covariance = model.covariance().to_numpy()[position[first], position[second]]
+    covariance = model.term_covariance().to_numpy()[position[first], position[second]]
     return frame(**term_columns(mixture, terms, first), **others, covariance=covariance)
 
 
@@ -93,7 +127,10 @@ def profile_table(mixture: Mixture, fit: Fit) -> pd.DataFrame:
     terms = [(i, name) for i, family in enumerate(families[:_MOST_PROFILED]) for name in family.parameters]
     dear = len(mixture.data) > _MANY_ROWS or len(families) > _MOST_PROFILED
     steps = np.linspace(-_REACH, _REACH, _POINTS_OF_MANY if dear else _POINTS)
-    value, height = profile_heights(fit, np.arange(len(terms)), steps)
+    parameters = Parameters.of(mixture.problem)
+    each = [parameters.split(np.arange(parameters.width, dtype=float), i)[0] for i in range(len(families))]
+    positions = np.concatenate(each[:_MOST_PROFILED]).astype(np.int64)
+    value, height = profile_heights(fit, positions, steps)
     return frame(
         **term_columns(mixture, terms, np.repeat(np.arange(len(terms)), len(steps))),
         value=value.ravel(),
@@ -105,13 +142,26 @@ def profile_table(mixture: Mixture, fit: Fit) -> pd.DataFrame:
 def figure_tables(mixture: Mixture, model: MixtureModel, **beside: MixtureModel) -> dict[str, pd.DataFrame]:
     """`beside` names other fits whose mixture curve is to be given too."""
     times = _time_grid(mixture)
-    others = {name: other.at(times)[2] for name, other in beside.items()}
+    others = {name: _mixture_curve(mixture, other, times) for name, other in beside.items()}
     return {
         "fitted": curve_table(model, times),
-        "mixture": frame(time=times, survival=model.at(times)[2], **others),
+        "mixture": frame(time=times, survival=_mixture_curve(mixture, model, times), **others),
         "nonparametric": _nonparametric(mixture),
         "labelled": _labelled(mixture),
     }
+
+
+def _mixture_curve(mixture: Mixture, model: MixtureModel, times: FloatArray) -> FloatArray:
+    """With covariates, the mean over the subjects, or over evenly spaced ones among many."""
+    if not model.covariates:
+        return model.at(times)[2][0]
+    data = mixture.data
+    rows, weights = np.arange(len(data)), data.count
+    if len(data) > _AVERAGED_ROWS:
+        order = np.argsort(model.risk_score(data.source), kind="stable")
+        total, spaced = np.cumsum(data.count[order]), (np.arange(_AVERAGED_ROWS) + 0.5) / _AVERAGED_ROWS
+        rows, weights = order[np.searchsorted(total, spaced * total[-1])], np.ones(_AVERAGED_ROWS)
+    return np.average(model.at(times, data.source.iloc[rows].reset_index(drop=True))[2], 0, weights)
 
 
 def _time_grid(mixture: Mixture) -> FloatArray:

@@ -38,7 +38,6 @@ def test_one_value_is_enough_for_an_exponential(method):
     [
         (lambda frame: frame.drop(columns="population"), {}, "needs the column role `population`"),
         (lambda frame: frame.query("population != 'b'"), {}, "two or more populations, and found a"),
-        (lambda frame: frame.assign(population=frame["population"].mask(frame.index == 2)), {}, "line 3"),
         (lambda frame: frame.assign(cluster=1), {}, "cluster: null"),
         (lambda frame: frame, {"family": {"a": "normal"}}, "lacks 'b'"),
         (lambda frame: frame, {"family": {"a": "normal", "B": "normal"}}, "Did you mean 'b'"),
@@ -57,6 +56,13 @@ def test_unusable_input_is_refused(method, change, options, message):
 def test_bad_proportions_are_refused(proportions, message):
     with pytest.raises(InputError, match=message):
         survpipe.lvpla(published("random-two"), family="normal", proportions=proportions)
+
+
+def test_lvpla_refuses_an_exact_row_with_no_label_and_names_pla():
+    frame = published_frame("random-two")
+    frame.loc[2, "population"] = None
+    with pytest.raises(InputError, match=r"line 3.*use `pla`"):
+        survpipe.lvpla(load(frame), family="normal")
 
 
 def test_lvpla_refuses_truncation_and_names_pla():
