@@ -82,7 +82,7 @@ def standard_below(law: int, z: float) -> Parts:
 
 
 @subroutine
-def _between(law: int, low: float, high: float, width: float) -> Parts:
+def standard_between(law: int, low: float, high: float, width: float) -> Parts:
     """An interval's probability is its nearer tail less a smaller tail."""
     if high == np.inf:
         return (0.0, 0.0, 0.0, 0.0, 0.0, 0.0) if low == -np.inf else standard_above(law, low)
@@ -157,11 +157,11 @@ def fill_rows(
                 value, m, s, mm, ms, ss = standard_above(law, low)
             else:
                 high = (b - middle - moved) * precision
-                value, m, s, mm, ms, ss = _between(law, low, high, (b - a) * precision)
+                value, m, s, mm, ms, ss = standard_between(law, low, high, (b - a) * precision)
             if truncated:
                 a, b = element(entry, i, j), element(truncated_after, i, j)
                 low, high = (a - middle - moved) * precision, (b - middle - moved) * precision
-                window = _between(law, low, high, (b - a) * precision)
+                window = standard_between(law, low, high, (b - a) * precision)
                 value, m, s = value - window[0], m - window[1], s - window[2]
                 mm, ms, ss = mm - window[3], ms - window[4], ss - window[5]
             out[0, i, j], out[1, i, j], out[2, i, j] = w * value, w * m * precision, w * s
