@@ -36,6 +36,7 @@ __all__ = [
     "censor",
     "compare_families",
     "cox",
+    "cure",
     "describe",
     "distribution",
     "ecdf",
@@ -56,6 +57,7 @@ __all__ = [
     "read_observations",
     "read_result",
     "snakefile",
+    "spline",
     "standardize",
     "turnbull",
     "validate",
@@ -152,6 +154,7 @@ def aft(
     times: _Floats = (),
     null_values: Mapping[str, float] | None = None,
     diagnostics: bool | None = None,
+    scale_formula: str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -197,6 +200,8 @@ def aft(
     diagnostics : bool | None, default None
         Residuals, and the likelihood-ratio and score tests, which need refits.
         Default: yes up to 50,000 rows, with tests per term up to 20 terms.
+    scale_formula : str | None, default None
+        Covariates of the log scale, such as `C(arm)` for a shape in each arm.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -424,6 +429,104 @@ def cox(
     periods : Mapping[str, Sequence[float]] | None, default None
         Terms whose effect differs by period, each with its breaks: `{arm: [90,
         365]}`.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    cause : str | int | float | None, default None
+        The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def cure(
+    data: Observations,
+    *,
+    family: Literal[
+        "weibull", "exponential", "lognormal", "loglogistic", "gamma", "generalized_gamma"
+    ] = "weibull",
+    formula: str = "1",
+    cure_formula: str = "1",
+    limited_failure: bool = False,
+    level: float = 0.95,
+    sides: Literal["two", "lower", "upper"] = "two",
+    interval: Literal["wald", "profile"] = "wald",
+    predict: Sequence[Mapping[str, bool | int | float | str]] = (),
+    probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
+    times: _Floats = (),
+    horizon: float | None = None,
+    null_values: Mapping[str, float] | None = None,
+    diagnostics: bool | None = None,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> RegressionResult:
+    """A share never fails, and the rest follow an accelerated failure time model (Farewell 1982).
+
+    Parameters
+    ----------
+    family : Literal['weibull', 'exponential', 'lognormal', 'loglogistic',
+            'gamma', 'generalized_gamma'], default 'weibull'
+        The distribution of life of those who are not cured.
+    formula : str, default '1'
+        Covariates, such as `age + C(stage) + log(dose)`.
+    cure_formula : str, default '1'
+        Covariates of the log odds of being cured.
+    limited_failure : bool, default False
+        Speak of the defective share and the life of defective units, as
+        engineers do.
+    level : float, default 0.95
+        Confidence level of every interval.
+    sides : Literal['two', 'lower', 'upper'], default 'two'
+        `lower` or `upper` gives that limit alone, with all of 1 - level beyond
+        it.
+    interval : Literal['wald', 'profile'], default 'wald'
+        `wald` uses the observed information; `profile` inverts the likelihood
+        ratio.
+    predict : Sequence[Mapping[str, bool | int | float | str]], default ()
+        Covariate values to predict at, such as `[{age: 60, arm: b}]`.
+    probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
+        Shares failed at which quantiles are given; 0.1 is B10.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    horizon : float | None, default None
+        A time, often beyond the data, up to which curves are drawn and the mean
+        is taken.
+    null_values : Mapping[str, float] | None, default None
+        Coefficients under the hypothesis of the tables of tests. Those left out
+        are 0.
+    diagnostics : bool | None, default None
+        Residuals, and the likelihood-ratio and score tests, which need refits.
+        Default: yes up to 50,000 rows, with tests per term up to 20 terms.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1666,6 +1769,99 @@ def rank_regression(
         Model the logarithm of time; `false` models the time itself.
     level : float, default 0.95
         Confidence level of every interval.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    cause : str | int | float | None, default None
+        The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def spline(
+    data: Observations,
+    *,
+    formula: str = "1",
+    knots: int | _Floats = 2,
+    link: Literal["hazard", "odds", "normal"] = "hazard",
+    level: float = 0.95,
+    sides: Literal["two", "lower", "upper"] = "two",
+    interval: Literal["wald", "profile"] = "wald",
+    predict: Sequence[Mapping[str, bool | int | float | str]] = (),
+    probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
+    times: _Floats = (),
+    horizon: float | None = None,
+    null_values: Mapping[str, float] | None = None,
+    diagnostics: bool | None = None,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> RegressionResult:
+    """A transform of survival is a cubic spline in log time, plus x'b (Royston and Parmar 2002).
+
+    Parameters
+    ----------
+    formula : str, default '1'
+        Covariates, such as `age + C(stage) + log(dose)`.
+    knots : int | Sequence[float], default 2
+        How many inner knots lie at centiles of the event times; or a list of
+        their times.
+    link : Literal['hazard', 'odds', 'normal'], default 'hazard'
+        What the spline and the covariates add to: the log cumulative hazard,
+        the log odds of having failed, or its probit.
+    level : float, default 0.95
+        Confidence level of every interval.
+    sides : Literal['two', 'lower', 'upper'], default 'two'
+        `lower` or `upper` gives that limit alone, with all of 1 - level beyond
+        it.
+    interval : Literal['wald', 'profile'], default 'wald'
+        `wald` uses the observed information; `profile` inverts the likelihood
+        ratio.
+    predict : Sequence[Mapping[str, bool | int | float | str]], default ()
+        Covariate values to predict at, such as `[{age: 60, arm: b}]`.
+    probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
+        Shares failed at which quantiles are given; 0.1 is B10.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    horizon : float | None, default None
+        A time, often beyond the data, up to which curves are drawn and the mean
+        is taken.
+    null_values : Mapping[str, float] | None, default None
+        Coefficients under the hypothesis of the tables of tests. Those left out
+        are 0.
+    diagnostics : bool | None, default None
+        Residuals, and the likelihood-ratio and score tests, which need refits.
+        Default: yes up to 50,000 rows, with tests per term up to 20 terms.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.

@@ -21,6 +21,8 @@ METHODS = {
     "compare_families": "survpipe.models.parametric.compare_families",
     "aft": "survpipe.models.regression.aft",
     "parametric_ph": "survpipe.models.regression.parametric_ph",
+    "spline": "survpipe.models.spline.analysis",
+    "cure": "survpipe.models.cure.analysis",
     "life_test": "survpipe.models.life_test",
     "cox": "survpipe.models.cox",
     "pla": "survpipe.mixtures.pla.analysis",

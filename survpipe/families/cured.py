@@ -20,7 +20,7 @@ class Cured(Family):
         self.parameters = (*uncured.parameters, "logit_cured")
         share = Term("logit_cured", (0,) * uncured.size + (1,))
         self.terms = (*_widened(uncured.terms), share)
-        self.aft_terms = _widened(uncured.aft_terms)
+        self.aft_terms = (*_widened(uncured.aft_terms), share)
         self.may_run_off = (uncured.size,)
         self.positive, self.has_spread = uncured.positive, uncured.has_spread
         self.location_shifts, self.paper = uncured.location_shifts, uncured.paper

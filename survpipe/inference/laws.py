@@ -58,6 +58,28 @@ class Laws:
 
         return self._on_time(lambda theta: np.apply_along_axis(mean, -1, theta))
 
+    def restricted_mean(self, horizon: float) -> Estimates:
+        """The mean of the lifetime or the horizon, whichever is less."""
+
+        def one(theta: FloatArray) -> FloatArray:
+            return Distribution(self.family, theta).restricted_mean(horizon)
+
+        def all_at_once(theta: FloatArray) -> FloatArray:
+            laws = Distribution(self.family, theta)
+            return laws.integrate(lambda time: time, end=horizon)[..., None] + horizon * laws.survival(
+                horizon
+            )
+
+        discrete = self.family.discrete
+        return self._on_time((lambda theta: np.apply_along_axis(one, -1, theta)) if discrete else all_at_once)
+
+    @quietly
+    def hazard(self, times: Sequence[float] | FloatArray) -> Estimates:
+        """Wald limits are symmetric in the log hazard. NaN where it is not above 0."""
+        t = np.asarray(times, dtype=np.float64)
+        logs = self.inference.estimates(self._of_laws(lambda theta: self.family.log_hazard(t, theta)))
+        return logs.blank(~np.isfinite(logs.estimate)).exp()
+
     @quietly
     def survival(self, times: Sequence[float] | FloatArray) -> Estimates:
         """Wald limits are symmetric in the family's standardised time."""

@@ -17,6 +17,8 @@ datasets:
       parametric: {method: parametric, family: weibull, times: [100]}
       compare_families: {method: compare_families, families: [weibull, lognormal], group: null}
       aft: {method: aft, formula: C(trt) + karno}
+      spline: {method: spline, formula: karno, knots: 1}
+      cure: {method: cure, formula: karno, family: loglogistic}
       parametric_ph: {method: parametric_ph, formula: karno}
       cox: {method: cox, formula: celltype + karno}
       validate: {method: validate, model: cox, times: [100], folds: 2}

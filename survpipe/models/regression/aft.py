@@ -15,12 +15,18 @@ from survpipe.core.options import (
     Sides,
     Times,
 )
-from survpipe.families import get_family
-from survpipe.formulas.design import build_design
+from survpipe.families import Family, get_family
+from survpipe.formulas.design import Design, build_design
 from survpipe.inference.wald import Limits
 from survpipe.models.regression.batched import batched_aft
 from survpipe.models.regression.fit import Regression, fit_regression
-from survpipe.models.regression.options import AT_STATED_COVARIATES, Diagnostics, LogLocationScale
+from survpipe.models.regression.options import (
+    AT_STATED_COVARIATES,
+    Diagnostics,
+    LogLocationScale,
+    second_terms,
+)
+from survpipe.models.regression.predictor import SecondDesign, build_designs
 from survpipe.models.regression.result import RegressionResult
 from survpipe.models.regression.tables import report_regression
 from survpipe.observations.analysis import analysis
@@ -40,6 +46,9 @@ AftInterval = Annotated[
         "`small-sample` corrects Wald's limits for the degrees of freedom."
     ),
 ]
+ScaleFormula = Annotated[
+    str | None, Field(description="Covariates of the log scale, such as `C(arm)` for a shape in each arm.")
+]
 
 
 def _by_default(data: Observations) -> Default | None:
@@ -54,7 +63,7 @@ def _by_default(data: Observations) -> Default | None:
     evidence=behind_coefficients,
     extrapolates=True,
     estimand="location_effects",
-    estimates=AT_STATED_COVARIATES,
+    estimates=[*AT_STATED_COVARIATES, second_terms("scale", "log_scale")],
     lean={"diagnostics": False},
     batched=Batched(batched_aft, ignores=("probabilities", "times", "diagnostics")),
     by_default=_by_default,
@@ -73,17 +82,33 @@ def aft(
     times: Times = (),
     null_values: NullCoefficients = None,
     diagnostics: Diagnostics = None,
+    scale_formula: ScaleFormula = None,
 ) -> RegressionResult:
     """Covariates stretch time: log T = x'b + scale * W (Kalbfleisch and Prentice 1980)."""
-    model = fit_regression(
-        build_design(data, formula), get_family(family), Limits(level, sides, interval), predict
-    )
+    chosen = get_family(family)
+    design, second = _designs(data, formula, scale_formula, chosen)
+    model = fit_regression(design, chosen, Limits(level, sides, interval), predict, second=second)
     if interval == "small-sample":
         _check_correctable(model)
     return report_regression(model, probabilities, times, null_values, diagnostics)
 
 
+def _designs(
+    data: Observations, formula: str, scale_formula: str | None, family: Family
+) -> tuple[Design, SecondDesign | None]:
+    if scale_formula is None:
+        return build_design(data, formula), None
+    if not family.has_scale:
+        raise InputError(
+            f"`scale_formula` acts on a scale, which the {family.name} family lacks. Choose weibull or "
+            "generalized_gamma, or leave it out."
+        )
+    return build_designs(data, formula, "scale", 1, scale_formula)
+
+
 def _check_correctable(model: Regression) -> None:
+    if model.second is not None:
+        raise InputError("`interval: small-sample` needs one scale for all rows. Use `interval: profile`.")
     if not (model.family.has_scale and model.family.size == 2):
         raise InputError(
             f"`interval: small-sample` corrects a location and a scale, which {model.family.name} lacks. "

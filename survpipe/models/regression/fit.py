@@ -10,7 +10,7 @@ from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.families import Family
 from survpipe.formulas.columns import measure_columns
-from survpipe.formulas.design import Design
+from survpipe.formulas.design import Design, check_formula
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.inference import Inference
 from survpipe.inference.sandwich import Units
@@ -19,6 +19,7 @@ from survpipe.likelihood.fit import Fit, fit_batch
 from survpipe.likelihood.lifetimes import Likelihood
 from survpipe.likelihood.sample import Sample, sample_of
 from survpipe.models.regression.model import RegressionModel, effect_per_location
+from survpipe.models.regression.predictor import Predictor, SecondDesign
 from survpipe.observations.data import Observations
 
 # The profile limits of a prediction take memory as the cube of this, and time as its fourth power.
@@ -37,6 +38,20 @@ class Regression(RegressionModel):
     """On the location."""
     fit: Fit[Likelihood]
     units: Units
+    second_design: Design | None = None
+
+    @property
+    def more(self) -> FloatArray | None:
+        """The second formula's `covariates`."""
+        return self.fit.likelihood.other_covariates[self.second.position] if self.second else None
+
+    @property
+    def designs(self) -> list[Design]:
+        return [self.design] if self.second_design is None else [self.design, self.second_design]
+
+    def own_theta(self, parameters: FloatArray) -> FloatArray:
+        """Of the fitted rows."""
+        return self.theta(parameters, self.covariates, self.offset, self.more)
 
     @property
     def data(self) -> Observations:
@@ -60,38 +75,62 @@ def fit_regression(
     limits: Limits,
     predict: Sequence[Mapping[str, Any]] = (),
     on_hazard: bool = False,
+    second: SecondDesign | None = None,
 ) -> Regression:
     data, offset = design.data, design.offset
     if offset is not None:
         offset = offset / _offset_unit(family, on_hazard)
-    sample, profiles = sample_of(data, family), _profiles(design, predict)
+    designs = [design] if second is None else [design, second.design]
+    sample, profiles = sample_of(data, family), _profiles(designs, predict)
+    columns = sum(len(each.columns) for each in designs)
     units = Units(data.count, _clusters(data), data.weight)
     if data.robust:
         limits.require_wald(data.without_robust)
-    if limits.interval == "profile" and len(design.columns) > _MOST_PROFILED_COLUMNS:
+    if limits.interval == "profile" and columns > _MOST_PROFILED_COLUMNS:
         raise InputError(
             f"`interval: profile` takes up to {_MOST_PROFILED_COLUMNS} columns, and the formula has "
-            f"{len(design.columns):,}. Use fewer terms or levels, or set `interval: wald`."
+            f"{columns:,}. Use fewer terms or levels, or set `interval: wald`."
         )
     scaling = measure_columns(design.matrix, sample.weight)
     covariates = scaling.standardise(design.matrix)
-    fit = fit_batch(family, sample, covariates, offset)
+    predictor, more = None, {}
+    if second is not None:
+        name, position, own = second
+        predictor = Predictor(
+            name, position, own.recipe, own.columns, measure_columns(own.matrix, sample.weight)
+        )
+        more[position] = predictor.scaling.standardise(own.matrix)
+    fit = fit_batch(family, sample, covariates, offset, other_covariates=more)
     inference = Inference.of(fit, limits, events=np.array([data.events]))
     if data.robust:
         inference = inference.robust(fit, units)
     stored = (family, on_hazard, design.recipe, design.columns, scaling, inference, profiles)
-    return Regression(*stored, design, sample, covariates, offset, fit, units)
+    return Regression(*stored, design, sample, covariates, offset, fit, units, *designs[1:], second=predictor)
 
 
-def _profiles(design: Design, given: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    known = design.variables
+def _profiles(designs: Sequence[Design], given: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    known = [name for design in designs for name in design.variables]
     if unknown := [name for row in given for name in row if name not in known]:
         raise InputError(
             f"predict: the formula has no column {unknown[0]!r}. {did_you_mean(unknown[0], known)}"
         )
-    profiles = [dict(row) for row in given] or [design.typical()]
-    design.recipe.require_complete(as_frame(profiles))
+    profiles = [dict(row) for row in given] or [_typical(designs)]
+    for design in designs:
+        design.recipe.require_complete(as_frame(profiles))
     return profiles
+
+
+def _typical(designs: Sequence[Design]) -> dict[str, Any]:
+    """A column that one formula takes as a category must have one of its levels, not its mean."""
+    row = designs[0].typical()
+    for design in designs[1:]:
+        categories = {
+            name for f in check_formula(design.formula).factors if f.categorical for name in f.columns
+        }
+        row |= {
+            name: value for name, value in design.typical().items() if name in categories or name not in row
+        }
+    return row
 
 
 def _offset_unit(family: Family, on_hazard: bool) -> float:

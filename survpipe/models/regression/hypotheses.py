@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.inference.hypotheses import ChiSquare, null_coefficients, three_tests
+from survpipe.inference.hypotheses import ChiSquare, likelihood_ratio_test, null_coefficients, three_tests
 from survpipe.inference.quantities import select
 from survpipe.inference.restricted import restricted_maximum
 from survpipe.inference.tables import chi_square_table
@@ -74,8 +74,32 @@ class CoefficientTests:
         model, offset = self.model, self.model.offset
         if slopes.any():
             offset = model.covariates[:, tested] @ slopes + (0 if offset is None else offset)
-        fit = fit_batch(model.family, model.sample, np.delete(model.covariates, tested, axis=1), offset)
+        covariates, more = np.delete(model.covariates, tested, axis=1), model.fit.likelihood.other_covariates
+        fit = fit_batch(model.family, model.sample, covariates, offset, other_covariates=more)
         point = np.empty_like(model.point)
         point[tested + 1] = slopes
         point[np.delete(np.arange(len(point)), tested + 1)] = fit.stopped_at[0]
         return np.where(np.isfinite(fit.loglik[0]), point, np.nan)
+
+
+def second_term_tests(model: Regression, refit: bool) -> pd.DataFrame:
+    """That each term of the second formula has no effect."""
+    second, design, more, rows = model.second, model.second_design, model.more, []
+    assert second is not None and design is not None and more is not None
+    kept, slopes = np.flatnonzero(~second.scaling.collinear), np.eye(len(model.point))[model.second_slopes]
+    for term in design.terms:
+        if (tested := np.flatnonzero(np.isin(kept, design.columns_involving(term)))).size:
+            if refit and not model.data.robust:
+                rest = {second.position: np.delete(more, tested, axis=1)}
+                null = fit_batch(
+                    model.family, model.sample, model.covariates, model.offset, other_covariates=rest
+                )
+                rows.append(
+                    (
+                        term,
+                        "likelihood_ratio",
+                        likelihood_ratio_test(model.loglik, null.loglik[0], len(tested)),
+                    )
+                )
+            rows.append((term, "wald", *model.inference.wald_tests(slopes, np.zeros(len(kept)), [tested])))
+    return chi_square_table(["term", "test"], rows)

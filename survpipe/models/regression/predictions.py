@@ -29,5 +29,6 @@ def time_grid(data: Observations) -> FloatArray:
 
 
 def _marked(model: RegressionModel, rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    table["extrapolated"] = model.recipe.extrapolated(rows)[table["row"].to_numpy() - 1]
+    beyond = np.logical_or.reduce([recipe.extrapolated(rows) for recipe in model.recipes])
+    table["extrapolated"] = beyond[table["row"].to_numpy() - 1]
     return table

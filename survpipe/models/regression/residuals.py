@@ -17,7 +17,7 @@ from survpipe.observations.kinds import kinds_of
 class Residuals:
     def __init__(self, model: Regression) -> None:
         self.model, self.data = model, model.data
-        self.theta = model.theta(model.point, model.covariates, model.offset)
+        self.theta = model.own_theta(model.point)
         self.entry = np.full(len(self.data), -np.inf) if self.data.entry is None else self.data.entry
         self.event = self.data.kind != RIGHT
         self.lower, self.upper = self._hazard(self.data.lower), self._hazard(self.data.upper)

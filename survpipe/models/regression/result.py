@@ -1,4 +1,4 @@
-"""The result of `aft`, `parametric_ph` or `life_test`."""
+"""The result of any parametric regression."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,8 @@ class RegressionResult(FitResult[RegressionModel]):
         """
         model, points = self.model, points_to_predict(times, probabilities)
         frame = as_frame(model.profiles if rows is None else rows)
-        model.recipe.require_complete(frame)
+        for recipe in model.recipes:
+            recipe.require_complete(frame)
         return (quantiles_at if times is None else survival_at)(model, frame, points)
 
     def residuals(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """From a fitted regression to the tables that every kind of regression has."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,11 @@ from survpipe.fits.rows import describe_rows, extrapolation_warnings
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.laws import Laws
 from survpipe.inference.tables import coefficient_table, estimate_table
+from survpipe.inference.wald import Estimates
 from survpipe.models.parametric.figures import plotting_positions
 from survpipe.models.regression.diagnosis import diagnose
 from survpipe.models.regression.fit import Regression
-from survpipe.models.regression.hypotheses import CoefficientTests
+from survpipe.models.regression.hypotheses import CoefficientTests, second_term_tests
 from survpipe.models.regression.predictions import quantiles_at, survival_at, time_grid
 from survpipe.models.regression.residuals import Residuals
 from survpipe.models.regression.result import RegressionResult
@@ -39,6 +41,7 @@ def report_regression(
     overall, null_loglik = tests.overall(refit=diagnosed)
     is_covariate = np.isin(np.arange(len(model.term_names)) - 1, model.kept)
     coefficients = coefficient_table(model.term_names, model.term_estimates(), model.ratio, is_covariate)
+    unestimated = coefficients["term"][coefficients["estimate"].isna()].tolist()
     baseline = Laws(model.inference, family, model.baseline).terms()
     rows = as_frame(model.profiles)
     return RegressionResult(
@@ -55,11 +58,12 @@ def report_regression(
             "interval": model.inference.limits.interval,
             "ratio": model.ratio,
             "references": model.design.references,
+            **_second_summary(model),
             **({"strata": "pooled"} if _pools_strata(model) else {}),
             **(_omitted(model, diagnosed, refit_terms) if diagnostics is None else {}),
         },
         tables={
-            "coefficients": coefficients,
+            **_coefficient_tables(model, coefficients, refit_terms),
             "parameters": estimate_table([term.name for term in family.terms], baseline),
             "tests": overall,
             "term_tests": tests.by_term(refit=refit_terms),
@@ -69,16 +73,42 @@ def report_regression(
             **(_residual_tables(model) if diagnosed else {}),
         },
         warnings=[
-            *diagnose(model, coefficients["term"][coefficients["estimate"].isna()].tolist()),
-            *extrapolation_warnings(model.recipe, rows, describe_rows(rows)),
+            *diagnose(model, unestimated),
+            *(
+                found
+                for recipe in model.recipes
+                for found in extrapolation_warnings(recipe, rows, describe_rows(rows))
+            ),
         ],
         _model=model,
     )
 
 
+def _coefficient_tables(model: Regression, every: pd.DataFrame, refit: bool) -> dict[str, pd.DataFrame]:
+    """The second formula's terms have a table of their own, with the ratio of whatever they act on."""
+    if (second := model.second) is None:
+        return {"coefficients": every}
+    first = len(every) - len(second.columns)
+    own = every.iloc[[len(model.columns) + second.position, *range(first, len(every))]]
+    found, names = Estimates(*own[list(Estimates._fields)].to_numpy().T), ["Intercept", *second.columns]
+    return {
+        "coefficients": every.iloc[:first],
+        f"{second.name}_coefficients": coefficient_table(names, found, "ratio", np.arange(len(names)) > 0),
+        f"{second.name}_tests": second_term_tests(model, refit),
+    }
+
+
+def _second_summary(model: Regression) -> dict[str, Any]:
+    if model.second is None or model.second_design is None:
+        return {}
+    effects = len(model.point) - model.family.size
+    return {f"{model.second.name}_references": model.second_design.references, "df": effects}
+
+
 def _pools_strata(model: Regression) -> bool:
     columns = model.data.roles.get("strata", "strata").split(", ")
-    return model.data.has("strata") and not set(columns) <= set(model.design.variables)
+    used = {name for design in model.designs for name in design.variables}
+    return model.data.has("strata") and not set(columns) <= used
 
 
 def _omitted(model: Regression, diagnosed: bool, refit_terms: bool) -> dict[str, str]:

@@ -13,7 +13,7 @@ from survpipe.observations.data import Observations
 # The usual quantiles of a sound life test, with a fifth of its units failed, reach about this far.
 _FAR = 25
 _GLANCED_ROWS = 2000
-_NAMES = {"quantiles": "quantile", "survival": "survival", "landmarks": "survival"}
+_NAMES = {"quantiles": "quantile", "survival": "survival", "landmarks": "survival", "predictions": "survival"}
 
 
 def far_times(data: Observations, result: Result) -> Iterator[ResultWarning]:

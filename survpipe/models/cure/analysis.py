@@ -1,0 +1,92 @@
+"""Regression for a population of which a share never fails."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from survpipe.core.estimates import Points, main_terms
+from survpipe.core.options import (
+    QUANTILES,
+    Formula,
+    Interval,
+    Level,
+    NullCoefficients,
+    Predict,
+    Probabilities,
+    Sides,
+    Times,
+)
+from survpipe.families import get_family
+from survpipe.families.cured import Cured
+from survpipe.inference.wald import Limits
+from survpipe.models.cure.diagnosis import cure_warnings, plateau_summary
+from survpipe.models.cure.tables import CURED, DEFECTIVE, WORDED_ESTIMATES, worded_tables
+from survpipe.models.regression.curves import curve_grid, curve_tables
+from survpipe.models.regression.fit import fit_regression
+from survpipe.models.regression.options import (
+    RESTRICTED_MEAN,
+    Diagnostics,
+    Horizon,
+    LogLocationScale,
+    at_fixed_covariates,
+    second_terms,
+)
+from survpipe.models.regression.predictor import build_designs
+from survpipe.models.regression.result import RegressionResult
+from survpipe.models.regression.tables import report_regression
+from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_coefficients
+from survpipe.observations.data import Observations
+
+UncuredName = Literal[LogLocationScale, "gamma", "generalized_gamma"]
+_Family = Annotated[UncuredName, Field(description="The distribution of life of those who are not cured.")]
+_CureFormula = Annotated[str, Field(description="Covariates of the log odds of being cured.")]
+_LimitedFailure = Annotated[
+    bool,
+    Field(description="Speak of the defective share and the life of defective units, as engineers do."),
+]
+
+
+@analysis(
+    uses=("cluster",),
+    weighted=True,
+    evidence=behind_coefficients,
+    extrapolates=True,
+    estimates=[
+        main_terms,
+        second_terms("cure", "logit_cured"),
+        at_fixed_covariates(*WORDED_ESTIMATES, Points("survival"), RESTRICTED_MEAN),
+    ],
+    lean={"diagnostics": False},
+)
+def cure(
+    data: Observations,
+    *,
+    family: _Family = "weibull",
+    formula: Formula = "1",
+    cure_formula: _CureFormula = "1",
+    limited_failure: _LimitedFailure = False,
+    level: Level = 0.95,
+    sides: Sides = "two",
+    interval: Interval = "wald",
+    predict: Predict = (),
+    probabilities: Probabilities = QUANTILES,
+    times: Times = (),
+    horizon: Horizon = None,
+    null_values: NullCoefficients = None,
+    diagnostics: Diagnostics = None,
+) -> RegressionResult:
+    """A share never fails, and the rest follow an accelerated failure time model (Farewell 1982)."""
+    chosen, words = Cured(get_family(family)), DEFECTIVE if limited_failure else CURED
+    design, second = build_designs(data, formula, "cure", chosen.size - 1, cure_formula)
+    model = fit_regression(design, chosen, Limits(level, sides, interval), predict, second=second)
+    result = report_regression(
+        model, probabilities, times, null_values, diagnostics, curve_grid(model, horizon)
+    )
+    diagnosed = "residuals" in result.tables
+    # The last term of each is the log odds of being cured, which `cure_coefficients` has.
+    result.tables |= {name: result.tables[name][:-1] for name in ("coefficients", "parameters")}
+    result.tables |= worded_tables(model, words, probabilities) | curve_tables(model, horizon, diagnosed)
+    result.summary |= {"family": family, **plateau_summary(model, tested=diagnosed)}
+    result.warnings += cure_warnings(model, words, result.summary["still_to_fail"])
+    return result

@@ -1,0 +1,1 @@
+"""Royston and Parmar's flexible parametric model."""

@@ -1,0 +1,89 @@
+"""Regression on a baseline that is a spline in log time."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from survpipe.core.estimates import QUANTILE_TABLE, Points, main_terms
+from survpipe.core.options import (
+    QUANTILES,
+    Formula,
+    Interval,
+    Level,
+    NullCoefficients,
+    Positive,
+    Predict,
+    Probabilities,
+    Sides,
+    Times,
+    increasing_breaks,
+)
+from survpipe.formulas.design import build_design
+from survpipe.inference.wald import Limits
+from survpipe.models.regression.curves import curve_grid, curve_tables
+from survpipe.models.regression.fit import fit_regression
+from survpipe.models.regression.options import RESTRICTED_MEAN, Diagnostics, Horizon, at_fixed_covariates
+from survpipe.models.regression.result import RegressionResult
+from survpipe.models.regression.tables import report_regression
+from survpipe.models.spline.knots import MOST_KNOTS, negative_hazard, spline_for
+from survpipe.observations.analysis import analysis
+from survpipe.observations.cautions.few_events import behind_coefficients
+from survpipe.observations.data import Observations
+
+KnotCount = Annotated[int, Field(ge=0, le=MOST_KNOTS)]
+LinkName = Literal["hazard", "odds", "normal"]
+_Knots = Annotated[
+    KnotCount | Annotated[Sequence[Positive], increasing_breaks(MOST_KNOTS)],
+    Field(description="How many inner knots lie at centiles of the event times; or a list of their times."),
+]
+_Link = Annotated[
+    LinkName,
+    Field(
+        description="What the spline and the covariates add to: the log cumulative hazard, the log odds of "
+        "having failed, or its probit."
+    ),
+]
+
+
+@analysis(
+    uses=("cluster",),
+    weighted=True,
+    evidence=behind_coefficients,
+    extrapolates=True,
+    estimates=[main_terms, at_fixed_covariates(QUANTILE_TABLE, Points("predictions"), RESTRICTED_MEAN)],
+    lean={"diagnostics": False},
+)
+def spline(
+    data: Observations,
+    *,
+    formula: Formula = "1",
+    knots: _Knots = 2,
+    link: _Link = "hazard",
+    level: Level = 0.95,
+    sides: Sides = "two",
+    interval: Interval = "wald",
+    predict: Predict = (),
+    probabilities: Probabilities = QUANTILES,
+    times: Times = (),
+    horizon: Horizon = None,
+    null_values: NullCoefficients = None,
+    diagnostics: Diagnostics = None,
+) -> RegressionResult:
+    """A transform of survival is a cubic spline in log time, plus x'b (Royston and Parmar 2002)."""
+    design = build_design(data, formula)
+    family = spline_for(design.data, knots, link)
+    model = fit_regression(design, family, Limits(level, sides, interval), predict)
+    result = report_regression(
+        model, probabilities, times, null_values, diagnostics, curve_grid(model, horizon)
+    )
+    result.tables = {
+        "predictions" if name == "survival" else name: table for name, table in result.tables.items()
+    }
+    result.tables["knots"] = pd.DataFrame({"time": np.exp(family.knots), "log_time": family.knots})
+    result.tables |= curve_tables(model, horizon, compared="residuals" in result.tables)
+    result.summary |= {"link": link, "knots": family.size - 2, "df": len(model.point) - 2}
+    result.warnings += negative_hazard(family, np.delete(model.point, model.slopes))
+    return result
