@@ -227,15 +227,15 @@ class Observations:
     def take(self, rows: BoolArray | IntArray) -> Self:
         return replace(self, frame=self.frame.iloc[rows].reset_index(drop=True))
 
-    def without(self, rows: BoolArray, reason: str) -> Self:
-        """Drop `rows` with a `rows_dropped` warning. `reason` follows "because"."""
+    def without(self, rows: BoolArray, reason: str, code: str = "rows_dropped") -> Self:
+        """Drop `rows` with a warning. `reason` follows "because"."""
         if not rows.any():
             return self
         if rows.all():
             raise InputError(f"{self.account.source}: no row is left to analyse, because {reason}.")
         dropped = counted(rows.sum(), "row")
         message = f"{dropped} left out because {reason}: {self._name_lines(rows)}."
-        return replace(self.take(~rows), warnings=(*self.warnings, ResultWarning("rows_dropped", message)))
+        return replace(self.take(~rows), warnings=(*self.warnings, ResultWarning(code, message)))
 
     def _name_lines(self, rows: BoolArray, **shown: int) -> str:
         """Each once, although `updates` may have made several rows of it."""
