@@ -6,20 +6,25 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from survpipe.core.errors import listing
-from survpipe.core.options import Interval, Level, Sides, Times
+from survpipe.core.errors import InputError
+from survpipe.core.options import Interval, Level, Predict, Sides, Times
 from survpipe.core.result import ResultWarning
 from survpipe.inference.wald import Estimates, Limits
 from survpipe.mixtures.lvpla import assignment_tables
+from survpipe.mixtures.lvpla.barriers import USE_AUTO
+from survpipe.mixtures.lvpla.comparison import compare_with_pla
 from survpipe.mixtures.lvpla.enumeration import log_assignments
 from survpipe.mixtures.lvpla.estimates import estimate_lvpla
 from survpipe.mixtures.lvpla.latent_intervals import LatentIntervals
+from survpipe.mixtures.lvpla.proof.branch_and_bound import within_reach
+from survpipe.mixtures.lvpla.proof.coordinates import has_coordinates
 from survpipe.mixtures.lvpla.search import EFFORT, Outcome, Plan, Search
 from survpipe.mixtures.pla.analysis import failure_warning
-from survpipe.mixtures.pla.estimates import estimate_pla
 from survpipe.mixtures.pla.likelihood import FullFit
 from survpipe.mixtures.shared import tables
 from survpipe.mixtures.shared.batched import batched_mixture
+from survpipe.mixtures.shared.covariates import LocationFormula
+from survpipe.mixtures.shared.estimates import ESTIMATES
 from survpipe.mixtures.shared.hypotheses import NullValues, read_hypothesis
 from survpipe.mixtures.shared.model import MixtureModel
 from survpipe.mixtures.shared.problem import Problem
@@ -39,9 +44,6 @@ from survpipe.observations.data import Observations
 from survpipe.observations.record import Accepts, Batched, Cost, Default, Options
 from survpipe.observations.replicates import BatchedFit, Pattern
 from survpipe.observations.traits import is_mixture, usual_family
-
-# In LVPLA's standard errors. Beyond it, LVPLA's 95% interval leaves out PLA's estimate.
-_MATERIAL_DIFFERENCE = 1.96
 
 _Search = Annotated[
     Search,
@@ -86,6 +88,22 @@ def _batched(
     return batched_mixture(pattern, family, limits, estimate)
 
 
+def _check(data: Observations, options: Options) -> None:
+    check_populations(data, options)
+    if options["formula"] is None:
+        return
+    if options["search"] in ("barriers", "scenarios"):
+        raise InputError(
+            f"`search: {options['search']}` places barriers along the time axis. With a `formula`, a row's "
+            f"population depends on its covariates too, so the rows have no such order. {USE_AUTO}"
+        )
+    if options["latent_intervals"] and data.has("region"):
+        raise InputError(
+            "`latent_intervals` counts the rows of a union as alike, but with a `formula` each has its own "
+            "chances. Leave it out, and the probability of the whole union is used."
+        )
+
+
 def _idle(data: Observations, options: Options) -> dict[str, str]:
     idle: dict[str, str] = {}
     if options["search"] != "scenarios":
@@ -102,11 +120,12 @@ def _idle(data: Observations, options: Options) -> dict[str, str]:
     instead="Use `pla`, which allows for truncation.",
     needs=NEEDS,
     joins_rows=True,
-    check=check_populations,
+    check=_check,
     idle=_idle,
     evidence=behind_populations,
     extrapolates=True,
     estimand="mixture",
+    estimates=ESTIMATES,
     lean={"details": False, "runners_up": 0},
     batched=Batched(_batched, ignores=("runners_up",), cost=_COST),
     cost=_COST,
@@ -117,6 +136,7 @@ def lvpla(
     data: Observations,
     *,
     family: Families = "weibull",
+    formula: LocationFormula = None,
     search: _Search = "auto",
     proportions: Proportions = None,
     latent_intervals: _LatentIntervals = False,
@@ -125,6 +145,7 @@ def lvpla(
     interval: Interval = "wald",
     null_values: NullValues = None,
     times: Times = (),
+    predict: Predict = (),
     runners_up: _RunnersUp = 5,
     details: Details = True,
     effort: _Effort = EFFORT,
@@ -134,14 +155,16 @@ def lvpla(
     seed: _Seed = 0,
 ) -> MixtureResult:
     """Assign the censored rows to populations, and fit those, so that the likelihood is greatest."""
-    mixture = read_mixture(data, family)
+    mixture = read_mixture(data, family, formula, predict=predict)
     problem = mixture.problem
     plan = Plan(search, effort, runners_up, latent_intervals, barriers, scenarios, runs, seed)
     hypothesis = read_hypothesis(mixture, null_values) if null_values else None
     limits = Limits(level, sides, interval)
-    assigned, full = estimate_lvpla(problem, mixture.names, limits, proportions, plan)
+    assigned, full = estimate_lvpla(problem, mixture.names, limits, proportions, plan, mixture.covariates)
     model = (
-        assigned.model if assigned else MixtureModel.without_estimate(mixture.names, problem.families, limits)
+        assigned.model
+        if assigned
+        else MixtureModel.without_estimate(mixture.names, problem.families, limits, mixture.covariates)
     )
     terms = (assigned or model).term_estimates()
     summary = {
@@ -153,13 +176,17 @@ def lvpla(
     }
     result = MixtureResult(
         summary={**summary, **mixture.summary(), "interval": interval, "level": level},
-        tables={"parameters": tables.parameter_table(mixture, terms)},
+        tables={
+            **tables.coefficient_tables(mixture, model),
+            "parameters": tables.parameter_table(mixture, terms),
+        },
+        warnings=mixture.warnings(),
         _model=model,
     )
     if assigned is None:
         nothing = np.zeros((problem.k, len(problem.weight)))
         result.tables["assignment"] = assignment_tables.assignment_table(mixture, nothing)
-        result.warnings = mixture.undetermined_warnings() or [_failure_warning(full)]
+        result.warnings += mixture.undetermined_warnings() or [_failure_warning(full)]
         return result
     outcome = assigned.outcome
     result.summary |= _search_summary(outcome)
@@ -171,8 +198,11 @@ def lvpla(
     if times:
         result.tables["landmarks"] = tables.curve_table(model, np.array(times, dtype=np.float64))
     if details:
-        beside = _compare_with_pla(result, mixture, terms, Limits(level, sides))
-        result.tables["barriers"] = assignment_tables.barrier_table(mixture, outcome.ranking.best.assignment)
+        beside = compare_with_pla(result, mixture, assigned, Limits(level, sides))
+        if not problem.slopes:
+            result.tables["barriers"] = assignment_tables.barrier_table(
+                mixture, outcome.ranking.best.assignment
+            )
         result.tables["covariance"] = tables.covariance_table(mixture, model, apart=True)
         result.tables |= tables.figure_tables(mixture, model, **beside)
         result.tables["profile"] = tables.profile_table(mixture, assigned.fit)
@@ -189,8 +219,9 @@ def _search_summary(outcome: Outcome) -> dict[str, Any]:
         "tolerance": ranking.tolerance,
         "log10_assignments": log_assignments(ranking.problem) / np.log(10),
         "work": ranking.work,
-        "barriers": len(assignment_tables.changes_in_time(ranking.best.assignment)[2]),
     }
+    if not ranking.problem.slopes:
+        summary["barriers"] = len(assignment_tables.changes_in_time(ranking.best.assignment)[2])
     if outcome.most_barriers is not None:
         summary["most_barriers"] = outcome.most_barriers
     if outcome.scenarios is not None:
@@ -223,6 +254,10 @@ def _uncertified_warning(outcome: Outcome, search: str) -> ResultWarning:
         reason = f"`{search}` tries only some assignments. Use `search: auto` for a proof"
     elif ranking.unfitted:
         reason = "some assignments have no finite estimate. Choose families with fewer parameters"
+    elif ranking.problem.slopes and not has_coordinates(ranking.problem):
+        reason = "with a `formula`, the proof needs a location-scale family. Choose one, such as weibull"
+    elif not within_reach(ranking.problem):
+        reason = "`formula` has too many columns for a proof with so many rows. Use fewer terms"
     else:
         reason = "the proof needs more work than `effort` allows. Raise `effort` if the gap matters"
     gap = max(outcome.verdict.upper_bound - ranking.best.objective, 0.0)
@@ -232,41 +267,3 @@ def _uncertified_warning(outcome: Outcome, search: str) -> ResultWarning:
     return ResultWarning(
         "not_certified", f"The assignment is the best found, but is not proven best: {reason}. {reach}"
     )
-
-
-def _compare_with_pla(
-    result: MixtureResult, mixture: Mixture, own: Estimates, limits: Limits
-) -> dict[str, MixtureModel]:
-    """Add PLA's estimates to `result`, with a warning for each population on which the methods disagree."""
-    model, full = estimate_pla(mixture.problem, mixture.names, limits)
-    other = model.term_estimates()
-    terms, difference = model.parameters.terms, (own.estimate - other.estimate) / own.std_error
-    result.tables["comparison"] = tables.frame(
-        **tables.term_columns(mixture, terms),
-        lvpla=own.estimate,
-        pla=other.estimate,
-        pla_std_error=other.std_error,
-        pla_lower=other.lower,
-        pla_upper=other.upper,
-        difference=difference,
-    )
-    assert full is not None
-    result.summary["pla_loglik"] = full.fit.loglik[0]
-    if not full.converged:
-        message = failure_warning(full, ", so nothing checks LVPLA's estimates").message
-        result.warnings.append(ResultWarning("methods_disagree", message))
-        return {}
-    judged = set(model.parameters.defining_terms)
-    for i, name in enumerate(mixture.names):
-        apart = [
-            f"{term[1]} ({own.estimate[n]:.4g} against {other.estimate[n]:.4g})"
-            for n, term in enumerate(terms)
-            if term[0] == i and term in judged and abs(difference[n]) > _MATERIAL_DIFFERENCE
-        ]
-        if apart:
-            message = (
-                f"For the population {name!r}, LVPLA and PLA differ by more than LVPLA's margin of error in "
-                f"{listing(apart)}. Random censoring and unequal proportions bias LVPLA; prefer PLA."
-            )
-            result.warnings.append(ResultWarning("methods_disagree", message, name))
-    return {"pla_survival": model}

@@ -16,6 +16,7 @@ from survpipe.inference.wald import Estimates, Limits
 from survpipe.likelihood.solve import Fit, Reason
 from survpipe.mixtures.lvpla.search import Outcome, Plan, find_assignment
 from survpipe.mixtures.pla.likelihood import FullFit, MixtureLikelihood, maximise_mixture
+from survpipe.mixtures.shared.covariates import Covariates
 from survpipe.mixtures.shared.model import MixtureModel
 from survpipe.mixtures.shared.parameters import PROPORTION, Parameters
 from survpipe.mixtures.shared.problem import Problem
@@ -31,6 +32,7 @@ class Assigned:
     outcome: Outcome
     names: Sequence[str]
     limits: Limits
+    covariates: Covariates
 
     @cached_property
     def sizes(self) -> FloatArray:
@@ -40,7 +42,7 @@ class Assigned:
     @cached_property
     def model(self) -> MixtureModel:
         inference = Inference.of(self.fit, self.limits) if self.limits.interval == "profile" else self._wald
-        return MixtureModel(self.names, self.outcome.ranking.problem.families, inference)
+        return MixtureModel(self.names, self.outcome.ranking.problem.families, inference, self.covariates)
 
     @cached_property
     def fit(self) -> Fit:
@@ -60,10 +62,11 @@ class Assigned:
     @cached_property
     def _wald(self) -> Inference:
         fits, sizes = self.outcome.ranking.best.fits, self.sizes
-        parameters = Parameters(self.outcome.ranking.problem.families)
+        parameters = Parameters.of(self.outcome.ranking.problem)
         covariance = np.zeros((parameters.width, parameters.width))
-        for block, family, own in zip(parameters.blocks, parameters.families, fits.covariance, strict=True):
-            covariance[block, block] = own[: family.size, : family.size]
+        for block, own in zip(parameters.blocks, fits.covariance, strict=True):
+            used = slice(block.stop - block.start)
+            covariance[block, block] = own[used, used]
         covariance[parameters.odds, parameters.odds] = np.diag(1 / sizes[:-1]) + 1 / sizes[-1]
         point, unit = parameters.pack(fits.theta, sizes), parameters.unit(fits.scale(sizes))
         return Inference(self.limits, point[None], covariance[None], unit[None])
@@ -75,6 +78,7 @@ def estimate_lvpla(
     limits: Limits,
     proportions: Proportions = None,
     plan: Plan | None = None,
+    covariates: Covariates | None = None,
 ) -> tuple[Assigned | None, FullFit | None]:
     """The estimates, if there are any; and PLA's fit, if that was to give the `proportions`."""
     full = None
@@ -88,7 +92,7 @@ def estimate_lvpla(
     elif proportions is not None:
         problem = replace(problem, log_proportions=np.log(known_proportions(proportions, names)))
     outcome = find_assignment(problem, plan or Plan())
-    return Assigned(outcome, names, limits) if outcome.ranking.top else None, full
+    return Assigned(outcome, names, limits, covariates or Covariates()) if outcome.ranking.top else None, full
 
 
 def share_estimates(sizes: FloatArray, limits: Limits) -> Estimates:

@@ -83,7 +83,7 @@ def find_assignment(problem: Problem, plan: Plan) -> Outcome:
 
 
 def _worth_enumerating(problem: Problem, plan: Plan, latent: bool) -> int:
-    if latent or not all(map(has_coordinates, problem.families)):
+    if latent or not has_coordinates(problem):
         return plan.effort
     # Without concavity a fit may be a local maximum only, and bounding rules that out too.
     return min(_QUICK_ENUMERATION, plan.effort) if problem.concave else 0
@@ -101,7 +101,7 @@ def _branch_and_bound(ranking: Ranking, enumeration: float) -> Outcome:
     if fallback := 2 * enumeration <= effort:
         ranking.effort = min(max(enumeration, effort / 20), effort - enumeration)
     ranking.climb(problem.rough_start.theta)
-    if not ranking.top or not all(map(has_coordinates, problem.families)):
+    if not ranking.top or not has_coordinates(problem):
         ranking.climb(problem.rough_fits.theta[0])
     verdict = prove(ranking) if ranking.top else Verdict(plain_bound(problem), np.inf)
     if ranking.top and verdict.upper_bound <= ranking.best.objective + ranking.tolerance:

@@ -21,9 +21,12 @@ from survpipe.mixtures.lvpla.proof.listing import list_assignments
 from survpipe.mixtures.lvpla.proof.outliers import outlying_regions, placings, with_placing
 from survpipe.mixtures.lvpla.ranking import Ranking
 from survpipe.mixtures.lvpla.transport import IMPOSSIBLE, best_assignment, best_profits
-from survpipe.mixtures.shared.problem import WIDTH, Fits, Problem, rows_of
+from survpipe.mixtures.shared.problem import Fits, Problem, rows_of
 
-_MOST_CELLS = 32
+_MOST_CELLS, _FEWEST_CELLS, _LEAST_ROWS = 32, 2, 200
+_GROWTH = 3
+_ROOM = 3
+_OVER = 1.4
 _MOST_BOUNDS_HELD = 20_000_000
 # Prices are adjusted as long as each round cuts the bound's excess to this share.
 _MOST_ROUNDS, _PROGRESS = 12, 0.9
@@ -67,13 +70,24 @@ def _plain_bound(problem: Problem, peaks: Fits) -> float:
     return float(bound) if np.isfinite(bound) else np.nan
 
 
+def within_reach(problem: Problem) -> bool:
+    """Whether there is room for the corners of a few cells. Each covariate doubles them."""
+    return not problem.slopes or _cells_held(problem) >= _FEWEST_CELLS
+
+
+def _cells_held(problem: Problem) -> int:
+    """How many cells of each population there is room for."""
+    censored = len(problem.weight) + max((rows.lower < rows.upper).sum() for rows in problem.labelled)
+    return int(_MOST_BOUNDS_HELD // (problem.k * 2.0 ** (2 + problem.slopes) * max(censored, _LEAST_ROWS)))
+
+
 @quietly
 def prove(ranking: Ranking) -> Verdict:
     """Improve `ranking`, which must hold an assignment, until it is proven or its effort is spent."""
     problem = ranking.problem
     peaks = concave_peaks(problem)
     bound = _plain_bound(problem, peaks)
-    if np.isnan(bound) or not all(map(has_coordinates, problem.families)):
+    if np.isnan(bound) or not has_coordinates(problem) or not within_reach(problem):
         return Verdict(bound, np.inf)
     if not problem.concave or not len(regions := outlying_regions(problem, peaks)):
         most = np.tile(problem.weight, (problem.k, 1))
@@ -131,8 +145,8 @@ class _Search:
 
     def __post_init__(self) -> None:
         self.problem = self.ranking.problem
-        held = 16 * self.problem.k * len(self.problem.weight)
-        self.most_cells = int(np.clip(_MOST_BOUNDS_HELD // held, 1, _MOST_CELLS))
+        self.held = _cells_held(self.problem)
+        self.most_cells = int(np.clip(self.held // 4, 1, _MOST_CELLS * _GROWTH**self.problem.slopes))
 
     def threshold(self) -> float:
         """Nothing at or below this objective is of interest."""
@@ -174,10 +188,13 @@ class _Search:
         for space, cells in zip(self.spaces, node, strict=True):
             # Cells that span several standard errors bound loosely, however wide the others' may be.
             widest = cells.half.max() if cells.half.max() > 1 else widest_of_all
-            room = 3 * self.most_cells / len(cells.centres)
+            room = _ROOM * self.most_cells / len(cells.centres)
             most = int(np.clip(room ** (1 / space.size), 2, 8))
-            first, second = np.clip(np.rint(most * cells.half / widest), 1, most).astype(int)
-            result.append(space.bound(cells.divided((first, second))))
+            parts = np.clip(np.rint(most * cells.half / widest), 1, most).astype(int)
+            for axis in np.argsort(cells.half)[:-2]:
+                if parts.prod() > max(_OVER * room, 2):
+                    parts[axis] = 1
+            result.append(space.bound(cells.divided(parts)))
             self.ranking.work += len(result[-1].points) * space.work + 4 * _STEP_WORK
         return result
 
@@ -191,14 +208,14 @@ class _Search:
                 continue
             pricing, choices = struck
             bound, corners = min(bound, pricing.bound), choices.corners
-            kept = [np.unique(some // 4) for some in corners]
+            kept = [np.unique(one.cell_of(some)) for one, some in zip(bounds, corners, strict=True)]
             crowded = int(np.argmax([len(some) for some in kept]))
             if len(kept[crowded]) <= self.most_cells or self.ranking.work > self.ranking.effort:
                 self._look_inside(bounds, choices, pricing.price)
                 cells = [one.cells.take(some) for one, some in zip(bounds, kept, strict=True)]
                 self._push(bound, _Node(cells, choices.least, choices.most))
                 continue
-            centres = bounds[crowded].cells.centres[corners[crowded] // 4]
+            centres = bounds[crowded].cells.centres[bounds[crowded].cell_of(corners[crowded])]
             along = centres[:, np.ptp(centres, axis=0).argmax()]
             below = along < (along.min() + along.max()) / 2
             for half in (below, ~below):
@@ -240,10 +257,10 @@ class _Search:
     def _look_inside(self, bounds: list[Bounds], choices: Choices, price: FloatArray) -> None:
         """Climb from inside the node's most promising cells, if the objective there is the best yet."""
         problem, ranking = self.problem, self.ranking
-        theta, gains = np.zeros((problem.k, WIDTH)), np.empty_like(choices.least)
+        theta, gains = np.zeros((problem.k, problem.width)), np.empty_like(choices.least)
         objective, cells = problem.constant, []
         for i, (corners, least, most) in enumerate(zip(*choices, strict=True)):
-            one, some = bounds[i], np.unique(corners // 4)
+            one, some = bounds[i], np.unique(bounds[i].cell_of(corners))
             profit = best_profits(one.gains_inside, some, least, most, price)[0] + one.labelled_inside[some]
             cells.append(some[np.fmax(profit, -np.inf).argmax()])
             gains[i] = one.gains_inside[cells[i]]

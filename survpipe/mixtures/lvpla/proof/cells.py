@@ -1,8 +1,9 @@
 """One population's parameter space: a box that must hold the optimum, and bounds over cells of that box.
 
-Cells are rectangles in a frame whose unit is one standard error at the best fit known.
+Cells are boxes in a frame whose unit is one standard error at the best fit known.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,22 +12,21 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.numerics import quietly
 from survpipe.families import Family, LocationScale
 from survpipe.likelihood.sample import Sample
-from survpipe.mixtures.lvpla.proof.coordinates import LocationScaleCoordinates, coordinates_for
-from survpipe.mixtures.lvpla.transport import IMPOSSIBLE
-from survpipe.mixtures.shared.problem import Fits, Problem, add_pieces, pieces_of, rows_of, weight_of
-
-CORNERS = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]])
-
-_ANGLES = np.arange(10) * np.pi / 5 + 0.1
-_RAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-# A log probability is at most 0. Where its tangent rises above this, a constant bound serves better.
-_WILD_TANGENT = 1.0
-# Below this log probability, rounding spoils the tangent's slope, so the constant bound serves there too.
-_REMOTE = -1e5
+from survpipe.mixtures.lvpla.proof.coordinates import Spans, coordinates_for
+from survpipe.mixtures.lvpla.proof.half_spaces import extent, rays, unit_normals
+from survpipe.mixtures.shared.problem import (
+    Fits,
+    Problem,
+    add_pieces,
+    covariates_of,
+    pieces_of,
+    rows_of,
+    weight_of,
+)
 
 
 class Cells(NamedTuple):
-    """The centres (c, 2) of cells, and their common half-widths (2,)."""
+    """The centres (c, d) of cells, and their common half-widths (d,)."""
 
     centres: FloatArray
     half: FloatArray
@@ -34,10 +34,10 @@ class Cells(NamedTuple):
     def take(self, which: IntArray) -> "Cells":
         return Cells(self.centres[which], self.half)
 
-    def divided(self, parts: tuple[int, int]) -> "Cells":
-        first, second = ((2 * np.arange(n) + 1) / n - 1 for n in parts)
-        steps = np.column_stack([np.repeat(first, parts[1]), np.tile(second, parts[0])]) * self.half
-        return Cells((self.centres[:, None] + steps).reshape(-1, 2), self.half / parts)
+    def divided(self, parts: IntArray) -> "Cells":
+        steps = (2 * np.indices(tuple(parts)).reshape(len(parts), -1).T + 1) / parts - 1
+        centres = self.centres[:, None] + steps * self.half
+        return Cells(centres.reshape(-1, len(parts)), self.half / parts)
 
 
 class Bounds(NamedTuple):
@@ -46,12 +46,15 @@ class Bounds(NamedTuple):
     cells: Cells
     points: FloatArray
     labelled: FloatArray
-    """Bounds at the corners, with shape (4c,)."""
+    """Bounds at the corners, with shape (cv,), where each cell has v corners."""
     gains: FloatArray
-    """Bounds at the corners, with shape (4c, g)."""
+    """Bounds at the corners, with shape (cv, g)."""
     labelled_inside: FloatArray
     """True values at `points`, with shape (c,)."""
     gains_inside: FloatArray
+
+    def cell_of(self, corners: IntArray) -> IntArray:
+        return corners // (len(self.labelled) // len(self.points))
 
 
 def concave_rows(family: Family, rows: Sample) -> BoolArray:
@@ -67,15 +70,18 @@ class Space:
     @quietly
     def __init__(self, problem: Problem, population: int, theta: FloatArray, covariance: FloatArray) -> None:
         family, rows = problem.families[population], problem.labelled[population]
-        self.size = family.size
+        self.size = family.size + problem.slopes
         self.coordinates = coordinates_for(family, theta[: self.size])
         self.log_proportion = problem.log_proportions[population]
         exact, concave = rows.lower == rows.upper, concave_rows(family, rows)
         self.work = int(exact.sum() + self.coordinates.interval_work * (len(problem.weight) + (~exact).sum()))
-        self._exact, self._intervals = rows_of(rows, exact), rows_of(rows, concave & ~exact)
+        self._exact, self._concave = rows_of(rows, exact), rows_of(rows, concave)
         self._inexact, self._regions = rows_of(rows, ~exact), problem.regions
         self.origin = self.coordinates.point(theta[: self.size])
         self.axes = self._axes_at(theta, covariance)
+        self.signs = np.zeros((2**self.size, len(self.origin)))
+        """From a cell's centre to its corners, in half-widths."""
+        self.signs[:, : self.size] = list(product((-1, 1), repeat=self.size))
 
     @quietly
     def enclose(self, peak: Fits, least: float) -> Cells:
@@ -89,24 +95,24 @@ class Space:
         )
         self._height, self._least = float(peak.loglik), least
         doublings = np.arange(-1, np.log2(np.sqrt(2 * (self._height - least))) + 2.5)
-        rays = _RAYS if self.size == 2 else np.array([[1.0, 0.0], [-1.0, 0.0]])
-        steps = (2 ** doublings[:, None, None] * rays).reshape(-1, 2)
+        steps = (2 ** doublings[:, None, None] * rays(self.size, len(top))).reshape(-1, len(top))
         points, positive = top + steps @ own_axes.T, np.array(self.coordinates.positive)
         points = np.where(positive & (points <= 0), top / (4 + steps**2), points)
-        value, slope = self._tangent(points)
+        value, slope = self._tangent(self._concave, points)
         # The half-planes are normal @ (point - top) <= offset.
-        normals = -np.concatenate([slope, np.eye(2)[positive]])
+        normals = -np.concatenate([slope, np.eye(len(top))[positive]])
         offsets = np.r_[value + (slope * (top - points)).sum(axis=1) - least, top[positive]]
-        if self.size == 1:
-            normals, offsets = np.r_[normals * [1, 0], [[0, 1], [0, -1]]], np.r_[offsets, 0, 0]
-        self._normals, self._offsets = _unit_normals(
+        if self.size < len(top):
+            last = np.eye(len(top))[-1]
+            normals, offsets = np.r_[normals * (1 - last), [last, -last]], np.r_[offsets, 0, 0]
+        self._normals, self._offsets = unit_normals(
             normals @ self.axes, offsets + normals @ (top - self.origin)
         )
-        low, high = _extent(self._normals, self._offsets)
+        low, high = extent(self._normals, self._offsets)
         if not np.isfinite(high - low).all():
             # Seen from a fit far from the peak, the region can be too thin to measure.
-            own_low, own_high = _extent(*_unit_normals(normals @ own_axes, offsets))
-            corners = top + np.where(CORNERS < 0, own_low, own_high) @ own_axes.T
+            own_low, own_high = extent(*unit_normals(normals @ own_axes, offsets))
+            corners = top + np.where(self.signs < 0, own_low, own_high) @ own_axes.T
             seen = np.linalg.solve(self.axes, (corners - self.origin).T)
             low, high = np.maximum(low, seen.min(axis=1)), np.minimum(high, seen.max(axis=1))
         return Cells(((low + high) / 2)[None], (high - low) / 2)
@@ -116,12 +122,12 @@ class Space:
         """Bounds over those of `cells` that reach into the enclosed region."""
         nearest = cells.centres @ self._normals.T - np.abs(self._normals) @ cells.half
         centres = cells.centres[(nearest <= self._offsets + 1e-9).all(axis=1)]
-        corners = self.origin + (centres[:, None] + CORNERS * cells.half) @ self.axes.T
+        corners = self.origin + (centres[:, None] + self.signs * cells.half) @ self.axes.T
         positive = np.array(self.coordinates.positive)
         points = np.where(positive, np.maximum(corners, 0.0), corners).mean(axis=1)
         if not (inside := (points[:, positive] > 0).all(axis=1)).all():
             centres, corners, points = centres[inside], corners[inside], points[inside]
-        value, slope = self.coordinates.exact_tangent(self._exact.lower, weight_of(self._exact), points)
+        value, slope = self._tangent(self._exact, points)
         labelled = value[:, None] + ((corners - points[:, None]) * slope[:, None]).sum(axis=2)
         if len((rows := self._inexact).lower):
             at_points, at_corners = self._censored(rows, points, corners)
@@ -139,60 +145,24 @@ class Space:
         """The columns are uncorrelated steps of one standard error, in the family's coordinates."""
         theta, steps = theta[: self.size], 1e-3 * np.linalg.cholesky(covariance[: self.size, : self.size]).T
         moves = (self.coordinates.point(theta + steps) - self.coordinates.point(theta - steps)) / 2e-3
-        if self.size == 1:
-            return np.diag([abs(moves[0, 0]), 1.0])
-        # The second coordinate moves along the second axis only, so that its edge at 0 is an edge of cells.
+        if self.size < moves.shape[1]:
+            moves = np.r_[moves, np.eye(self.size + 1)[-1:]]
+        # The last coordinate moves along the last axis only, so that its edge at 0 is an edge of cells.
         return np.linalg.qr(moves[:, ::-1]).R.T[::-1, ::-1]
-
-    def _tangent(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Of the concave rows. Leaving out an interval only raises the plane."""
-        value, slope = self.coordinates.exact_tangent(self._exact.lower, weight_of(self._exact), points)
-        if len((rows := self._intervals).lower):
-            assert isinstance(self.coordinates, LocationScaleCoordinates)
-            values, slopes = self.coordinates.interval_tangents(rows.lower, rows.upper, points)
-            sound = values > _REMOTE
-            values, slopes = np.where(sound, values, 0.0), np.where(sound[:, None], slopes, 0.0)
-            return value + values @ weight_of(rows), slope + slopes @ weight_of(rows)
-        return value, slope
 
     def _censored(
         self, rows: Sample, points: FloatArray, corners: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """A union's bound is the log of a sum of exponentials of convex bounds, which is convex too."""
-        lower, upper, owner = pieces_of(rows)
-        values, bounds = self.coordinates.interval_bounds(lower, upper, points, corners)
-        if not (
-            bounds.max(initial=0.0) <= _WILD_TANGENT
-            and min(bounds.min(initial=0.0), values.min(initial=0.0)) > _REMOTE
-        ):
-            tame = (bounds.max(axis=1) <= _WILD_TANGENT) & (bounds.min(axis=1) > -np.inf)
-            cell, piece = np.nonzero(~(tame & (values > _REMOTE)))
-            bounds[cell, :, piece] = self.coordinates.ceiling(lower[piece], upper[piece], corners[cell])[
-                :, None
-            ]
-            np.maximum(bounds, IMPOSSIBLE, out=bounds)
-        return add_pieces(np.fmax(values, IMPOSSIBLE), owner), add_pieces(bounds, owner)
+        spans, owner = _spans(rows)
+        values, bounds = self.coordinates.interval_bounds(spans, points, corners)
+        return add_pieces(values, owner), add_pieces(bounds, owner)
+
+    def _tangent(self, rows: Sample, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self.coordinates.tangent(_spans(rows)[0], weight_of(rows), points)
 
 
-def _unit_normals(normals: FloatArray, offsets: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The same half-planes, less any that overflowed."""
-    length = np.hypot(*normals.T)
-    usable = np.isfinite(offsets / length) & np.isfinite(length)
-    return (normals / length[:, None])[usable], (offsets / length)[usable]
-
-
-def _extent(normals: FloatArray, offsets: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The least and greatest coordinates that half-planes allow; infinite where they set no limit.
-
-    Two half-planes limit a coordinate when their normals, with positive weights, add up to its axis.
-    """
-    ends = []
-    for along, across in ((0, 1), (1, 0)):
-        up, down = normals[:, across] >= 0, normals[:, across] <= 0
-        first, second = -normals[down, across] + 1e-300, normals[up, across][:, None] + 1e-300
-        rate = first * normals[up, along][:, None] + second * normals[down, along]
-        limit = (first * offsets[up][:, None] + second * offsets[down]) / rate
-        clear = 1e-6 * (first + second)
-        ends.append([limit[rate < -clear].max(initial=-np.inf), limit[rate > clear].min(initial=np.inf)])
-    low, high = np.array(ends).T
-    return low, high
+def _spans(rows: Sample) -> tuple[Spans, IntArray]:
+    """Every interval of every row, and the row that each belongs to."""
+    lower, upper, owner = pieces_of(rows)
+    return Spans(lower, upper, covariates_of(rows)[owner]), owner

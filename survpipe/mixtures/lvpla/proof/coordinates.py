@@ -1,11 +1,13 @@
 """For each family, coordinates in which its log-likelihood has a convex upper bound over a cell.
 
-A convex function lies below the interpolation of its values at a cell's four corners, so those sum it up.
+A convex function lies below the interpolation of its values at a cell's corners, so those sum it up.
 Every bound is exact at one point of the cell, and its error shrinks with the square of the cell's size.
-Points have two coordinates; a family with one parameter leaves the second at 0.
+Points have two coordinates, and between them one for each covariate. A family with one parameter leaves the
+last at 0.
 """
 
 from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,13 +17,33 @@ from survpipe.families import Family, LocationScale
 from survpipe.families.gamma import Gamma, Poisson
 from survpipe.families.hazard_families import Gompertz
 from survpipe.families.logs import log_complement
-from survpipe.mixtures.shared.problem import log_intervals
+from survpipe.likelihood.location_scale_kernel import LAWS
+from survpipe.mixtures.lvpla.proof.tangent_planes import (
+    REMOTE,
+    WILD_TANGENT,
+    ScaledRows,
+    fill_interval_planes,
+    fill_total_planes,
+)
+from survpipe.mixtures.lvpla.transport import IMPOSSIBLE
+from survpipe.mixtures.shared.problem import Problem, log_intervals
+
+
+class Spans(NamedTuple):
+    """n exact values or single intervals, and their covariates (n, q)."""
+
+    lower: FloatArray
+    upper: FloatArray
+    covariates: FloatArray
+
+    def take(self, which: Any) -> "Spans":
+        return Spans(self.lower[which], self.upper[which], self.covariates[which])
 
 
 class Coordinates(ABC):
-    """Below, c counts cells and n rows. `points` has shape (c, 2), and `corners` (c, 4, 2)."""
+    """Below, c counts cells and n rows. `points` has shape (c, d), and `corners` (c, v, d)."""
 
-    positive = (False, False)
+    positive: tuple[bool, ...] = (False, False)
     """The coordinates that must be above 0."""
     interval_work = 3
     """The work of bounding one interval over one cell."""
@@ -36,19 +58,96 @@ class Coordinates(ABC):
         return point[..., : self.family.size]
 
     @abstractmethod
-    def exact_tangent(
-        self, t: FloatArray, weight: FloatArray, points: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """The value (c,) and slope (c, 2) of the log-likelihood of exact rows, which is concave."""
+    def tangent(self, rows: Spans, weight: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The value (c,) and slope (c, d) of a plane above the log-likelihood of concave rows."""
 
     @abstractmethod
     def interval_bounds(
-        self, lower: FloatArray, upper: FloatArray, points: FloatArray, corners: FloatArray
+        self, rows: Spans, points: FloatArray, corners: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Each interval's log probability at the points (c, n), and its bound at the corners (c, 4, n)."""
+        """Each interval's log probability at the points (c, n), and its bound at the corners (c, v, n)."""
 
-    def ceiling(self, lower: FloatArray, upper: FloatArray, corners: FloatArray) -> FloatArray:
+
+class LocationScaleCoordinates(Coordinates):
+    """With a log-concave law, exact rows and intervals are concave in (coefficients / scale, 1 / scale).
+
+    See Pratt (1981). So their tangent planes bound them.
+    """
+
+    family: LocationScale
+
+    def __init__(self, family: LocationScale, theta: FloatArray) -> None:
+        super().__init__(family, theta)
+        self.terms = len(theta) + 1 - family.size
+        self.origin, self.log_unit = theta[: self.terms], float(self._log_scale(theta))
+        self._law = LAWS.index(family.law.name)
+        self.positive = (*[False] * self.terms, family.size == 2)
+
+    def point(self, theta: FloatArray) -> FloatArray:
+        inverse_scale = np.exp(-self._log_scale(theta))[..., None]
+        precision = inverse_scale * np.exp(self.log_unit) * (self.family.size == 2)
+        return np.concatenate([(theta[..., : self.terms] - self.origin) * inverse_scale, precision], axis=-1)
+
+    def theta(self, point: FloatArray) -> FloatArray:
+        log_scale = self.log_unit - np.log(self._with_precision(point)[..., -1:])
+        coefficients = self.origin + point[..., :-1] * np.exp(log_scale)
+        return np.concatenate([coefficients, log_scale], axis=-1) if self.family.size == 2 else coefficients
+
+    def tangent(self, rows: Spans, weight: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        exact = rows.lower == rows.upper
+        log_units = self.log_unit + (np.log(rows.lower) if self.family.log_time else 0.0)
+        value, slope = np.full(len(points), -weight @ np.where(exact, log_units, 0.0)), np.zeros(points.shape)
+        fill_total_planes(self._law, self._scaled(rows), weight, self._with_precision(points), value, slope)
+        return value, slope
+
+    def interval_bounds(
+        self, rows: Spans, points: FloatArray, corners: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        size = len(rows.lower)
+        value, bounds = np.empty((len(points), size)), np.empty((*corners.shape[:2], size))
+        points, corners = self._with_precision(points), self._with_precision(corners)
+        fill_interval_planes(self._law, self._scaled(rows), points, corners, value, bounds)
+        return value, bounds
+
+    def _log_scale(self, theta: FloatArray) -> FloatArray:
+        return self.family.log_scale(theta[..., self.terms - 1 :])
+
+    def _scaled(self, rows: Spans) -> ScaledRows:
+        design = np.vstack([np.ones(len(rows.lower)), rows.covariates.T])
+        low, high = self.family.transform(rows.lower), self.family.transform(rows.upper)
+        location, unit = self.origin @ design, np.exp(self.log_unit)
+        return ScaledRows((low - location) / unit, (high - location) / unit, (high - low) / unit, design)
+
+    def _with_precision(self, points: FloatArray) -> FloatArray:
+        return points if self.family.size == 2 else points + np.eye(self.terms + 1)[-1]
+
+
+class OrderedCoordinates(Coordinates):
+    """For a family without covariates, whose lifetimes lengthen or shorten with each coordinate."""
+
+    @abstractmethod
+    def _convex_bounds(
+        self, rows: Spans, points: FloatArray, corners: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """As `interval_bounds`, but they may be wild."""
+
+    def interval_bounds(
+        self, rows: Spans, points: FloatArray, corners: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        values, bounds = self._convex_bounds(rows, points, corners)
+        if not (
+            bounds.max(initial=0.0) <= WILD_TANGENT
+            and min(bounds.min(initial=0.0), values.min(initial=0.0)) > REMOTE
+        ):
+            tame = (bounds.max(axis=1) <= WILD_TANGENT) & (bounds.min(axis=1) > -np.inf)
+            cell, piece = np.nonzero(~(tame & (values > REMOTE)))
+            bounds[cell, :, piece] = self._ceiling(rows.take(piece), corners[cell])[:, None]
+            np.maximum(bounds, IMPOSSIBLE, out=bounds)
+        return np.fmax(values, IMPOSSIBLE), bounds
+
+    def _ceiling(self, rows: Spans, corners: FloatArray) -> FloatArray:
         """A constant bound on the log probability of interval n in cell n, from the order of the laws."""
+        lower, upper, _ = rows
         earliest, latest = self._extremes(corners.min(axis=1), corners.max(axis=1))
         by_upper = np.where(upper < np.inf, self.family.log_cdf(upper, self.theta(earliest)), 0.0)
         return np.fmin.reduce([by_upper, self.family.log_survival(lower, self.theta(latest))], initial=0.0)
@@ -58,88 +157,7 @@ class Coordinates(ABC):
         return least, most
 
 
-class LocationScaleCoordinates(Coordinates):
-    """With a log-concave law, exact rows and intervals are concave in (location / scale, 1 / scale).
-
-    See Pratt (1981). So their tangent planes bound them.
-    """
-
-    family: LocationScale
-
-    def __init__(self, family: LocationScale, theta: FloatArray) -> None:
-        super().__init__(family, theta)
-        self.origin, self.log_unit = theta[0], float(family.log_scale(theta))
-        self.positive = (False, family.size == 2)
-
-    def point(self, theta: FloatArray) -> FloatArray:
-        inverse_scale = np.exp(-self.family.log_scale(theta))
-        precision = inverse_scale * np.exp(self.log_unit) * (self.family.size == 2)
-        return np.stack([(theta[..., 0] - self.origin) * inverse_scale, precision], axis=-1)
-
-    def theta(self, point: FloatArray) -> FloatArray:
-        log_scale = self.log_unit - np.log(self._precision(point))
-        theta = np.stack([self.origin + point[..., 0] * np.exp(log_scale), log_scale], axis=-1)
-        return theta[..., : self.family.size]
-
-    def exact_tangent(
-        self, t: FloatArray, weight: FloatArray, points: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        y, precision, law = self._scaled(t), self._precision(points), self.family.law
-        z = self._standard(y, points)
-        slope = law.density_slope(z)
-        value = law.log_density(z) @ weight + weight.sum() * (np.log(precision) - self.log_unit)
-        if self.family.log_time:
-            value -= np.log(t) @ weight
-        return value, np.stack([-slope @ weight, slope @ (weight * y) + weight.sum() / precision], axis=-1)
-
-    def interval_tangents(
-        self, lower: FloatArray, upper: FloatArray, points: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """The value (c, n) and slope (c, 2, n) of each interval's log probability."""
-        law, low, high = self.family.law, self._scaled(lower), self._scaled(upper)
-        has_low, has_high = np.isfinite(low), np.isfinite(high)
-        value, slope = np.zeros((len(points), len(low))), np.zeros((len(points), 2, len(low)))
-        tails = ((has_low & ~has_high, law.log_survival, low), (has_high & ~has_low, law.log_cdf, high))
-        for rows, log_tail, end in tails:
-            if rows.any():
-                value[:, _index(rows)] = log_tail(self._standard(end[rows], points))
-        if (rows := has_low & has_high).any():
-            value[:, rows] = self.family.log_interval(lower[rows], upper[rows], self.theta(points)[:, None])
-        for rows, end, sign in ((has_low, low, -1.0), (has_high, high, 1.0)):
-            if rows.any():
-                rate = np.exp(law.log_density(self._standard(end[rows], points)) - value[:, _index(rows)])
-                slope[:, 0, _index(rows)] -= sign * rate
-                slope[:, 1, _index(rows)] += rate * (sign * end[rows])
-        return value, slope
-
-    def interval_bounds(
-        self, lower: FloatArray, upper: FloatArray, points: FloatArray, corners: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        value, slope = self.interval_tangents(lower, upper, points)
-        bounds = (corners - points[:, None]) @ slope
-        bounds += value[:, None]
-        return value, bounds
-
-    def ceiling(self, lower: FloatArray, upper: FloatArray, corners: FloatArray) -> FloatArray:
-        law, precision, shift = self.family.law, self._precision(corners), corners[..., 0]
-        start, end = self._scaled(lower), self._scaled(upper)
-        low = np.where(np.isinf(start), start, (precision * start[:, None] - shift).min(axis=1))
-        high = np.where(np.isinf(end), end, (precision * end[:, None] - shift).max(axis=1))
-        # Every standard law has its mode at 0.
-        by_width = np.log((end - start) * precision.max(axis=1)) + law.log_density(np.clip(0.0, low, high))
-        return np.fmin.reduce([law.log_survival(low), law.log_cdf(high), by_width], initial=0.0)
-
-    def _scaled(self, t: FloatArray) -> FloatArray:
-        return (self.family.transform(t) - self.origin) * np.exp(-self.log_unit)
-
-    def _precision(self, points: FloatArray) -> FloatArray:
-        return points[..., 1] if self.family.size == 2 else np.ones(points.shape[:-1])
-
-    def _standard(self, y: FloatArray, points: FloatArray) -> FloatArray:
-        return self._precision(points)[:, None] * y - points[:, :1]
-
-
-class NaturalCoordinates(Coordinates):
+class NaturalCoordinates(OrderedCoordinates):
     """The natural parameters of an exponential family, whose log normaliser A is convex.
 
     The log probability of any region is a convex function less A, so the tangent of A bounds it.
@@ -159,19 +177,18 @@ class NaturalCoordinates(Coordinates):
     @abstractmethod
     def _statistic(self, t: FloatArray) -> FloatArray: ...
 
-    def exact_tangent(
-        self, t: FloatArray, weight: FloatArray, points: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def tangent(self, rows: Spans, weight: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        t = rows.lower
         value = self.family.log_density(t, self.theta(points)[:, None]) @ weight
         return value, weight @ self._statistic(t) - weight.sum() * self._mean_statistic(points)
 
-    def interval_bounds(
-        self, lower: FloatArray, upper: FloatArray, points: FloatArray, corners: FloatArray
+    def _convex_bounds(
+        self, rows: Spans, points: FloatArray, corners: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         rise = ((corners - points[:, None]) * self._mean_statistic(points)[:, None]).sum(axis=-1)
         divergence = self._normaliser(corners) - self._normaliser(points)[:, None] - rise
         thetas = self.theta(np.concatenate([points[:, None], corners], axis=1))
-        values = log_intervals(self.family, lower, upper, thetas[:, :, None])
+        values = log_intervals(self.family, rows.lower, rows.upper, thetas[:, :, None])
         inside, direct = values[:, :1], values[:, 1:] + divergence[..., None]
         # A likely region is bounded more tightly through its complement. A convex function lies above its
         # reflection in the centre, and the corners are in such an order that reversing it reflects them.
@@ -198,11 +215,11 @@ class GammaCoordinates(NaturalCoordinates):
         log_rate, log_shape = np.moveaxis(np.log(np.where(point > 0, point, np.nan)), -1, 0)
         return np.stack([log_shape - log_rate + self.log_unit, log_shape], axis=-1)
 
-    def ceiling(self, lower: FloatArray, upper: FloatArray, corners: FloatArray) -> FloatArray:
+    def _ceiling(self, rows: Spans, corners: FloatArray) -> FloatArray:
         # The density of log time peaks at a height that depends on the shape alone, and rises with it.
         shape = corners[..., 1].max(axis=1)
         peak = shape * np.log(shape) - shape - special.gammaln(shape)
-        return np.fmin(super().ceiling(lower, upper, corners), peak + np.log(np.log(upper / lower)))
+        return np.fmin(super()._ceiling(rows, corners), peak + np.log(np.log(rows.upper / rows.lower)))
 
     def _normaliser(self, points: FloatArray) -> FloatArray:
         return special.gammaln(points[..., 1]) - points[..., 1] * np.log(points[..., 0])
@@ -229,24 +246,22 @@ class PoissonCoordinates(NaturalCoordinates):
         return np.stack([t, np.zeros_like(t)], axis=-1)
 
 
-class GompertzCoordinates(Coordinates):
+class GompertzCoordinates(OrderedCoordinates):
     """In (log rate, shape), the hazard accumulated over any span is log-convex, and so convex.
 
     An interval's log probability is log S(lower), which is then concave, plus a rising concave function
     of the log hazard accumulated inside it. The tangent of that function is therefore convex.
     """
 
-    def exact_tangent(
-        self, t: FloatArray, weight: FloatArray, points: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        value, slope = self._survival_tangent(t, points)
-        linear = np.array([weight.sum(), weight @ t])
+    def tangent(self, rows: Spans, weight: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        value, slope = self._survival_tangent(rows.lower, points)
+        linear = np.array([weight.sum(), weight @ rows.lower])
         return value @ weight + points @ linear, slope @ weight + linear
 
-    def interval_bounds(
-        self, lower: FloatArray, upper: FloatArray, points: FloatArray, corners: FloatArray
+    def _convex_bounds(
+        self, rows: Spans, points: FloatArray, corners: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        lower = np.maximum(lower, 0.0)
+        lower, upper = np.maximum(rows.lower, 0.0), rows.upper
         value, slope = self._survival_tangent(lower, points)
         bounds = value[:, None] + (corners - points[:, None]) @ slope
         ends = np.isfinite(upper)
@@ -283,15 +298,11 @@ _KINDS: dict[type[Family], type[Coordinates]] = {
 }
 
 
-def has_coordinates(family: Family) -> bool:
-    return isinstance(family, tuple(_KINDS))
+def has_coordinates(problem: Problem) -> bool:
+    kinds = LocationScale if problem.slopes else tuple(_KINDS)
+    return all(isinstance(family, kinds) for family in problem.families)
 
 
 def coordinates_for(family: Family, theta: FloatArray) -> Coordinates:
     """In units that suit parameters near `theta`."""
     return next(own for kind, own in _KINDS.items() if isinstance(family, kind))(family, theta)
-
-
-def _index(rows: np.ndarray) -> np.ndarray | slice:
-    """A slice where it can stand for the mask, since that copies nothing."""
-    return slice(None) if rows.all() else rows

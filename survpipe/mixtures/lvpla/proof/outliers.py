@@ -12,7 +12,7 @@ import numpy as np
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.likelihood.sample import Sample
-from survpipe.mixtures.shared.problem import Fits, Problem, weight_of
+from survpipe.mixtures.shared.problem import Fits, Problem, covariates_of, weight_of, with_covariates
 
 # A row is outlying when its log probability is below minus the rows per population, and below this too.
 # It would then about triple the variance of a normal population.
@@ -52,6 +52,11 @@ def with_placing(problem: Problem, regions: IntArray, placing: FloatArray) -> Pr
     for rows, counts in zip(problem.labelled, placing, strict=True):
         taken = regions[counts > 0]
         ends = np.r_[rows.lower, lower[taken]], np.r_[rows.upper, upper[taken]]
-        labelled.append(Sample(*ends, np.r_[weight_of(rows), counts[counts > 0]]))
+        covariates = np.concatenate([covariates_of(rows), covariates_of(problem.regions)[taken]])
+        labelled.append(
+            with_covariates(Sample(*ends, np.r_[weight_of(rows), counts[counts > 0]]), covariates)
+        )
     lower[regions], upper[regions] = -np.inf, np.inf
-    return replace(problem, labelled=tuple(labelled), regions=Sample(lower, upper, problem.weight))
+    return replace(
+        problem, labelled=tuple(labelled), regions=replace(problem.regions, lower=lower, upper=upper)
+    )
