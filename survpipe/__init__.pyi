@@ -1229,6 +1229,7 @@ def lvpla(
         ],
     ]
     | Any = "weibull",
+    formula: str | None = None,
     search: Literal["auto", "exhaustive", "barriers", "scenarios"] = "auto",
     proportions: Literal["estimated"] | Mapping[str, float] | _Floats | Any | None = None,
     latent_intervals: bool = False,
@@ -1237,6 +1238,7 @@ def lvpla(
     interval: Literal["wald", "profile"] = "wald",
     null_values: Mapping[str, float | Mapping[str, float]] | Any | None = None,
     times: _Floats = (),
+    predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     runners_up: int = 5,
     details: bool = True,
     effort: int = 1000000000,
@@ -1271,6 +1273,9 @@ def lvpla(
             'weibull'
         The family of every population, or a mapping from each population to its
         own.
+    formula : str | None, default None
+        Covariates of the location, with coefficients of their own in each
+        population.
     search : Literal['auto', 'exhaustive', 'barriers', 'scenarios'], default
             'auto'
         `auto` proves its optimum. `exhaustive`, `barriers` and `scenarios` are
@@ -1297,6 +1302,8 @@ def lvpla(
         population's.
     times : Sequence[float], default ()
         Landmark times at which estimates are given.
+    predict : Sequence[Mapping[str, bool | int | float | str]], default ()
+        Covariate values to predict at, such as `[{age: 60, arm: b}]`.
     runners_up : int, default 5
         How many of the next best assignments to list.
     details : bool, default True

@@ -1,5 +1,6 @@
 """The parts on which the proof rests, each against its definition."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,14 @@ from scipy import special
 from survpipe.mixtures.lvpla.proof.branch_and_bound import concave_peaks
 from survpipe.mixtures.lvpla.proof.cells import Cells, Space
 from survpipe.mixtures.lvpla.transport import best_assignment, best_profits
-from survpipe.mixtures.shared.problem import log_chance, rows_of
+from survpipe.mixtures.shared.problem import (
+    add_pieces,
+    at_covariates,
+    covariates_of,
+    log_intervals,
+    pieces_of,
+    with_covariates,
+)
 from survpipe.mixtures.shared.reading import read_mixture
 from tests.mixtures import brute_force
 from tests.mixtures.examples import load_case
@@ -49,19 +57,21 @@ def test_the_best_profit_is_the_best_of_all_purchases(seed):
     )
 
 
-def labelled_loglik(family, rows, theta):
-    exact = rows.lower == rows.upper
-    total = family.log_density(rows.lower[exact], theta[:, None]).sum(axis=1)
-    return total + log_chance(family, rows_of(rows, ~exact), theta[:, None]).sum(axis=1)
+def row_logliks(family, rows, theta):
+    lower, upper, owner = pieces_of(rows)
+    at = at_covariates(family, theta, covariates_of(rows)[owner])
+    return add_pieces(log_intervals(family, lower, upper, at), owner)
 
 
-@pytest.mark.parametrize("family", brute_force.FAMILIES)
-def test_the_box_holds_every_likely_point_and_corners_bound_their_cell(family):
+@pytest.mark.parametrize(
+    ("family", "slopes"),
+    [*product(brute_force.FAMILIES, [0]), *zip(brute_force.FAMILIES[:7], [1, 2, 1, 2, 1, 2, 1], strict=True)],
+)
+def test_the_box_holds_every_likely_point_and_corners_bound_their_cell(family, slopes):
     rng = np.random.default_rng(0)
     case = brute_force.random_case(1)
-    case.labelled = [
-        [[(x, x)] for x in (2.0, 3.0, 3.0, 7.0)] + [[(4.0, 6.0)], [(-np.inf, 1.0), (8.0, 9.0)]]
-    ] * 2
+    exact = [[(x, x)] for x in (2.0, 3.0, 3.0, 7.0, 5.0, 4.0, 2.5, 6.0)[: 4 + 2 * slopes]]
+    case.labelled = [[*exact, [(4.0, 6.0)], [(-np.inf, 1.0), (8.0, 9.0)]]] * 2
     case.unlabelled = [
         [(5.0, np.inf)],
         [(-np.inf, 2.0)],
@@ -70,26 +80,30 @@ def test_the_box_holds_every_likely_point_and_corners_bound_their_cell(family):
         [(1.0, 2.0), (9.0, np.inf)],
     ]
     problem = read_mixture(load_case(case), family).problem
+    *labelled, regions = (
+        with_covariates(rows, rng.normal(size=(len(rows.lower), slopes)))
+        for rows in (*problem.labelled, problem.regions)
+    )
+    problem = replace(problem, labelled=tuple(labelled), regions=regions)
     peak, law, rows = concave_peaks(problem).take(0), problem.families[0], problem.labelled[0]
     space = Space(problem, 0, peak.theta, peak.covariance)
     box = space.enclose(peak, peak.loglik - 12)
 
-    def theta_at(z):
-        return space.coordinates.theta(space.origin + z @ space.axes.T)
+    def logliks(rows, z):
+        return row_logliks(law, rows, space.coordinates.theta(space.origin + z @ space.axes.T))
 
     with np.errstate(all="ignore"):
-        around = box.centres + 2 * box.half * rng.uniform(-1, 1, (4000, 2))
-        likely = around[labelled_loglik(law, rows, theta_at(around)) >= peak.loglik - 12]
+        around = box.centres + (1.2 if slopes else 2) * box.half * rng.uniform(-1, 1, (4000, 2 + slopes))
+        likely = around[logliks(rows, around).sum(axis=1) >= peak.loglik - 12]
         assert len(likely) > 10 and (np.abs(likely - box.centres) <= box.half).all()
         for half in (box.half / 3, box.half / 20, box.half / 1000):
             offset = rng.uniform(-1, 1, likely.shape)
             bounds = space.bound(Cells(likely - offset * half, half))
             assert len(bounds.points) == len(likely)
-            first, second = (1 + offset.T[:, :, None] * [-1, 1]) / 2
-            share = (first[:, :, None] * second[:, None]).reshape(-1, 4)
-            labelled = (share * bounds.labelled.reshape(-1, 4)).sum(axis=1)
-            gains = (share[:, :, None] * bounds.gains.reshape(len(likely), 4, -1)).sum(axis=1)
-            true_gains = log_chance(law, problem.regions, theta_at(likely)[:, None])
-            assert (labelled >= labelled_loglik(law, rows, theta_at(likely)) - 1e-9).all()
+            share = ((1 + offset[:, None] * space.signs) / 2)[..., : space.size].prod(axis=2)
+            labelled = (share * bounds.labelled.reshape(share.shape)).sum(axis=1)
+            gains = (share[:, :, None] * bounds.gains.reshape(*share.shape, -1)).sum(axis=1)
+            true_gains = logliks(problem.regions, likely)
+            assert (labelled >= logliks(rows, likely).sum(axis=1) - 1e-9).all()
             assert (gains >= true_gains - 1e-9 * (1 - true_gains)).all()
     assert np.median(gains - true_gains) < 1e-3
