@@ -22,7 +22,7 @@ from survpipe.mixtures.shared.parameters import Parameters
 from survpipe.mixtures.shared.problem import Problem, covariates_of, membership_of, weight_of, with_covariates
 
 _CELLS_AT_ONCE = 200_000
-_SAME_MAXIMUM = 1e-5
+_SAME_MAXIMUM, _SAME_PLACE = 1e-5, 1e-2
 # Further starts cut the time axis into this many parts, or into two where each start is dear.
 _SPANS, _MANY_REGIONS = 4, 2000
 # Starts favour only this many populations, since their number grows as the square and their cost faster.
@@ -167,6 +167,13 @@ store_by_fields(
 )
 
 
+class Peaks(NamedTuple):
+    """The distinct maxima that were reached, the highest first."""
+
+    loglik: FloatArray
+    estimate: FloatArray
+
+
 @dataclass(frozen=True, eq=False)
 class FullFit:
     """The highest point reached from any start. `fit` is a batch of one."""
@@ -174,7 +181,11 @@ class FullFit:
     likelihood: MixtureLikelihood
     fit: Fit
     starts: int
-    maxima: int
+    peaks: Peaks
+
+    @property
+    def maxima(self) -> int:
+        return len(self.peaks.loglik)
 
     @property
     def converged(self) -> bool:
@@ -191,15 +202,15 @@ def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit
     rough = problem.rough_start
     likelihood = MixtureLikelihood(problem, windows, rough.theta, rough.scale(problem.labelled_sizes))
     top = _climb(likelihood, _starting_shares(problem))
-    starts, peaks = len(top.loglik), top.loglik[top.converged]
+    climbs = [top]
     # Where the starts part ways there are often more maxima than they reach.
     for _ in range(_MOST_ROUNDS):
-        if _distinct(peaks) <= 1 or not top.converged[_highest(top)]:
+        if len(_peaks(likelihood, climbs).loglik) <= 1 or not top.converged[_highest(top)]:
             break
         height, at = top.loglik[_highest(top)], top.estimate[_highest(top)]
         membership = likelihood.membership(likelihood.to_estimate(at)[0])
         further = _climb(likelihood, _shares_around(membership, problem.weight))
-        starts, peaks = starts + len(further.loglik), np.r_[peaks, further.loglik[further.converged]]
+        climbs.append(further)
         if not further.loglik[_highest(further)] > height + _SAME_MAXIMUM:
             break
         top = further
@@ -218,7 +229,7 @@ def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit
         stopped_at=stopped_at,
         free=np.ones(likelihood.width, dtype=bool),
     )
-    return FullFit(likelihood, fit, starts, _distinct(peaks))
+    return FullFit(likelihood, fit, sum(len(each.loglik) for each in climbs), _peaks(likelihood, climbs))
 
 
 def _climb(likelihood: MixtureLikelihood, shares: FloatArray) -> Maximum:
@@ -238,8 +249,16 @@ def _highest(top: Maximum) -> int:
     return int((np.nan_to_num(top.loglik, nan=-np.inf) + _SAME_MAXIMUM * top.converged).argmax())
 
 
-def _distinct(peaks: FloatArray) -> int:
-    return int((np.diff(np.sort(peaks), prepend=-np.inf) > _SAME_MAXIMUM).sum())
+def _peaks(likelihood: MixtureLikelihood, climbs: Sequence[Maximum]) -> Peaks:
+    """Maxima are told apart by their place, since populations that are alike give pairs of equal height."""
+    loglik = np.concatenate([each.loglik[each.converged] for each in climbs])
+    place = np.concatenate([each.estimate[each.converged] for each in climbs])
+    order = np.argsort(-loglik, kind="stable")
+    found = []
+    while len(order):
+        found.append(order[0])
+        order = order[np.abs(place[order] - place[order[0]]).max(axis=1) > _SAME_PLACE]
+    return Peaks(loglik[found], likelihood.origin + place[found] * likelihood.unit)
 
 
 def _shares_around(membership: FloatArray, weight: FloatArray) -> FloatArray:
