@@ -1652,6 +1652,7 @@ def pla(
     sides: Literal["two", "lower", "upper"] = "two",
     interval: Literal["wald", "profile"] = "wald",
     null_values: Mapping[str, float | Mapping[str, float]] | Any | None = None,
+    same_law: Sequence[str] | Any | None = None,
     times: _Floats = (),
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     details: bool = True,
@@ -1699,6 +1700,9 @@ def pla(
         Values to test together, by population, such as `{early: {shape: 1,
         proportion: 0.3}}`. A term on its own, as in `{shape: 1}`, is every
         population's.
+    same_law : Sequence[str] | None, default None
+        Two or more populations, to test that they have one law. Their
+        proportions stay free.
     times : Sequence[float], default ()
         Landmark times at which estimates are given.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()

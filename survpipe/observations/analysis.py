@@ -124,7 +124,7 @@ def rows_for(method: Method, data: Observations, checked: Any) -> Observations:
     data = data.with_weights_known() if record.weighted else data
     if checked.cause is not None and not record.separates_causes:
         data = data.for_cause(checked.cause)
-    data = by_subject(name, record, data)
+    data = by_subject(name, record, data, record.covariates(dict(checked)))
     record.require_rows(name, data)
     for role, need in record.needs.items():
         if not data.has(role):

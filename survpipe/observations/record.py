@@ -99,7 +99,9 @@ class Record:
     weighted: bool = False
     """Whether it reads the role `weight`. Otherwise weighted data are refused."""
     joins_rows: bool = False
-    """Whether it reads no covariates, so that a subject's start-stop rows can be joined into one."""
+    """Whether a subject's start-stop rows are to be joined into one, as far as no covariate changes."""
+    covariates: Callable[[Options], Sequence[str]] = lambda options: ()
+    """The columns that it reads, if it `joins_rows`."""
     allows_overlap: bool = False
     """Whether the rows of one `id` may overlap in time. Otherwise they may only in different `strata`."""
     separates_causes: bool = False

@@ -1,5 +1,6 @@
 """Subjects that have several rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +30,9 @@ def _by_subject_and_entry(subject: IntArray, entry: FloatArray) -> IntArray:
     return np.lexsort((entry, subject))
 
 
-def by_subject(method: str, record: Record, data: Observations) -> Observations:
+def by_subject(
+    method: str, record: Record, data: Observations, covariates: Sequence[str] = ()
+) -> Observations:
     """The rows as `method` is to see them, given who they belong to.
 
     Where errors must be robust and no `cluster` is named, the subjects become the clusters.
@@ -38,7 +41,7 @@ def by_subject(method: str, record: Record, data: Observations) -> Observations:
         # `updates` starts a row at 0. That is no truncation, also for a family with mass below 0.
         data = replace(data, frame=data.frame.assign(entry=np.where(data.entry == 0, -np.inf, data.entry)))
     if not data.has("id"):
-        return _by_line(method, record, data) if data.links_rows else data
+        return _by_line(method, record, data, covariates) if data.links_rows else data
     if (copies := data.count > 1).any():
         raise InputError(
             f"{data.account.source}: a row with a `count` above 1 stands for several subjects, so it cannot "
@@ -48,14 +51,14 @@ def by_subject(method: str, record: Record, data: Observations) -> Observations:
     if data.subjects == len(data):
         return data
     parallel = not record.allows_overlap and _in_parallel_strata(method, record, data)
-    data = _joined(record, data)
+    data = _joined(record, data, covariates)
     weighted = data.has("weight") and data.subjects < len(data)
     return data.with_subjects_as_clusters() if parallel or weighted or has_recurrences(data) else data
 
 
-def _by_line(method: str, record: Record, data: Observations) -> Observations:
+def _by_line(method: str, record: Record, data: Observations, covariates: Sequence[str]) -> Observations:
     """For split rows with a count. Their intervals are not independent, yet their subjects are."""
-    data = _joined(record, data)
+    data = _joined(record, data, covariates)
     needs_clusters = data.has("weight") and "cluster" in record.uses and not data.has("cluster")
     if needs_clusters and not pd.Index(data.line).is_unique:
         raise InputError(
@@ -102,15 +105,16 @@ def _in_parallel_strata(method: str, record: Record, data: Observations) -> bool
     )
 
 
-def _joined(record: Record, data: Observations) -> Observations:
-    """A run of rows that are alike in the roles in use becomes its last row, with the entry of its first."""
+def _joined(record: Record, data: Observations, covariates: Sequence[str]) -> Observations:
+    """A run of rows that are alike in what the method reads becomes its last, with the entry of its first."""
     if data.entry is None or not record.joins_rows or record.allows_overlap:
         return data
     roles = filter(data.has, (*record.uses, *record.partly_uses))
     order = _by_subject_and_entry(data.codes("id"), data.entry)
     before, after = order[:-1], order[1:]
     carries_on = (data.kind[before] == RIGHT) & (data.lower[before] == data.entry[after])
-    for values in (*map(data.codes, ("id", *roles)), data.weight, data.truncated_after):
+    columns = (pd.factorize(data.source_column(name))[0] for name in covariates)
+    for values in (*map(data.codes, ("id", *roles)), *columns, data.weight, data.truncated_after):
         if values is not None:
             carries_on &= values[before] == values[after]
     first, last = order[np.append(True, ~carries_on)], order[np.append(~carries_on, True)]

@@ -10,11 +10,12 @@ from survpipe.inference.wald import Limits
 from survpipe.likelihood.newton import NOT_CONVERGED
 from survpipe.mixtures.pla.estimates import estimate_pla
 from survpipe.mixtures.pla.likelihood import FullFit
+from survpipe.mixtures.pla.maxima import Maxima
 from survpipe.mixtures.shared import tables
 from survpipe.mixtures.shared.batched import batched_mixture
-from survpipe.mixtures.shared.covariates import LocationFormula, MembershipFormula
+from survpipe.mixtures.shared.covariates import LocationFormula, MembershipFormula, formula_columns
 from survpipe.mixtures.shared.estimates import ESTIMATES
-from survpipe.mixtures.shared.hypotheses import NullValues, read_hypothesis
+from survpipe.mixtures.shared.hypotheses import NullValues, SameLaw, read_hypotheses, tests_table
 from survpipe.mixtures.shared.reading import NEEDS, Details, Families, check_populations, read_mixture
 from survpipe.mixtures.shared.result import MixtureResult
 from survpipe.observations.analysis import analysis
@@ -37,6 +38,7 @@ def _batched(pattern: Pattern, family: Any, level: float, sides: str, interval: 
 @analysis(
     needs=NEEDS,
     joins_rows=True,
+    covariates=formula_columns,
     check=check_populations,
     evidence=behind_populations,
     extrapolates=True,
@@ -58,6 +60,7 @@ def pla(
     sides: Sides = "two",
     interval: Interval = "wald",
     null_values: NullValues = None,
+    same_law: SameLaw = None,
     times: Times = (),
     predict: Predict = (),
     details: Details = True,
@@ -65,7 +68,7 @@ def pla(
     """Fit each population and its proportion, summing over the unknown labels of the censored rows."""
     mixture = read_mixture(data, family, formula, membership_formula, predict, nameless_events=True)
     problem = mixture.problem
-    hypothesis = read_hypothesis(mixture, null_values) if null_values else None
+    hypotheses = read_hypotheses(mixture, null_values, same_law)
     limits = Limits(level, sides, interval)
     model, full = estimate_pla(problem, mixture.names, limits, mixture.windows, mixture.covariates)
     result = MixtureResult(
@@ -88,8 +91,12 @@ def pla(
     result.tables["membership"] = tables.membership_table(
         mixture, likelihood.membership(full.fit.estimate[0])
     )
-    if hypothesis:
-        result.tables["tests"] = hypothesis.table(model, full.fit)
+    if full.maxima > 1:
+        maxima = Maxima(model, full.peaks)
+        result.tables["maxima"] = maxima.table()
+        result.warnings += maxima.warnings()
+    if hypotheses:
+        result.tables["tests"] = tests_table(hypotheses, model, full.fit)
     if times:
         result.tables["landmarks"] = tables.curve_table(model, np.array(times, dtype=np.float64))
     if details:
@@ -101,6 +108,11 @@ def pla(
 
 def failure_warning(full: FullFit, consequence: str = "") -> ResultWarning:
     advice = "Look for extreme times, or choose families with fewer parameters."
+    if full.likelihood.parameters.membership_slopes:
+        advice = (
+            "A covariate may separate the populations, as when a level has no row of one. Use fewer terms in "
+            "`membership_formula`, or merge that level with another."
+        )
     if full.fit.status[0] == NOT_CONVERGED:
         return ResultWarning("not_converged", f"The PLA fit did not converge{consequence}. {advice}")
     cause = "The PLA likelihood keeps rising, or stays level, as its parameters run off without limit"

@@ -28,6 +28,7 @@ _SPANS, _MANY_REGIONS = 4, 2000
 # Starts favour only this many populations, since their number grows as the square and their cost faster.
 _MOST_FAVOURED = 8
 _MOST_ROUNDS = 20
+_TILT = 2.0
 _ORIGIN = np.zeros((1, 1))
 
 
@@ -203,6 +204,9 @@ def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit
     likelihood = MixtureLikelihood(problem, windows, rough.theta, rough.scale(problem.labelled_sizes))
     top = _climb(likelihood, _starting_shares(problem))
     climbs = [top]
+    if likelihood.parameters.membership_slopes:
+        climbs.append(maximise(likelihood.standard, _tilted(likelihood, top.estimate[_highest(top)])))
+        top = max(climbs, key=lambda each: _heights(each).max())
     # Where the starts part ways there are often more maxima than they reach.
     for _ in range(_MOST_ROUNDS):
         if len(_peaks(likelihood, climbs).loglik) <= 1 or not top.converged[_highest(top)]:
@@ -245,8 +249,19 @@ def _climb(likelihood: MixtureLikelihood, shares: FloatArray) -> Maximum:
 
 
 def _highest(top: Maximum) -> int:
+    return int(_heights(top).argmax())
+
+
+def _heights(top: Maximum) -> FloatArray:
     """A start that failed counts only if it climbed clearly above those that converged."""
-    return int((np.nan_to_num(top.loglik, nan=-np.inf) + _SAME_MAXIMUM * top.converged).argmax())
+    return np.nan_to_num(top.loglik, nan=-np.inf) + _SAME_MAXIMUM * top.converged
+
+
+def _tilted(likelihood: MixtureLikelihood, u: FloatArray) -> FloatArray:
+    """Starts like `u`, each with one slope of the membership moved far up or down."""
+    positions = likelihood.parameters.log_odds(np.arange(likelihood.width, dtype=float))[:-1, 1:]
+    moves = _TILT * np.eye(likelihood.width)[positions.ravel()[:_MOST_FAVOURED].astype(np.int64)]
+    return u + np.vstack([moves, -moves])
 
 
 def _peaks(likelihood: MixtureLikelihood, climbs: Sequence[Maximum]) -> Peaks:

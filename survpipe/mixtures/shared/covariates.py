@@ -9,14 +9,16 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.errors import InputError, did_you_mean, listing
 from survpipe.core.result import ResultWarning
 from survpipe.core.state import stored_as
 from survpipe.fits.rows import describe_rows, extrapolation_warnings
 from survpipe.formulas.columns import Scaling, measure_columns
-from survpipe.formulas.design import Design, build_design
+from survpipe.formulas.design import Design, build_design, check_formula
 from survpipe.formulas.recipe import Recipe, as_frame
+from survpipe.observations.analysis import formulas_among
 from survpipe.observations.data import Observations
+from survpipe.observations.record import Options
 
 LocationFormula = Annotated[
     str | None,
@@ -27,6 +29,11 @@ MembershipFormula = Annotated[
 ]
 
 
+def formula_columns(options: Options) -> list[str]:
+    """The `covariates` of both methods' records."""
+    return [name for text in formulas_among(options).values() for name in check_formula(text).columns]
+
+
 @stored_as("mixture_predictor")
 @dataclass(frozen=True, eq=False)
 class Predictor:
@@ -35,6 +42,7 @@ class Predictor:
     recipe: Recipe
     columns: list[str]
     scaling: Scaling
+    references: dict[str, str]
 
     @property
     def kept(self) -> list[str]:
@@ -91,6 +99,10 @@ class Covariates:
         )
         return location, membership
 
+    def summary(self) -> dict[str, Any]:
+        references = {name: level for each in self.predictors for name, level in each.references.items()}
+        return {"slopes": self.slopes[0], "references": references} if self else {}
+
     def require_complete(self, rows: pd.DataFrame) -> None:
         for each in self.predictors:
             each.recipe.require_complete(rows)
@@ -112,6 +124,12 @@ class Covariates:
     ) -> tuple[Self, Observations]:
         """With the rows that have every covariate."""
         formulas = formula, membership_formula
+        named = {name for text in formulas if text is not None for name in check_formula(text).columns}
+        if labels := [name for name in data.columns_of("population") if name in named]:
+            raise InputError(
+                f"{labels[0]} labels the populations, so it cannot be a covariate too. Take it out of the "
+                "formula: each population already has coefficients of its own."
+            )
         # Each formula must learn its levels and knots from the rows that both can use.
         for _ in range(2):
             before, designs = len(data), []
@@ -132,10 +150,11 @@ class Covariates:
             raise InputError(f"predict: no formula has the column {unknown[0]!r}. {advice}")
         if self.profiles:
             self.require_complete(as_frame(self.profiles))
-        if labels := [name for name in data.columns_of("population") if name in known]:
+        if known and data.subjects < data.count.sum():
             raise InputError(
-                f"{labels[0]} labels the populations, so it cannot be a covariate too. Take it out of the "
-                "formula: each population already has coefficients of its own."
+                f"{data.account.source}: a mixture's covariates must stay the same while a subject is "
+                f"followed, and some subjects have several rows that differ in {listing(known)}, or "
+                "that leave a gap. Keep one row for each subject, with the values at the start."
             )
 
 
@@ -146,4 +165,6 @@ def _predictor(design: Design | None) -> Predictor | None:
         raise InputError(
             "A mixture's formula cannot have an offset. Make it an ordinary term, or leave it out."
         )
-    return Predictor(design.recipe, design.columns, measure_columns(design.matrix, design.data.count))
+    return Predictor(
+        design.recipe, design.columns, measure_columns(design.matrix, design.data.count), design.references
+    )

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from scipy import special
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.errors import InputError, did_you_mean, listing
 from survpipe.core.options import Finite
 from survpipe.inference.hypotheses import three_tests
 from survpipe.inference.quantities import Quantity, evaluate
@@ -20,6 +20,7 @@ from survpipe.mixtures.shared.coefficients import MEMBERSHIP, all_coefficients
 from survpipe.mixtures.shared.model import MixtureModel
 from survpipe.mixtures.shared.parameters import PROPORTION, Parameters
 from survpipe.mixtures.shared.reading import Mixture, keys_as_labels
+from survpipe.observations.labels import label_text
 
 NullValues = Annotated[
     dict[str, Finite | dict[str, Finite]] | None,
@@ -27,6 +28,14 @@ NullValues = Annotated[
     Field(
         description="Values to test together, by population, such as `{early: {shape: 1, proportion: 0.3}}`. "
         "A term on its own, as in `{shape: 1}`, is every population's."
+    ),
+]
+
+SameLaw = Annotated[
+    list[str] | None,
+    BeforeValidator(lambda given: list(map(label_text, given)) if isinstance(given, list | tuple) else given),
+    Field(
+        description="Two or more populations, to test that they have one law. Their proportions stay free."
     ),
 ]
 
@@ -44,6 +53,33 @@ class Hypothesis(NamedTuple):
         at = fit.likelihood.derivatives(restricted_maximum(fit, self.quantity, self.values)[None]).only()
         tests = three_tests(wald, fit.loglik[0], [at])
         return chi_square_table(["hypothesis", "test"], ((self.text, *test) for test in tests.items()))
+
+
+def read_hypotheses(
+    mixture: Mixture, null_values: Mapping[str, Any] | None, same_law: Sequence[str] | None
+) -> list[Hypothesis]:
+    stated = [read_hypothesis(mixture, null_values)] if null_values else []
+    return stated if same_law is None else [*stated, _of_one_law(mixture, same_law)]
+
+
+def tests_table(hypotheses: Sequence[Hypothesis], model: MixtureModel, fit: Fit) -> pd.DataFrame:
+    return pd.concat([each.table(model, fit) for each in hypotheses], ignore_index=True)
+
+
+def _of_one_law(mixture: Mixture, names: Sequence[str]) -> Hypothesis:
+    """With covariates, the slopes are the same too."""
+    for name in names:
+        if name not in mixture.names:
+            advice = did_you_mean(name, mixture.names)
+            raise InputError(f"`same_law` names {name!r}, which is not a population. {advice}")
+    parameters, chosen = Parameters.of(mixture.problem), sorted(set(map(mixture.names.index, names)))
+    if len(chosen) < 2:
+        raise InputError(f"`same_law` needs two or more populations, of {listing(mixture.names)}.")
+    if len(families := {parameters.families[i].name for i in chosen}) > 1:
+        raise InputError(f"`same_law` needs populations of one family, and has {listing(sorted(families))}.")
+    first, *others = (np.eye(parameters.width)[parameters.blocks[i]] for i in chosen)
+    matrix, named = np.vstack([own - first for own in others]), [mixture.names[i] for i in chosen]
+    return Hypothesis(f"{listing(named, len(named))} have one law", matrix, np.zeros(len(matrix)))
 
 
 def read_hypothesis(mixture: Mixture, null_values: Mapping[str, Any]) -> Hypothesis:

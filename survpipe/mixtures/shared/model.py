@@ -61,7 +61,7 @@ class MixtureModel(ParametricModel):
     def term_estimates(self) -> Estimates:
         """For each of the parameters' `terms`, at the mean of any covariates."""
         found = self.inference.estimates(self.parameters.unbounded_terms)
-        (estimate, lower, upper), growth = self._bounded(np.array([found.estimate, found.lower, found.upper]))
+        (estimate, lower, upper), growth = self.bounded(np.array([found.estimate, found.lower, found.upper]))
         return Estimates(
             *finite_or_nan(np.array([estimate, growth[0] * found.std_error, lower, upper]))[:, 0]
         )
@@ -75,7 +75,7 @@ class MixtureModel(ParametricModel):
 
     def term_covariance(self) -> pd.DataFrame:
         found = self.inference.linearise(self.parameters.unbounded_terms)
-        return term_covariance(found, self._bounded(found.value)[1], self._index(self.parameters.terms))
+        return term_covariance(found, self.bounded(found.value)[1], self._index(self.parameters.terms))
 
     def survival(self, rows: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
         split = Split("population", labels=self.names)
@@ -148,7 +148,7 @@ class MixtureModel(ParametricModel):
         return pd.MultiIndex.from_tuples(named, names=["population", "term"])
 
     @quietly
-    def _bounded(self, unbounded: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def bounded(self, unbounded: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The terms from their `unbounded_terms`, and how fast each grows with its own."""
         logged = [log for family in self.families for log in (*(term.log for term in family.terms), False)]
         shares = [name == PROPORTION for _, name in self.parameters.terms]

@@ -72,7 +72,15 @@ class Mixture:
 
     def summary(self) -> dict[str, Any]:
         families = {name: family.name for name, family in zip(self.names, self.problem.families, strict=True)}
-        return {"families": families, "n": self.data.subjects, "unlabelled": self.problem.unlabelled}
+        regions = self.problem.regions
+        events = int(self.problem.weight[regions.lower == regions.upper].sum())
+        counts = {"n": self.data.subjects, "unlabelled": self.problem.unlabelled}
+        return {
+            "families": families,
+            **counts,
+            **({"unlabelled_exact": events} if events else {}),
+            **self.covariates.summary(),
+        }
 
     def warnings(self) -> list[ResultWarning]:
         """Of the rows that were dropped, and of the formulas."""

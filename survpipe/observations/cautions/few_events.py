@@ -36,9 +36,11 @@ def behind_coefficients(data: Observations, result: Result) -> Iterator[Evidence
 def behind_populations(data: Observations, result: Result) -> Iterator[Evidence]:
     """The `evidence` of a mixture. Only the rows that show their population tell the populations apart."""
     if result.tables["parameters"]["estimate"].notna().any():
-        advice = advice_to("merge it with another population", *profile_step(result))
+        slopes = result.summary.get("slopes", 0)
+        steps = ["use fewer terms"] if slopes > 1 else []
+        advice = advice_to(*steps, "merge it with another population", *profile_step(result))
         for name, events in data.totals_by("population", data.kind != RIGHT).items():
-            yield Evidence(events, advice, about=name, where=f" known to be of population {name}")
+            yield Evidence(events, advice, slopes, about=name, where=f" known to be of population {name}")
 
 
 def profile_step(result: Result) -> list[str]:

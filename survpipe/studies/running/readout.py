@@ -15,7 +15,7 @@ from survpipe.studies.running.estimates import NO_ESTIMATE, Verdict, has_estimat
 Readout = dict[Term, tuple[FloatArray, Verdict]]
 
 # These doubt one answer, where a study measures how good the answers are. Batched fits never look for them.
-_MEASURED_CODES = {"few_events", "extrapolated", "repeated_subjects"}
+_MEASURED_CODES = {"few_events", "extrapolated", "repeated_subjects", "second_maximum"}
 
 
 def as_result(returned: Any) -> Result:

@@ -49,7 +49,7 @@ def information(function, at, step=1e-4):
 def test_published_examples(name, family, loglik):
     result = survpipe.pla(published(name), family=family)
     assert result.summary["loglik"] == pytest.approx(loglik, abs=1e-6)
-    assert not result.warnings
+    assert codes(result) == ({"second_maximum"} if name == "heart" else set())
     # At a maximum, each proportion is the expected share of the rows.
     labelled = published_frame(name)["population"].value_counts().sort_index()
     expected = labelled + result.tables["membership"].groupby("population")["probability"].sum()
@@ -118,6 +118,24 @@ def test_the_highest_of_several_maxima_is_found():
     assert abs(peaks[0] - peaks[1]) > 0.1
     assert result.summary["maxima"] == 2
     assert result.summary["loglik"] == pytest.approx(max(peaks), abs=1e-6)
+    for (_, rows), height in zip(result.tables["maxima"].groupby("rank"), sorted(peaks)[::-1], strict=True):
+        assert_close([loglik(rows["estimate"].to_numpy()[:-1]), rows["loglik"].iloc[0]], [height] * 2)
+
+
+@pytest.mark.parametrize(("copies", "warned"), [(1, {"second_maximum"}), (2, set())])
+def test_a_second_maximum_is_warned_of_until_the_data_rule_it_out(copies, warned):
+    # It lies 3.3 lower for each copy, and half the chi-square point of five parameters is 5.5.
+    result = survpipe.pla(load(published_frame("heart").assign(count=copies)), family="gumbel", details=False)
+    assert codes(result) == warned
+    assert result.tables["maxima"].groupby("rank")["rival"].first().tolist() == [False, bool(warned)]
+
+
+def test_populations_that_mirror_each_other_have_two_maxima_of_one_height():
+    exact = np.tile(stats.norm.ppf(np.linspace(0.05, 0.95, 10)), 2)
+    frame = pd.DataFrame({"lower": np.r_[exact, [6.0] * 5], "upper": np.r_[exact, [np.nan] * 5]})
+    result = survpipe.pla(load(frame.assign(population=[*"a" * 10, *"b" * 10, *[None] * 5])), family="normal")
+    assert codes(result) == {"second_maximum"}
+    assert_close(result.tables["maxima"].query("rank == 2")["loglik"].iloc[0], result.summary["loglik"])
 
 
 def test_further_starts_reach_a_maximum_that_the_first_miss():
