@@ -40,6 +40,7 @@ __all__ = [
     "describe",
     "distribution",
     "ecdf",
+    "failure_modes",
     "hazard",
     "kaplan_meier",
     "life_table",
@@ -651,6 +652,95 @@ def ecdf(
         Landmark times at which estimates are given.
     level : float, default 0.95
         Confidence level of every interval.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    cause : str | int | float | None, default None
+        The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def failure_modes(
+    data: Observations,
+    *,
+    family: Literal[
+        "weibull", "exponential", "lognormal", "loglogistic", "normal", "logistic", "gumbel", "gamma"
+    ]
+    | Mapping[
+        str | int | float,
+        Literal[
+            "weibull", "exponential", "lognormal", "loglogistic", "normal", "logistic", "gumbel", "gamma"
+        ],
+    ] = "weibull",
+    masked: str | int | float | Sequence[str | int | float] | None = None,
+    level: float = 0.95,
+    sides: Literal["two", "lower", "upper"] = "two",
+    interval: Literal["wald", "profile"] = "wald",
+    probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
+    times: _Floats = (),
+    details: bool = True,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> FitResult:
+    """A distribution for each independent failure mode, the system's life, and the gain from removing one.
+
+    Parameters
+    ----------
+    family : Literal['weibull', 'exponential', 'lognormal', 'loglogistic',
+            'normal', 'logistic', 'gumbel', 'gamma'] | Mapping[str | int |
+            float, Literal['weibull', 'exponential', 'lognormal', 'loglogistic',
+            'normal', 'logistic', 'gumbel', 'gamma']], default 'weibull'
+        The family of every mode, or of each, such as `{wear: lognormal, crack:
+        weibull}`.
+    masked : str | int | float | Sequence[str | int | float] | None, default
+            None
+        The event value, or values, of a failure whose mode is not known.
+    level : float, default 0.95
+        Confidence level of every interval.
+    sides : Literal['two', 'lower', 'upper'], default 'two'
+        `lower` or `upper` gives that limit alone, with all of 1 - level beyond
+        it.
+    interval : Literal['wald', 'profile'], default 'wald'
+        `wald` uses the observed information; `profile` inverts the likelihood
+        ratio.
+    probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
+        Shares failed at which quantiles are given; 0.1 is B10.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    details : bool, default True
+        Whether to add the mean life and the tables behind the figures.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.

@@ -24,6 +24,7 @@ METHODS = {
     "spline": "survpipe.models.spline.analysis",
     "cure": "survpipe.models.cure.analysis",
     "life_test": "survpipe.models.life_test",
+    "failure_modes": "survpipe.models.failure_modes.analysis",
     "cox": "survpipe.models.cox",
     "pla": "survpipe.mixtures.pla.analysis",
     "lvpla": "survpipe.mixtures.lvpla.analysis",

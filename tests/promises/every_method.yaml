@@ -29,6 +29,12 @@ datasets:
     event_values: [1]
     analyses:
       life_test: {method: life_test, stresses: {temp: {law: arrhenius, unit: celsius, use: 130}}}
+  pumps:
+    file: ../data/pumps.csv
+    columns: {time: time, status: status}
+    event_values: [bearing, seal, wiring, unknown]
+    analyses:
+      failure_modes: {method: failure_modes, masked: unknown, times: [600]}
   breast:
     file: ../data/bcdeter.csv
     columns: {lower: lower, upper: upper, group: treat}

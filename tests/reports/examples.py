@@ -123,6 +123,14 @@ def _plans():
             ),
             {"life_test": {"stresses": stress}, "compare_families": {"families": ["weibull", "lognormal"]}},
         ),
+        "pumps": (
+            lambda: survpipe.load(
+                dataset("pumps"),
+                columns={"time": "time", "status": "status"},
+                event_values=["bearing", "seal", "wiring", "unknown"],
+            ),
+            {"failure_modes": {"masked": "unknown", "times": [600]}},
+        ),
         "intervals": (
             lambda: survpipe.load(
                 dataset("bcdeter"), columns={"lower": "lower", "upper": "upper", "group": "treat"}

@@ -1,0 +1,1 @@
+"""Independent failure modes in series."""
