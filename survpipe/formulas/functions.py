@@ -91,13 +91,7 @@ class BSpline(Learned):
     def learn(self, x: FloatArray, count: FloatArray) -> None:
         _need_distinct(x, 2, self.knots)
         if self.inner:
-            order = np.argsort(x)
-            reached = np.cumsum(count[order])
-            ranks = (reached[-1] - 1) * np.arange(1, self.inner + 1) / (self.inner + 1)
-            below, above = (
-                x[order[np.searchsorted(reached, f(ranks), "right")]] for f in (np.floor, np.ceil)
-            )
-            self.knots = (below + (above - below) * (ranks % 1)).tolist()
+            self.knots = quantiles(x, count, np.arange(1, self.inner + 1) / (self.inner + 1)).tolist()
         self(np.array([x.min(), x.max()]))
 
     def __call__(self, x: FloatArray) -> Basis:
@@ -135,13 +129,71 @@ class NaturalSpline(Learned):
         return {str(label): np.asarray(column) for label, column in basis.items()}
 
 
+class NaturalBSpline(Learned):
+    """The basis of R's `ns`, so that the coefficients are R's too. `reference` only serves the effect's plot."""
+
+    usage = "ns(x, df=3) or ns(x, knots=[40, 60], boundary_knots=[20, 80], reference=50)"
+
+    def __init__(
+        self,
+        df: int | None = None,
+        knots: Sequence[float] = (),
+        boundary_knots: Sequence[float] = (),
+        reference: float | None = None,
+    ) -> None:
+        self.knots, self.boundary = _knots(knots, df), _knots(boundary_knots, None)
+        self.inner = 0 if df is None else _whole("df", df, 1, 50) - 1
+        self.reference = None if reference is None else _knots([reference], None)[0]
+        if len(self.boundary) != (2 if boundary_knots else 0) or (df is None and not self.knots):
+            raise TypeError
+
+    def learn(self, x: FloatArray, count: FloatArray) -> None:
+        _need_distinct(x, (self.inner or len(self.knots)) + 2, self.knots)
+        low, high = self.boundary = self.boundary or [float(x.min()), float(x.max())]
+        if self.inner:
+            inside = (low <= x) & (x <= high)
+            _need_distinct(x[inside], self.inner + 2)
+            knots = quantiles(x[inside], count[inside], np.arange(1, self.inner + 1) / (self.inner + 1))
+            # Ties can put a knot on a boundary. R moves it an eighth of the way to the next.
+            for end in (low, high):
+                if len(others := knots[knots != end]):
+                    knots[knots == end] += (others[np.abs(others - end).argmin()] - end) / 8
+            self.knots = knots.tolist()
+        if not all(low < knot < high for knot in self.knots):
+            raise InputError(
+                f"its knots should lie strictly between {low:g} and {high:g}. State `knots` that do."
+            )
+
+    def __call__(self, x: FloatArray) -> Basis:
+        from scipy import interpolate
+
+        low, high = self.boundary
+        knots = np.r_[[low] * 4, self.knots, [high] * 4]
+        plain = np.eye(len(knots) - 4)[:, 1:]
+        bends = interpolate.BSpline(knots, plain, 3)(self.boundary, nu=2)
+        straight_ended = interpolate.BSpline(knots, plain @ np.linalg.qr(bends.T, "complete").Q[:, 2:], 3)
+        nearest = np.clip(x, low, high)
+        basis = straight_ended(nearest) + (x - nearest)[:, None] * straight_ended(nearest, nu=1)
+        return {str(k): column for k, column in enumerate(basis.T, start=1)}
+
+
 LEARNED: dict[str, type[Learned]] = {
     "center": Centred,
     "scale": Scaled,
     "poly": Polynomial,
     "bs": BSpline,
     "cr": NaturalSpline,
+    "ns": NaturalBSpline,
 }
+
+
+def quantiles(x: FloatArray, count: FloatArray, shares: FloatArray) -> FloatArray:
+    """R's default quantiles of the rows, each taken `count` times."""
+    order = np.argsort(x)
+    reached = np.cumsum(count[order])
+    ranks = (reached[-1] - 1) * shares
+    below, above = (x[order[np.searchsorted(reached, f(ranks), "right")]] for f in (np.floor, np.ceil))
+    return below + (above - below) * (ranks % 1)
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:

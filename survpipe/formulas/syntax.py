@@ -31,7 +31,7 @@ _BRACKET_OR_QUOTED = re.compile(rf"{QUOTED.pattern}|(\w\s*\(|\{{)|(\()|[)}}]")
 _STAND_IN = re.compile(r"_quoted_((?:[0-9a-f]{2})*)_")
 _REFERENCE_CALLS = ("contr.treatment", "Treatment")
 _ROLE_ADVICE = "Take it out of the formula, and give that column as the option `{0}`, such as `{0}: centre`."
-_SPLINE_ADVICE = "Write cr(column, df=3) for a natural cubic spline."
+_SPLINE_ADVICE = "Write ns(column, df=3) for a natural cubic spline."
 _NO_SUCH_ADVICE = "Compute it with arithmetic inside I(), or add it to the data as a column."
 _ADVICE = {
     **dict.fromkeys(("strata", "strat"), _ROLE_ADVICE.format("strata")),
@@ -40,7 +40,7 @@ _ADVICE = {
     "factor": "Write C(column).",
     "as.factor": "Write C(column).",
     "relevel": "Write C(column, contr.treatment('level')).",
-    **dict.fromkeys(("ns", "pspline", "spline", "rcs", "s", "nsk", "lsp", "fp"), _SPLINE_ADVICE),
+    **dict.fromkeys(("pspline", "spline", "rcs", "s", "nsk", "lsp", "fp"), _SPLINE_ADVICE),
     **dict.fromkeys(("frailty", "frailty.gamma", "frailty.gaussian"), _ROLE_ADVICE.format("cluster")),
     **dict.fromkeys(("ordered", "as.character"), "Write C(column)."),
     **dict.fromkeys(("as.numeric", "as.integer", "ridge"), "Write the column alone."),
@@ -70,6 +70,11 @@ class Factor:
     """Whether it was wrapped in C()."""
     reference: Any = None
     levels: tuple[Any, ...] | None = None
+
+    @property
+    def function(self) -> str | None:
+        """The name of the outermost call."""
+        return dotted(self.expression.func) if isinstance(self.expression, ast.Call) else None
 
 
 @dataclass(frozen=True)

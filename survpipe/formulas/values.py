@@ -79,6 +79,12 @@ class Encoder:
         except InputError as error:
             raise InputError(f"the term {self.factor.name} cannot be computed: {error}") from None
 
+    def argument(self, rows: Rows) -> FloatArray:
+        """What the outermost call is applied to: log(x), of ns(log(x), 3)."""
+        assert isinstance(self.factor.expression, ast.Call)
+        with np.errstate(all="ignore"):
+            return self._number_at(self.factor.expression.args[0], rows)
+
     def _evaluate(self, node: Any, rows: Rows) -> Any:
         match node:
             case ast.Name(name):
@@ -117,7 +123,7 @@ class Encoder:
 
     def _numbers(self, values: Any, rows: Rows) -> FloatArray:
         if isinstance(values, dict):
-            raise InputError("poly(), bs() and cr() give several columns, so they must be outermost.")
+            raise InputError("poly() and splines give several columns, so they must be outermost.")
         if isinstance(values, str):
             raise InputError(f"the text {values!r} can only be compared with a column, by == or !=.")
         if isinstance(values, pd.Categorical):

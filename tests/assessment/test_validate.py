@@ -5,6 +5,7 @@ import pytest
 import survpipe
 from survpipe.assessment.validation.scores import Outcomes, scores_at
 from survpipe.inference.sandwich import Units
+from survpipe.pipeline.config.settings import check_values
 from tests.support import assert_close, codes, dataset, from_r
 
 COLUMNS = {"time": "time", "status": "status"}
@@ -151,3 +152,23 @@ def test_the_fits_cause_is_the_event():
     result = survpipe.validate(data, model=survpipe.cox(data, formula="z8", cause=1), folds=2)
     assert result.summary["events"] == (rows["status"] == 1).sum()
     assert codes(result) == {"competing_events"}
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("cx", "Did you mean"),
+        ("other/cox", "no dataset 'other'"),
+        ("km", "fits no model"),
+        ("plain/cox", "default analyses"),
+    ],
+)
+def test_a_config_must_name_a_fit(name, message, tmp_path):
+    analyses = {"cox": {"method": "cox", "formula": "age"}, "km": {"method": "kaplan_meier"}}
+    plain = {"file": "rows.csv", "columns": COLUMNS}
+    datasets = {
+        "plain": plain,
+        "own": plain | {"analyses": analyses | {"scores": {"method": "validate", "model": name}}},
+    }
+    with pytest.raises(survpipe.InputError, match=f"datasets.own.analyses.scores.model: .*{message}"):
+        check_values({"datasets": datasets}, tmp_path, find_files=False)

@@ -1,0 +1,104 @@
+"""What a spline in a formula says: its knots, its effect against a reference value, and whether it bends."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from survpipe.core.arrays import FloatArray
+from survpipe.core.errors import InputError, Unavailable
+from survpipe.core.result import Result
+from survpipe.formulas.design import Design
+from survpipe.formulas.functions import quantiles
+from survpipe.formulas.syntax import Factor, check_formula
+from survpipe.formulas.values import Encoder, Rows
+from survpipe.inference.hypotheses import ChiSquare, wald_test
+from survpipe.inference.tables import chi_square_table
+from survpipe.inference.wald import Limits, wald
+
+_POINTS = 101
+
+
+class _Curve(NamedTuple):
+    values: FloatArray
+    reference: float
+    contrasts: FloatArray
+    """The basis at each value, less that at the reference."""
+    straight: FloatArray
+    """The coefficients that make the spline a straight line in its argument."""
+
+
+def add_spline_effects(result: Result, design: Design, limits: Limits) -> None:
+    """Adds `knots`, `spline_effects` and `spline_tests` to a regression whose coefficients are by column."""
+    parsed = check_formula(design.formula)
+    splines = [factor for factor in parsed.factors if factor.function in ("ns", "bs", "cr")]
+    if knots := [row for factor in splines for row in _knots(factor, design)]:
+        result.tables["knots"] = pd.DataFrame(knots, columns=["term", "kind", "value"])
+    # A column that is in another term too has no one effect.
+    uses = [name for term in parsed.terms for factor in term for name in factor.columns]
+    alone = [f for f in splines if f.name in design.terms and sum(map(uses.count, f.columns)) == 1]
+    effects, tests = [], []
+    for factor in alone:
+        fitted = _fitted(result, [design.columns[k] for k in design.terms[factor.name]])
+        if fitted is not None and (curve := _curve(factor, design)) is not None:
+            effects.append(_effects(factor, curve, *fitted, limits))
+            tests += [(factor.name, *test) for test in _tests(curve, *fitted)]
+    if effects:
+        result.tables["spline_effects"] = pd.concat(effects, ignore_index=True)
+        result.tables["spline_tests"] = chi_square_table(("term", "test"), tests)
+
+
+def _knots(factor: Factor, design: Design) -> Iterator[tuple[str, str, float]]:
+    learnt = design.recipe.codings[factor.name].constants["0"]
+    knots = [("boundary", knot) for knot in learnt.get("boundary", ())]
+    knots += [("interior", knot) for knot in learnt["knots"]]
+    return ((factor.name, *knot) for knot in sorted(knots, key=lambda knot: knot[1]))
+
+
+def _fitted(result: Result, names: list[str]) -> tuple[FloatArray, FloatArray] | None:
+    """These columns' coefficients and covariance, if the fit has one of each for them."""
+    table = result.tables["coefficients"]
+    own = table[table["term"].isin(names)]
+    if own["term"].tolist() != names or own["estimate"].isna().any():
+        return None
+    try:
+        return own["estimate"].to_numpy(), result.covariance.loc[names, names].to_numpy()
+    except Unavailable:
+        return own["estimate"].to_numpy(), np.full((len(names), len(names)), np.nan)
+
+
+def _curve(factor: Factor, design: Design) -> _Curve | None:
+    """None where the argument is not defined between the rows' values, or the column holds labels."""
+    (name,), coding = factor.columns, design.recipe.codings[factor.name]
+    if name not in design.recipe.ranges:
+        return None
+    reference = coding.constants["0"].get("reference")
+    if reference is None:
+        reference = quantiles(design.data.source[name].to_numpy(float), design.data.count, np.array([0.5]))[0]
+    values = np.union1d(np.linspace(*design.recipe.ranges[name], _POINTS), reference)
+    encoder, rows = Encoder(factor, coding), Rows({name: values}, np.arange(len(values)) + 1)
+    try:
+        basis, argument = encoder(rows), encoder.argument(rows)
+    except InputError:
+        return None
+    assert isinstance(basis, dict)
+    matrix, at = np.column_stack(list(basis.values())), np.searchsorted(values, reference)
+    contrasts = matrix - matrix[at]
+    return _Curve(values, reference, contrasts, np.linalg.lstsq(contrasts, argument - argument[at])[0])
+
+
+def _effects(
+    factor: Factor, curve: _Curve, beta: FloatArray, covariance: FloatArray, limits: Limits
+) -> pd.DataFrame:
+    error = np.sqrt(np.maximum(np.vecdot(curve.contrasts @ covariance, curve.contrasts), 0))
+    found = wald(curve.contrasts @ beta, error, limits)
+    labels = {"term": factor.name, "column": factor.columns[0], "reference": curve.reference}
+    return pd.DataFrame({**labels, "value": curve.values, **found.columns()})
+
+
+def _tests(curve: _Curve, beta: FloatArray, covariance: FloatArray) -> Iterator[tuple[str, ChiSquare]]:
+    yield "no_effect", wald_test(beta, covariance)
+    bends = np.linalg.qr(curve.straight[:, None], "complete").Q[:, 1:]
+    if bends.size:
+        yield "linear", wald_test(beta @ bends, bends.T @ covariance @ bends)
