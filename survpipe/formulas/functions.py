@@ -130,7 +130,7 @@ class NaturalSpline(Learned):
 
 
 class NaturalBSpline(Learned):
-    """The basis of R's `ns`, so that the coefficients are R's too. `reference` only serves the effect's plot."""
+    """The basis of R's `ns`, so the coefficients are R's too. `reference` only serves the effect's plot."""
 
     usage = "ns(x, df=3) or ns(x, knots=[40, 60], boundary_knots=[20, 80], reference=50)"
 

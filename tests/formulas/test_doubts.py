@@ -106,7 +106,7 @@ def test_labels_that_differ_in_spaces_outside_the_datasets_roles(dtype):
         ("ln(x)", {"column": "x"}),
         ("factor(x)", {"column": "x"}),
         ("as.factor(x)", {"column": "x"}),
-        ("ns(x, 3)", {"column": "x"}),
+        ("rcs(x, 3)", {"column": "x"}),
         ("relevel(x, 2)", {"column": "x", "'level'": "2"}),
         ("`a b`", {}),
     ],
@@ -125,7 +125,7 @@ def test_the_advised_term_is_the_one_that_was_meant(formula, filled_in):
         "ln(x)": np.log(x)[:, None],
         "relevel(x, 2)": np.delete(levels, 1, axis=1),
     }
-    if formula.startswith("ns"):
+    if formula.startswith("rcs"):
         assert np.linalg.matrix_rank(np.column_stack([matrix, x, x**0])) == 4
     else:
         assert_close(matrix, meant.get(formula, levels[:, 1:]))

@@ -30,6 +30,7 @@ from survpipe.reports.sections.models.proportional_hazards import (
     schoenfeld_chart,
 )
 from survpipe.reports.sections.models.residuals import residual_charts
+from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_method, subgroup_table
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
@@ -75,7 +76,10 @@ def section(result: Result) -> Section:
     heading = capitalised(kind.measure)
     return Section(
         capitalised(f"{family_of(result).title} {kind.model} model") if parametric else "Cox model",
-        findings=findings + period_findings(result) + proportionality_finding(result),
+        findings=findings
+        + spline_findings(result)
+        + period_findings(result)
+        + proportionality_finding(result),
         results=[
             fit_note(result, f", with the formula {formula_text(result)}"),
             coefficient_table(
@@ -85,6 +89,7 @@ def section(result: Result) -> Section:
                 "Coefficient" if parametric else "Log hazard ratio",
             ),
             forest_chart(result, effects, heading, ratios=ratio is not None),
+            *spline_blocks(result, heading, ratios=ratio is not None),
             *period_blocks(result),
             model_tests(result),
             _term_tests(result),
@@ -94,7 +99,8 @@ def section(result: Result) -> Section:
             prediction_chart(result),
         ],
         diagnostics=[proportionality_table(result), schoenfeld_chart(result), *residual_charts(result)],
-        methods=_parametric_methods(result, kind) if parametric else _cox_methods(result),
+        methods=(_parametric_methods(result, kind) if parametric else _cox_methods(result))
+        + spline_method(result),
     )
 
 

@@ -28,8 +28,8 @@ def spline_findings(result: Result) -> list[str]:
         for term, rows in split(result.tables.get("spline_effects"), "term", 99).items()
     }
     return [
-        f"There was {'' if is_significant(result, row['p_value']) else 'no clear '}evidence that the effect of "
-        f"{label_of(columns[row['term']])} is not linear ({numbers.p_clause(row['p_value'])})."
+        f"There was {'' if is_significant(result, row['p_value']) else 'no clear '}evidence that the effect "
+        f"of {label_of(columns[row['term']])} is not linear ({numbers.p_clause(row['p_value'])})."
         for row in bends
     ]
 
@@ -39,10 +39,7 @@ def spline_blocks(result: Result, measure: str, ratios: bool = True) -> list[Blo
     if not (effects := split(result.tables.get("spline_effects"), "term", 6)):
         return []
     panels = {
-        f"Against {label_of(rows['column'].iloc[0])} = {numbers.observed(rows['reference'].iloc[0], 4)}": partial(
-            _draw, rows=rows, measure=measure, ratios=ratios
-        )
-        for rows in effects.values()
+        _title(rows): partial(_draw, rows=rows, measure=measure, ratios=ratios) for rows in effects.values()
     }
     banded = result.tables["spline_effects"]["std_error"].notna().any()
     caption = f"{measure} at each value of a spline’s column, against the reference value that is marked"
@@ -57,9 +54,14 @@ def spline_blocks(result: Result, measure: str, ratios: bool = True) -> list[Blo
 
 def spline_method(result: Result) -> str:
     return "".join(
-        f" The knots of {term_name(term)} lie at {in_words([numbers.observed(knot, 4) for knot in rows['value']], 12)}."
+        f" The knots of {term_name(term)} lie at "
+        f"{in_words([numbers.observed(knot, 4) for knot in rows['value']], 12)}."
         for term, rows in split(result.tables.get("knots"), "term").items()
     )
+
+
+def _title(rows: pd.DataFrame) -> str:
+    return f"Against {label_of(rows['column'].iloc[0])} = {numbers.observed(rows['reference'].iloc[0], 4)}"
 
 
 def _draw(ax: Axes, rows: pd.DataFrame, measure: str, ratios: bool) -> None:
