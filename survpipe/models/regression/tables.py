@@ -8,6 +8,7 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray
 from survpipe.fits.rows import describe_rows, extrapolation_warnings
+from survpipe.fits.spline_effects import add_spline_effects
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.laws import Laws
 from survpipe.inference.tables import coefficient_table, estimate_table
@@ -44,7 +45,7 @@ def report_regression(
     unestimated = coefficients["term"][coefficients["estimate"].isna()].tolist()
     baseline = Laws(model.inference, family, model.baseline).terms()
     rows = as_frame(model.profiles)
-    return RegressionResult(
+    result = RegressionResult(
         summary={
             "loglik": model.loglik,
             "aic": np.nan if data.has("weight") else 2 * len(model.point) - 2 * model.loglik,
@@ -82,6 +83,8 @@ def report_regression(
         ],
         _model=model,
     )
+    add_spline_effects(result, model.design, model.inference.limits)
+    return result
 
 
 def _coefficient_tables(model: Regression, every: pd.DataFrame, refit: bool) -> dict[str, pd.DataFrame]:
