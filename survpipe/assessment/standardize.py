@@ -36,6 +36,7 @@ def _check(data: Observations, options: Options) -> None:
 
 @analysis(
     weighted=True,
+    refits_model=True,
     check=_check,
     reads_outcome=False,
     estimates=(Points("landmarks"), Points("landmarks", "incidence"), differences),

@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from survpipe.core.errors import InputError, listing
+from survpipe.core.registry import get_method
 from survpipe.core.result import NO_ESTIMATE_CODES, Result
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import as_labels
+from survpipe.observations.subsets.options import SUBSET_OPTIONS
 from survpipe.observations.subsets.results import ResultsByLevel
 
 MODEL = "model"
@@ -37,6 +39,19 @@ def with_fit_for(data: Observations, checked: Any) -> tuple[Observations, Any]:
         if warning.code in NO_ESTIMATE_CODES
     ]
     return replace(data, warnings=(*data.warnings, *failures)), checked.model_copy(update=options)
+
+
+def looks_fitted_to(fit: Result, data: Observations) -> bool:
+    """A fit keeps no rows, only their numbers."""
+    return (fit.summary.get("n"), fit.summary.get("events")) == (data.subjects, data.events)
+
+
+def refitted(fit: Result, data: Observations) -> Any:
+    """To other rows, which are already chosen. Only the estimates matter, so no limits are simulated."""
+    unwanted = {*SUBSET_OPTIONS, "interval", "draws", "censoring_time"}
+    options = {name: value for name, value in fit.options.items() if name not in unwanted}
+    method = get_method(fit.method)
+    return method(data, **options | dict(method.record.lean))
 
 
 def _same_level(fits: ResultsByLevel, data: Observations) -> Result:

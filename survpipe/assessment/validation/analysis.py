@@ -21,6 +21,7 @@ from survpipe.inference.wald import normal_point
 from survpipe.observations.analysis import analysis, find_record
 from survpipe.observations.cautions.competing import other_causes_censored
 from survpipe.observations.data import Observations
+from survpipe.observations.given_fit import looks_fitted_to
 from survpipe.observations.record import Accepts, Evidence, Options
 
 _WITH_LIMITS = ("", "_std_error", "_lower", "_upper")
@@ -38,6 +39,13 @@ def _concordance(result: Result, everyone: str) -> Found:
     yield (everyone, "concordance"), np.array(numbers, float)
 
 
+def _check(_: Observations, options: Options) -> None:
+    if options["folds"] and options["interval"] == "bootstrap":
+        raise InputError(
+            "With `folds`, a resample would score copies of the rows that it was fitted to. Leave `interval` out."
+        )
+
+
 def _idle(_: Observations, options: Options) -> dict[str, str]:
     return {} if options["folds"] else {"seed": "It deals the rows into `folds`."}
 
@@ -48,6 +56,7 @@ def _idle(_: Observations, options: Options) -> dict[str, str]:
     uses=("cluster",),
     weighted=True,
     separates_causes=True,
+    check=_check,
     idle=_idle,
     evidence=lambda _, result: [Evidence(result.summary["events"], "Score the fit on more data.")],
     estimates=(
@@ -141,7 +150,7 @@ def _strata(fit: FitResult, data: Observations) -> IntArray | None:
 
 
 def _same_rows(fit: FitResult, data: Observations) -> Iterator[ResultWarning]:
-    if (fit.summary.get("n"), fit.summary.get("events")) == (data.subjects, data.events):
+    if looks_fitted_to(fit, data):
         yield ResultWarning(
             "scored_on_own_rows",
             "These data have as many subjects and events as the fit's own. If they are the same rows, the "

@@ -8,13 +8,11 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, Unavailable
-from survpipe.core.registry import get_method
 from survpipe.core.result import NO_ESTIMATE_CODES, ResultWarning
 from survpipe.fits.model import Model
 from survpipe.fits.result import FitResult
-from survpipe.observations.analysis import record_of
 from survpipe.observations.data import Observations
-from survpipe.observations.subsets.options import SUBSET_OPTIONS
+from survpipe.observations.given_fit import refitted
 
 _MOST_SUBJECTS = 10_000_000
 
@@ -58,14 +56,11 @@ def deal_folds(data: Observations, folds: int, seed: int) -> IntArray:
 def cross_predict(
     fit: FitResult, data: Observations, fold: IntArray, times: FloatArray
 ) -> tuple[Predictions, list[ResultWarning]]:
-    method = get_method(fit.method)
-    options = {name: value for name, value in fit.options.items() if name not in SUBSET_OPTIONS}
-    options |= record_of(method).lean
     risk, score, ranked_by, warnings = np.empty((len(times), len(data))), np.empty(len(data)), "", []
     for number in range(fold.max() + 1):
         held = fold == number
         try:
-            refit = method(data.take(~held), **options)
+            refit = refitted(fit, data.take(~held))
             risk[:, held], score[held], ranked_by = predict(refit.model, data.take(held).source, times)
         except InputError as error:
             raise InputError(f"The fit without fold {number + 1} cannot predict for it. {error}") from None

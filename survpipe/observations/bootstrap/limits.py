@@ -18,7 +18,7 @@ from survpipe.observations.labels import label_text
 
 
 def bootstrap(result: Result, data: Observations, analyse: Callable[[Observations], Result]) -> None:
-    """`result` is that of `data`. It gains the table `bootstrap`, which lists the limits that were replaced."""
+    """`result` is that of `data`. It gains the table `bootstrap`, a list of the limits replaced."""
     options, found = result.options, list(places(result, result.options))
     sides, level = options.get("sides", "two"), options.get("level", 0.95)
     tail = (1 - level) / (2 if sides == "two" else 1)
@@ -34,7 +34,8 @@ def bootstrap(result: Result, data: Observations, analyse: Callable[[Observation
     draws = list(_draws(result, found, resampler, analyse))
     if 2 * len(draws) < options["draws"]:
         raise InputError(
-            f"Only {len(draws):,} of {options['draws']:,} resamples could be analysed. Use another `interval`."
+            f"Only {len(draws):,} of {options['draws']:,} resamples could be analysed. "
+            "Use another `interval`."
         )
     parts = [
         _replace_limits(result, place, *map(np.array, zip(*read, strict=True)), tail, sides)
@@ -108,7 +109,7 @@ def _failures(table: pd.DataFrame, options: Mapping[str, Any], tail: float) -> I
     if len(short):
         yield ResultWarning(
             "draws_failed",
-            f"Up to {options['draws'] - short['draws'].min():,} of the {options['draws']:,} resamples have no "
-            f"estimate of {listing(short['row'].unique().tolist(), 4)}. Those are the extreme ones, so limits "
-            "from the rest are too narrow. Use a simpler model, or another `interval`.",
+            f"Up to {options['draws'] - short['draws'].min():,} of the {options['draws']:,} resamples have "
+            f"no estimate of {listing(short['row'].unique().tolist(), 4)}. Those are the extreme ones, so "
+            "limits from the rest are too narrow. Use a simpler model, or another `interval`.",
         )

@@ -40,8 +40,8 @@ def with_bootstrap(section: Section, result: Result) -> Section:
     )
     methods = (
         f" In place of those limits, the estimates listed in the bootstrap table have percentile limits from "
-        f"{options['draws']:,} resamples of the {units} (seed {options['seed']}), wherever they are shown. The "
-        "bands of curves, and standard errors and p-values elsewhere, are not from the bootstrap. It "
+        f"{options['draws']:,} resamples of the {units} (seed {options['seed']}), wherever they are shown. "
+        "The bands of curves, and standard errors and p-values elsewhere, are not from the bootstrap. It "
         "measures how the estimates vary, and does not remove their bias."
     )
     return replace(section, diagnostics=[*section.diagnostics, table], methods=section.methods + methods)
