@@ -17,6 +17,7 @@ import survpipe
 from survpipe.core.registry import METHODS, get_method
 from survpipe.core.signatures import type_text
 from survpipe.observations.analysis import SHARED_OPTIONS, options_model
+from survpipe.observations.bootstrap.options import BOOTSTRAP_OPTIONS
 from survpipe.pipeline.config import yaml_file
 from survpipe.pipeline.config.settings import Config
 
@@ -81,7 +82,7 @@ def json_schema(parts: dict[str, Schema]) -> str:
 
 
 def reference_page(parts: dict[str, Schema]) -> str:
-    shared = {key: parts["logrank"]["properties"][key] for key in SHARED_OPTIONS}
+    shared = {key: parts["logrank"]["properties"][key] for key in (*SHARED_OPTIONS, *BOOTSTRAP_OPTIONS)}
     analysis = parts["AnalysisConfig"]
     methods = ", ".join(f"[`{name}`](#{name})" for name in METHODS)
     parts = parts | {

@@ -76,6 +76,9 @@ def aalen_johansen(
     start_time: float | None = None,
     cause: str | int | float | None = None,
     rho: float = 0.0,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -105,6 +108,13 @@ def aalen_johansen(
         Report this cause alone. The others still compete with it.
     rho : float, default 0.0
         Gray's test weighs times by (1 - incidence) to this power.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -149,13 +159,15 @@ def aft(
     ] = "weibull",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "small-sample"] = "wald",
+    interval: Literal["wald", "profile", "small-sample", "bootstrap"] = "wald",
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     null_values: Mapping[str, float] | None = None,
     diagnostics: bool | None = None,
     scale_formula: str | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -186,9 +198,12 @@ def aft(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'small-sample'], default 'wald'
+    interval : Literal['wald', 'profile', 'small-sample', 'bootstrap'], default
+            'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
         ratio; `small-sample` corrects Wald's limits for the degrees of freedom.
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()
         Covariate values to predict at, such as `[{age: 60, arm: b}]`.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -203,6 +218,10 @@ def aft(
         Default: yes up to 50,000 rows, with tests per term up to 20 terms.
     scale_formula : str | None, default None
         Covariates of the log scale, such as `C(arm)` for a shape in each arm.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -293,7 +312,9 @@ def compare_families(
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -326,9 +347,14 @@ def compare_families(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -366,7 +392,7 @@ def cox(
     robust: bool | None = None,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     null_values: Mapping[str, float] | None = None,
     diagnostics: bool = True,
     ph_transform: Literal["km", "rank", "identity", "log"] = "km",
@@ -376,6 +402,8 @@ def cox(
     subgroups: Sequence[str] = (),
     subgroup_term: str | None = None,
     periods: Mapping[str, _Floats] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -406,9 +434,10 @@ def cox(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     null_values : Mapping[str, float] | None, default None
         Coefficients under the hypothesis of the tables of tests. Those left out
         are 0.
@@ -430,6 +459,10 @@ def cox(
     periods : Mapping[str, Sequence[float]] | None, default None
         Terms whose effect differs by period, each with its breaks: `{arm: [90,
         365]}`.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -470,13 +503,15 @@ def cure(
     limited_failure: bool = False,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     horizon: float | None = None,
     null_values: Mapping[str, float] | None = None,
     diagnostics: bool | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -510,9 +545,10 @@ def cure(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()
         Covariate values to predict at, such as `[{age: 60, arm: b}]`.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -528,6 +564,10 @@ def cure(
     diagnostics : bool | None, default None
         Residuals, and the likelihood-ratio and score tests, which need refits.
         Default: yes up to 50,000 rows, with tests per term up to 20 terms.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -564,6 +604,9 @@ def describe(
     categorical: str | Sequence[str] | Any | None = None,
     continuous: str | Sequence[str] | Any | None = None,
     reference: str | int | float | None = None,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -593,6 +636,13 @@ def describe(
     reference : str | int | float | None, default None
         The group that the others are compared with. By default, the first in
         sorted order.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -628,6 +678,9 @@ def ecdf(
     conf_type: Literal["log-log", "log", "plain"] = "log-log",
     times: _Floats = (),
     level: float = 0.95,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -652,6 +705,13 @@ def ecdf(
         Landmark times at which estimates are given.
     level : float, default 0.95
         Confidence level of every interval.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -696,10 +756,12 @@ def failure_modes(
     masked: str | int | float | Sequence[str | int | float] | None = None,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     details: bool = True,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -732,15 +794,20 @@ def failure_modes(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
         Shares failed at which quantiles are given; 0.1 is B10.
     times : Sequence[float], default ()
         Landmark times at which estimates are given.
     details : bool, default True
         Whether to add the mean life and the tables behind the figures.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -777,6 +844,9 @@ def hazard(
     bandwidth: float | None = None,
     times: _Floats = (),
     level: float = 0.95,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -803,6 +873,13 @@ def hazard(
         Landmark times at which estimates are given.
     level : float, default 0.95
         Confidence level of every interval.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -843,6 +920,9 @@ def kaplan_meier(
     start_time: float | None = None,
     band: Literal["hall-wellner", "equal-precision"] | None = None,
     reference: str | int | float | None = None,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -881,6 +961,13 @@ def kaplan_meier(
     reference : str | int | float | None, default None
         The group that the others are compared with. By default, the first in
         sorted order.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -918,6 +1005,9 @@ def life_table(
     closed: Literal["left", "right"] = "left",
     conf_type: Literal["log-log", "log", "plain"] = "log-log",
     level: float = 0.95,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -946,6 +1036,13 @@ def life_table(
         The scale on which limits are symmetric.
     level : float, default 0.95
         Confidence level of every interval.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -983,11 +1080,13 @@ def life_test(
     interaction: bool = False,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     null_values: Mapping[str, float] | None = None,
     diagnostics: bool | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1019,9 +1118,10 @@ def life_test(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
         Shares failed at which quantiles are given; 0.1 is B10.
     times : Sequence[float], default ()
@@ -1032,6 +1132,10 @@ def life_test(
     diagnostics : bool | None, default None
         Residuals, and the likelihood-ratio and score tests, which need refits.
         Default: yes up to 50,000 rows, with tests per term up to 20 terms.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1219,6 +1323,9 @@ def logrank(
     trend: bool | Mapping[str | int | float, float] = False,
     pairwise: Literal["holm", "bonferroni", "benjamini-hochberg", "none"] | None = None,
     level: float = 0.95,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1253,6 +1360,13 @@ def logrank(
         Test each pair of groups, with this adjustment of the p-values.
     level : float, default 0.95
         Confidence level of every interval.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1325,7 +1439,7 @@ def lvpla(
     latent_intervals: bool = False,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     null_values: Mapping[str, float | Mapping[str, float]] | Any | None = None,
     times: _Floats = (),
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
@@ -1336,6 +1450,7 @@ def lvpla(
     scenarios: int = 1000,
     runs: int = 5,
     seed: int = 0,
+    draws: int = 1999,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1383,9 +1498,10 @@ def lvpla(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     null_values : Mapping[str, float | Mapping[str, float]] | None, default None
         Values to test together, by population, such as `{early: {shape: 1,
         proportion: 0.3}}`. A term on its own, as in `{shape: 1}`, is every
@@ -1411,6 +1527,8 @@ def lvpla(
         How often `scenarios` is run, to see whether the runs agree.
     seed : int, default 0
         The seed of `scenarios`.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1447,6 +1565,9 @@ def nelson_aalen(
     level: float = 0.95,
     times: _Floats = (),
     start_time: float | None = None,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1474,6 +1595,13 @@ def nelson_aalen(
         Landmark times at which estimates are given.
     start_time : float | None, default None
         Give estimates conditional on having survived to this time.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1523,7 +1651,7 @@ def parametric(
     ] = "weibull",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     shape: float | None = None,
@@ -1533,6 +1661,8 @@ def parametric(
     information: Literal["observed", "expected"] = "observed",
     censoring_time: float | str | None = None,
     details: bool = True,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1561,9 +1691,10 @@ def parametric(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
         Shares failed at which quantiles are given; 0.1 is B10.
     times : Sequence[float], default ()
@@ -1586,6 +1717,10 @@ def parametric(
         time or a column.
     details : bool, default True
         Whether to add the mean life and the tables behind the figures.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1622,12 +1757,14 @@ def parametric_ph(
     family: Literal["weibull", "exponential", "gompertz"] = "weibull",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     null_values: Mapping[str, float] | None = None,
     diagnostics: bool | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1655,9 +1792,10 @@ def parametric_ph(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()
         Covariate values to predict at, such as `[{age: 60, arm: b}]`.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -1670,6 +1808,10 @@ def parametric_ph(
     diagnostics : bool | None, default None
         Residuals, and the likelihood-ratio and score tests, which need refits.
         Default: yes up to 50,000 rows, with tests per term up to 20 terms.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1740,12 +1882,14 @@ def pla(
     membership_formula: str | None = None,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     null_values: Mapping[str, float | Mapping[str, float]] | Any | None = None,
     same_law: Sequence[str] | Any | None = None,
     times: _Floats = (),
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     details: bool = True,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1783,9 +1927,10 @@ def pla(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     null_values : Mapping[str, float | Mapping[str, float]] | None, default None
         Values to test together, by population, such as `{early: {shape: 1,
         proportion: 0.3}}`. A term on its own, as in `{shape: 1}`, is every
@@ -1800,6 +1945,10 @@ def pla(
     details : bool, default True
         Whether to make the tables behind the figures, and for `lvpla` to fit
         PLA too.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1838,6 +1987,9 @@ def rank_regression(
     variance: Literal["hypergeometric", "permutation"] = "hypergeometric",
     log_time: bool = True,
     level: float = 0.95,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1870,6 +2022,13 @@ def rank_regression(
         Model the logarithm of time; `false` models the time itself.
     level : float, default 0.95
         Confidence level of every interval.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1907,13 +2066,15 @@ def spline(
     link: Literal["hazard", "odds", "normal"] = "hazard",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile"] = "wald",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     horizon: float | None = None,
     null_values: Mapping[str, float] | None = None,
     diagnostics: bool | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1945,9 +2106,10 @@ def spline(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile'], default 'wald'
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio.
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()
         Covariate values to predict at, such as `[{age: 60, arm: b}]`.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -1963,6 +2125,10 @@ def spline(
     diagnostics : bool | None, default None
         Residuals, and the likelihood-ratio and score tests, which need refits.
         Default: yes up to 50,000 rows, with tests per term up to 20 terms.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -2003,6 +2169,9 @@ def standardize(
     conf_type: Literal["log-log", "log", "plain"] = "log-log",
     level: float = 0.95,
     details: bool = True,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -2039,6 +2208,13 @@ def standardize(
         Confidence level of every interval.
     details : bool, default True
         Whether to add the curves that the figures draw.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -2075,6 +2251,9 @@ def turnbull(
     times: _Floats = (),
     max_iterations: int = 20000,
     level: float = 0.95,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -2101,6 +2280,13 @@ def turnbull(
         Give up, with a warning, after this many.
     level : float, default 0.95
         Confidence level of every interval.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -2140,6 +2326,8 @@ def validate(
     bins: int | None = None,
     cause: str | int | float | None = None,
     level: float = 0.95,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -2173,6 +2361,11 @@ def validate(
         The event value that is predicted. By default the fit's.
     level : float, default 0.95
         Confidence level of every interval.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.

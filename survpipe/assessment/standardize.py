@@ -36,7 +36,7 @@ def _check(data: Observations, options: Options) -> None:
 
 @analysis(
     weighted=True,
-    refits_model=True,
+    model_in_bootstrap="refitted",
     check=_check,
     reads_outcome=False,
     estimates=(Points("landmarks"), Points("landmarks", "incidence"), differences),

@@ -14,6 +14,8 @@ from survpipe.core.registry import METHODS, get_method
 from survpipe.core.result import Result, plain
 from survpipe.core.signatures import document
 from survpipe.core.validation import Settings, validate
+from survpipe.observations.bootstrap.options import BOOTSTRAP, BOOTSTRAP_OPTIONS, with_bootstrap
+from survpipe.observations.bootstrap.refitting import on_resamples
 from survpipe.observations.cautions.ignored import ignored_options
 from survpipe.observations.cautions.outcome import split_by_outcome
 from survpipe.observations.cautions.review import review
@@ -72,16 +74,24 @@ class analysis(Record):
             if MODEL in own:
                 data, checked = with_fit_for(data, checked)
             given, data = data, rows_for(method, data, checked)
-            result = function(data, **{name: getattr(checked, name) for name in own})
+            options, spelt_out = {name: getattr(checked, name) for name in own}, {*own}
+            if resampled := getattr(checked, "interval", None) == BOOTSTRAP:
+                options |= {name: _defaults(function)[name] for name in {"interval", "draws"} & {*own}}
+                spelt_out |= BOOTSTRAP_OPTIONS.keys()
+            result = function(data, **options)
             result.method = function.__name__
-            result.options = plain(checked.model_dump(include={*own, *checked.model_fields_set}))
+            result.options = plain(checked.model_dump(include={*spelt_out, *checked.model_fields_set}))
             result.roles, result.unit = dict(data.roles), data.unit
             result.summary = plain(result.summary)
-            cautions = review(self, given, data, result, _defaults(function))
+            if resampled:
+                from survpipe.observations.bootstrap.limits import bootstrap
+
+                bootstrap(result, data, on_resamples(function, self, options, data))
+            cautions = review(self, given, data, result, _defaults(function), own)
             result.warnings = list(dict.fromkeys([*data.warnings, *result.warnings, *cautions]))
             return result
 
-        vars(method)["record"] = self
+        vars(method)["record"] = vars(function)["record"] = self
         fields = {
             name: FieldInfo.from_annotated_attribute(*typed) for name, typed in _fields(function).items()
         }
@@ -141,8 +151,11 @@ def batched_fit(method: Method, pattern: Pattern, checked: Options) -> BatchedFi
         map(pattern.probe.has, {*record.uses, "id", "weight"} & set(ROLE_OPTIONS))
     ):
         return None
-    usual = _defaults(inspect.unwrap(method)) | dict(record.lean)
-    if any(ignored_options(method.__name__, record, pattern.probe, checked, usual)):
+    if checked.get("interval") == BOOTSTRAP:
+        return None
+    function = inspect.unwrap(method)
+    usual, own = _defaults(function) | dict(record.lean), inspect.signature(function).parameters
+    if any(ignored_options(method.__name__, record, pattern.probe, checked, usual, own)):
         return None
     others = set(checked) - {*batched.covers, *batched.ignores}
     if any(plain(checked[name]) != plain(usual[name]) for name in others):
@@ -174,4 +187,6 @@ def _fields(function: Method) -> dict[str, Any]:
         name: (hints[name], ... if parameter.default is parameter.empty else parameter.default)
         for name, parameter in list(inspect.signature(function).parameters.items())[1:]
     }
+    if MODEL not in fields or record_of(function).model_in_bootstrap:
+        fields = with_bootstrap(fields)
     return fields | {name: (kind, None) for name, kind in SHARED_OPTIONS.items() if name not in fields}

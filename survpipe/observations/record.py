@@ -125,6 +125,8 @@ class Record:
     """The option without which it has no estimates, so that a study fills it in."""
     lean: Options = field(default_factory=dict)
     """Options that leave out tables which only a report reads. They are a study's defaults."""
+    model_in_bootstrap: Literal["kept", "refitted"] | None = None
+    """For a method that takes a fit. With None it has no `interval: bootstrap`."""
     batched: Batched | None = None
     cost: Cost = field(default=Cost())
 

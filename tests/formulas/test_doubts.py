@@ -44,8 +44,8 @@ def test_a_refusal_does_not_repeat_a_long_formula(formula):
 @pytest.mark.parametrize(
     ("function", "advice"),
     [
-        ("pspline", r"cr\("),
-        ("spline", r"cr\("),
+        ("pspline", r"ns\("),
+        ("spline", r"ns\("),
         ("splain", "Choose"),
         ("sqr", "'sqrt'"),
         ("asin", "Compute"),

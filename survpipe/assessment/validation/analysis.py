@@ -11,7 +11,7 @@ from survpipe.assessment.rows import complete_rows, usual_times
 from survpipe.assessment.validation.predictions import cross_predict, deal_folds, one_row_each, predict
 from survpipe.assessment.validation.scores import Outcomes, calibration_at, scores_at
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.errors import listing
+from survpipe.core.errors import InputError, listing
 from survpipe.core.estimates import Found, Points
 from survpipe.core.options import Level, Times
 from survpipe.core.result import Result, ResultWarning
@@ -42,7 +42,8 @@ def _concordance(result: Result, everyone: str) -> Found:
 def _check(_: Observations, options: Options) -> None:
     if options["folds"] and options["interval"] == "bootstrap":
         raise InputError(
-            "With `folds`, a resample would score copies of the rows that it was fitted to. Leave `interval` out."
+            "With `folds`, a resample would score copies of the rows that it was fitted to. "
+            "Leave `interval` out."
         )
 
 
@@ -57,6 +58,7 @@ def _idle(_: Observations, options: Options) -> dict[str, str]:
     weighted=True,
     separates_causes=True,
     check=_check,
+    model_in_bootstrap="kept",
     idle=_idle,
     evidence=lambda _, result: [Evidence(result.summary["events"], "Score the fit on more data.")],
     estimates=(

@@ -70,7 +70,7 @@ def _replace_limits(
     kept = (present.mean(axis=0) >= 0.5) & np.isfinite(estimate)
     draws, present, estimate = draws[:, kept], present[:, kept], estimate[kept]
     finite = pd.DataFrame(finite_or_nan(draws))
-    if place.column == "time" and "family" not in result.summary:
+    if place.column in ("time", "median") and "family" not in result.summary:
         # A quantile that a curve does not reach lies beyond all that it does.
         draws = np.where(present & np.isnan(draws), np.inf, draws)
     ordered, known = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0)
@@ -107,9 +107,10 @@ def _rank(draws: Any, tail: float) -> Any:
 def _failures(table: pd.DataFrame, options: Mapping[str, Any], tail: float) -> Iterator[ResultWarning]:
     short = table[table["draws"] < (1 - tail) * options["draws"]]
     if len(short):
+        names = listing(short["row"].where(short["row"] != "", short["column"]).unique().tolist(), 4)
         yield ResultWarning(
             "draws_failed",
             f"Up to {options['draws'] - short['draws'].min():,} of the {options['draws']:,} resamples have "
-            f"no estimate of {listing(short['row'].unique().tolist(), 4)}. Those are the extreme ones, so "
+            f"no estimate of {names}. Those are the extreme ones, so "
             "limits from the rest are too narrow. Use a simpler model, or another `interval`.",
         )

@@ -15,14 +15,15 @@ def on_resamples(
 ) -> Callable[[Observations], Result]:
     """`options` are the function's own, and `data` the rows that it was given."""
     lean: dict[str, Any] = {**options, **record.lean}
-    if record.refits_model and not looks_fitted_to(options[MODEL], data):
+    refits = record.model_in_bootstrap == "refitted"
+    if refits and not looks_fitted_to(options[MODEL], data):
         raise InputError(
             f"{data.account.source}: the bootstrap refits `model` to each resample, so these rows must be "
             "those that it was fitted to. Use the usual limits, which allow for its error."
         )
 
     def analyse(rows: Observations) -> Result:
-        given = {MODEL: refitted(options[MODEL], rows)} if record.refits_model else {}
+        given = {MODEL: refitted(options[MODEL], rows)} if refits else {}
         return function(rows, **lean | given)
 
     return analyse

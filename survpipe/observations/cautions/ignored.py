@@ -1,20 +1,30 @@
 """Options that change nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from survpipe.core.result import ResultWarning, plain
+from survpipe.observations.bootstrap.options import BOOTSTRAP
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Options, Record
 
 
 def ignored_options(
-    name: str, record: Record, data: Observations, options: Options, usual: Options
+    name: str, record: Record, data: Observations, options: Options, usual: Options, own: Collection[str]
 ) -> Iterator[ResultWarning]:
-    """An option at its default counts as not given, since a stored result spells them all out."""
+    """An option at its default counts as not given, since a stored result spells them all out.
+
+    `own` are the options that the method's function takes.
+    """
     idle = dict(record.idle(data, options)) if record.idle else {}
     for role, advice in _role_advice(record, options).items():
         if role not in (*record.uses, *record.partly_uses):
             idle[role] = advice
+    if options.get("interval") == BOOTSTRAP:
+        idle = {
+            option: advice for option, advice in idle.items() if option not in ("draws", "seed", "cluster")
+        }
+    else:
+        idle |= {key: "It serves `interval: bootstrap`." for key in ("draws", "seed") if key not in own}
     for option, advice in idle.items():
         if option in options and plain(options[option]) != plain(usual[option]):
             yield ResultWarning("option_ignored", f"`{option}` has no effect on this {name}. {advice}")

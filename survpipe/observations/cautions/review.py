@@ -1,5 +1,7 @@
 """All the cautions about one result."""
 
+from collections.abc import Collection
+
 from survpipe.core.result import Result, ResultWarning
 from survpipe.observations.cautions.competing import competing_events, recurrent_events
 from survpipe.observations.cautions.far_times import far_times
@@ -12,12 +14,17 @@ from survpipe.observations.record import Options, Record
 
 
 def review(
-    record: Record, given: Observations, data: Observations, result: Result, usual: Options
+    record: Record,
+    given: Observations,
+    data: Observations,
+    result: Result,
+    usual: Options,
+    own: Collection[str],
 ) -> list[ResultWarning]:
-    """`data` are the `given` rows as the method saw them, and `usual` its default options."""
+    """`data` are the `given` rows as the method saw them, `usual` its defaults, and `own` its own options."""
     warned_of_repeats = any(warning.code == "repeated_subjects" for warning in result.warnings)
     return [
-        *ignored_options(result.method, record, data, result.options, usual),
+        *ignored_options(result.method, record, data, result.options, usual, own),
         *outcome_in_roles(record, data),
         *([] if warned_of_repeats else repeated_subjects(record, data, result.options)),
         *([] if record.separates_causes else competing_events(given, result)),

@@ -10,6 +10,7 @@ from survpipe.observations.analysis import find_record
 from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.reports.blocks import Block, Chart, Scope, Section, Table, column, tabulate
 from survpipe.reports.numbers import observed, whole
+from survpipe.reports.sections.bootstrap import with_bootstrap
 from survpipe.reports.sections.common import cause_clause
 from survpipe.reports.sections.levels.names import selection_title
 from survpipe.reports.sections.levels.section import levels_section
@@ -58,9 +59,10 @@ def _own_section(method: str, result: Result) -> Section:
     record = find_record(method)
     place = "studies.performance" if method == "study" else record.section
     if place is None:
-        return _plain_section(method, result)
+        return with_bootstrap(_plain_section(method, result), result)
     module, _, name = place.partition(":")
     section = getattr(import_module(f"{__name__}.{module}"), name or "section")(result)
+    section = with_bootstrap(section, result)
     if not section.findings or record.separates_causes or not (caveat := cause_clause(result).strip()):
         return section
     # Survival with other causes censored is easily misread, so the findings say what it is.
