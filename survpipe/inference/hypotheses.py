@@ -65,3 +65,10 @@ def null_coefficients(names: Sequence[str], null_values: Mapping[str, float] | N
 
 def _quadratic_form(vector: FloatArray, matrix: FloatArray) -> FloatArray:
     return (vector[..., :, None] * invert_information(matrix) * vector[..., None, :]).sum(axis=(-2, -1))
+
+
+def normal_p_value(z: FloatArray | float, alternative: str) -> FloatArray:
+    """The `alternative` is `two-sided`, or that z is `less` or `greater` than 0."""
+    if alternative == "two-sided":
+        return 2 * special.ndtr(-np.abs(z))
+    return special.ndtr(z if alternative == "less" else -z)

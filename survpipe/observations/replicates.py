@@ -63,6 +63,8 @@ class BatchedFit:
 
     terms: list[Term]
     _fit: Callable[[Replicates, IntArray], Fitted]
+    padded: bool = False
+    """Whether rows that are censored at -inf change nothing, so that they can pad a smaller replicate."""
 
     def fit(self, replicates: Replicates, wanted: IntArray) -> Fitted:
         """Of the replicates at these positions."""

@@ -21,3 +21,16 @@ COX_STUDY = {
     "censoring": {"share": 0.3},
     "analyses": {"fit": {"method": "cox", "formula": "x0 + x1 + x2"}},
 }
+
+_ACCRUAL = {"family": "uniform", "minimum": 0, "maximum": 24}
+TRIAL = {
+    "seed": 1,
+    "replicates": 10_000,
+    "populations": {
+        "control": {"family": "exponential", "rate": 0.05776, "size": 250},
+        "treated": {"family": "piecewise", "breaks": [4], "rates": [0.05776, 0.03466], "size": 250},
+    },
+    "censoring": {"accrual": _ACCRUAL, "cutoff": {"time": 30}},
+    "analyses": {"test": {"method": "logrank"}},
+}
+EVENT_DRIVEN_TRIAL = TRIAL | {"censoring": {"accrual": _ACCRUAL, "cutoff": {"events": 150}}}

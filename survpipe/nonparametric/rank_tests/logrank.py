@@ -12,16 +12,16 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted, did_you_mean, listing
 from survpipe.core.options import Finite, Level
 from survpipe.core.result import Result, ResultWarning
-from survpipe.inference.hypotheses import ChiSquare
+from survpipe.inference.hypotheses import ChiSquare, normal_p_value
 from survpipe.nonparametric.batched import batched_logrank
 from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes
-from survpipe.nonparametric.rank_tests.rank_sums import WEIGHTS, RankSums, Weights, rank_sums
+from survpipe.nonparametric.rank_tests.rank_sums import RankSums, Weights, chosen_weights, rank_sums
 from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import advice_to
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
-from survpipe.observations.record import RIGHT_CENSORED, Batched, Cost, Default, Evidence
+from survpipe.observations.record import RIGHT_CENSORED, Batched, Cost, Default, Evidence, Options
 from survpipe.observations.traits import label_count
 
 MAX_GROUPS = 2000
@@ -56,10 +56,27 @@ Pairwise = Annotated[
     Literal["holm", "bonferroni", "benjamini-hochberg", "none"] | None,
     Field(description="Test each pair of groups, with this adjustment of the p-values."),
 ]
+Alternative = Annotated[
+    Literal["two-sided", "less", "greater"],
+    Field(description="For a one-sided test of two groups: the second's hazard is `less`, or `greater`."),
+]
 
 
 def _evidence(data: Observations, result: Result) -> list[Evidence]:
     return [Evidence(data.events, advice_to())] if result.summary["df"] else []
+
+
+def _check_alternative(data: Observations, options: Options) -> None:
+    if options["alternative"] == "two-sided":
+        return
+    if options["trend"] is not False or options["pairwise"]:
+        raise InputError("logrank: `trend` and `pairwise` are two-sided. Leave them out, or `alternative`.")
+    # A study checks its options on rows that have no group yet.
+    grouped = (
+        data if data.has("group") and not options["group"] else data.with_roles({"group": options["group"]})
+    )
+    if (groups := label_count(grouped, "group")) > 2:
+        raise InputError(f"logrank: a one-sided test compares two groups, and there are {groups:,}.")
 
 
 @analysis(
@@ -69,10 +86,11 @@ def _evidence(data: Observations, result: Result) -> list[Evidence]:
     weighted=True,
     joins_rows=True,
     needs={"group": "needs a `group` to compare. Name a column as `group`."},
+    check=_check_alternative,
     idle=lambda data, options: {"level": "A test has no limits. For a hazard ratio with limits, use `cox`."},
     evidence=_evidence,
     estimand="group_test",
-    batched=Batched(batched_logrank, ignores=("level",), cost=Cost(2e-4, 1e-7)),
+    batched=Batched(batched_logrank, ignores=("level",), cost=Cost(5e-5, 1e-7)),
     cost=CURVE_COST,
     by_default=lambda data: Default(3, "comparison") if label_count(data, "group") > 1 else None,
     section="nonparametric.logrank",
@@ -86,10 +104,11 @@ def logrank(
     trend: Trend = False,
     pairwise: Pairwise = None,
     level: Level = 0.95,
+    alternative: Alternative = "two-sided",
 ) -> Result:
     """The log-rank test and its weighted relatives (Mantel 1966; Harrington and Fleming 1982)."""
     group, names = _checked_groups(data, MAX_GROUPS if pairwise is None else MAX_PAIRWISE_GROUPS)
-    powers, sample = _checked_weights(weights, rho, gamma), Lifetimes.of(data)
+    powers, sample = chosen_weights(weights, rho, gamma), Lifetimes.of(data)
     strata, strata_names = data.labels("strata") if data.has("strata") else (None, [""])
     sums = rank_sums(sample, group, len(names), powers, strata)
     test = sums.test()
@@ -109,6 +128,9 @@ def logrank(
     }
     result = Result(summary=summary, tables={"groups": pd.DataFrame(groups)})
     result.warnings = _explain(sums, test, names, powers, sample)
+    if alternative != "two-sided":
+        z = _trend_test(sums, np.arange(2.0))["trend_z"]
+        summary |= {"z": z, "p_value": normal_p_value(z, alternative)}
     if trend is not False:
         scores = result.tables["groups"]["trend_score"] = _trend_scores(trend, names)
         summary |= _trend_test(sums, scores)
@@ -147,15 +169,6 @@ def _checked_groups(data: Observations, most: int) -> tuple[IntArray, list[str]]
             f"Merge groups, or set `{data.without_robust}` if the rows are independent and of equal weight."
         )
     return group, names
-
-
-def _checked_weights(name: str, rho: float | None, gamma: float | None) -> Weights:
-    if name == "fleming-harrington":
-        # With neither power given, R's and SAS's usual member of the family.
-        return Weights(rho=1.0) if rho is None and gamma is None else Weights(0.0, rho or 0.0, gamma or 0.0)
-    if rho is not None or gamma is not None:
-        raise InputError(f"logrank: `rho` and `gamma` need `weights: fleming-harrington`, not {name}.")
-    return WEIGHTS[name]
 
 
 def _explain(

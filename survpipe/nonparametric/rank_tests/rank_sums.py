@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from survpipe.core.arrays import FloatArray, Int32Array, IntArray
+from survpipe.core.arrays import BoolArray, FloatArray, Int32Array, IntArray
+from survpipe.core.errors import InputError
 from survpipe.core.kernels import kernel, subroutine
 from survpipe.inference.hypotheses import ChiSquare
 from survpipe.nonparametric.lifetimes import Lifetimes
@@ -27,6 +28,15 @@ WEIGHTS = {
     "tarone-ware": Weights(size=0.5),
     "peto": Weights(rho=1.0),
 }
+
+
+def chosen_weights(name: str, rho: float | None, gamma: float | None) -> Weights:
+    if name == "fleming-harrington":
+        # With neither power given, R's and SAS's usual member of the family.
+        return Weights(rho=1.0) if rho is None and gamma is None else Weights(0.0, rho or 0.0, gamma or 0.0)
+    if rho is not None or gamma is not None:
+        raise InputError(f"logrank: `rho` and `gamma` need `weights: fleming-harrington`, not {name}.")
+    return WEIGHTS[name]
 
 
 class RankSums(NamedTuple):
@@ -82,6 +92,12 @@ def rank_sums(
     return RankSums._make(
         [*counts, *(scores * part for part in sums[3:5]), scores**2 * sums.covariance, sums.exhausted]
     )
+
+
+def two_group_z(time: FloatArray, event: BoolArray, second: BoolArray, weights: Weights) -> FloatArray:
+    """For each row of these arrays, the `second` group's score over its deviation; NaN if that is 0."""
+    order = np.argsort(time, axis=1)
+    return _two_group_sweeps(time.ravel(), event.ravel(), second.ravel(), order.ravel(), len(time), *weights)
 
 
 def _rank_sums(
@@ -222,3 +238,41 @@ def _sweep(  # noqa: C901 - calls that pass arrays would cost more than the work
                 sums[_WEIGHTED_OBSERVED, own] += weight * copies * (move[row] & _EVENT)
             start = stop
     return sums, products, residuals, exhausted
+
+
+@kernel
+def _two_group_sweeps(
+    time: FloatArray,
+    event: BoolArray,
+    second: BoolArray,
+    order: IntArray,
+    samples: int,
+    size: float,
+    rho: float,
+    gamma: float,
+) -> FloatArray:
+    """For small samples, calling `_sweep` on each would cost several times the work."""
+    z, rows = np.empty(samples), len(time) // samples
+    inverse = np.zeros(rows + 1)
+    for count in range(1, rows + 1):
+        inverse[count] = 1 / count
+    for sample in range(samples):
+        start, in_second = sample * rows, 0
+        for row in range(start, start + rows):
+            in_second += second[row]
+        score, variance, survival = 0.0, 0.0, 1.0
+        total, at_risk, events, own = rows, in_second, 0, 0
+        for place in range(rows):
+            row, left = start + order[start + place], rows - place - 1
+            events += event[row]
+            own += event[row] & second[row]
+            in_second -= second[row]
+            if left and time[start + order[start + place + 1]] == time[row]:
+                continue
+            weight, share = _weight(float(total), survival, size, rho, gamma), at_risk * inverse[total]
+            score += weight * (own - events * share)
+            variance += weight * weight * events * share * (1 - share) * (total - events) * inverse[total - 1]
+            survival *= (total - events) * inverse[total]
+            total, at_risk, events, own = left, in_second, 0, 0
+        z[sample] = score / np.sqrt(variance) if variance > 0 else np.nan
+    return z

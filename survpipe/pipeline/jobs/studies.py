@@ -8,8 +8,10 @@ from survpipe.pipeline.storage.results import write_stored
 from survpipe.pipeline.storage.strict_json import encode
 from survpipe.reports.inputs import StoredAnalysis
 from survpipe.studies.design.scenarios import Scenario
+from survpipe.studies.design.settings import FindSize
 from survpipe.studies.performance.tables import summarise as summarise_batches
 from survpipe.studies.running.batch import run_batch
+from survpipe.studies.trials.size_search import add_sizes
 
 
 def simulate(job: Job) -> None:
@@ -24,10 +26,15 @@ def summarise(job: Job) -> None:
     _, study = job.task.name
     scenarios = [Scenario.model_validate(scenario) for scenario in job.settings["scenarios"]]
     result = summarise_batches(scenarios, map(read_parquet, job.inputs["batches"]))
+    settings = job.settings["study"]
+    if wish := settings.get("find_size"):
+        try:
+            add_sizes(result, scenarios, FindSize.model_validate(wish), settings["replicates"])
+        except InputError as error:
+            job.fail(study, error)
     job.warn(study, result.warnings)
     for failed in result.summary["failed_analyses"]:
         cause = f"every replicate of the scenario {failed['scenario']!r} failed: {failed['error']}"
         job.fail(f"{study}/{failed['analysis']}", InputError(cause))
-    settings = job.settings["study"]
     provenance = {"settings": settings, "options": {}, "seed": settings.get("seed"), "versions": versions()}
     write_stored(job.output.parent, StoredAnalysis(study, "study", result, None, provenance))

@@ -91,6 +91,28 @@ def draw_against_size(
     legend(ax, entries)
 
 
+def draw_power(
+    ax: Axes, lines: Mapping[str, pd.DataFrame], order: Sequence[str], label: str, target: float | None
+) -> None:
+    """Against the column `x`. `order` fixes each line's colour."""
+    entries = []
+    for position, name in enumerate(order):
+        if name in lines:
+            rows = lines[name].sort_values("x")
+            power, margin = rows["power"], Z_95 * rows["power_mcse"]
+            ax.vlines(rows["x"], power - margin, power + margin, color=colour(position), linewidth=0.8)
+            (line,) = ax.plot(rows["x"], power, linewidth=1, **(line_style(position) | point_style(position)))
+            entries.append((line, name if len(order) > 1 else ""))
+    if target:
+        ax.axhline(target, color=GREY, linewidth=0.6, linestyle=(0, (4, 2)))
+    ax.margins(x=0.06)
+    ax.set_ylim(0, 1.02)
+    number_ticks(ax.xaxis)
+    percent_ticks(ax.yaxis)
+    label_axes(ax, label, "Power")
+    legend(ax, entries)
+
+
 def draw_zip(ax: Axes, rows: pd.DataFrame, level: float) -> None:
     """Intervals stacked by how far they are from the truth, so that those that miss open like a zip."""
     rows = rows.sort_values("centile").iloc[evenly_spaced(len(rows), _ZIP_INTERVALS)]

@@ -86,7 +86,9 @@ def _design(study: Mapping[str, Any]) -> Table | None:
         for key, kind in kinds.items()
         for name, item in (study.get(key) or {}).items()
     ]
-    parts += [("Censoring", study["censoring"])] if study.get("censoring") else []
+    wholes = ("parameters", "frailty", "recurrent", "censoring", "looks")
+    parts += [("Data", {"generator": study["generator"]})] if study.get("generator") else []
+    parts += [(key.capitalize(), study[key]) for key in wholes if study.get(key)]
     parts += (
         [("Effects", {"model": study["model"]})] if study.get("covariates") and study.get("model") else []
     )

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.errors import InputError
+from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.numerics import quietly
 from survpipe.observations.schemes import censor_after_failures, censor_at_time, censor_to_regions
-from survpipe.studies.design.laws import make_law
+from survpipe.studies.design.laws import Law, make_law
 from survpipe.studies.design.places import Places
 from survpipe.studies.design.settings import Censoring, LawSettings, Visits
 from survpipe.studies.design.subjects import Source, Subjects, Uniforms
@@ -21,8 +21,9 @@ _SHARE_TOLERANCE = 0.005
 _SOLVED_DIGITS = 6
 # Together, these would hide lifetimes in ways that one interval per row cannot describe.
 _CONFLICTS = {
-    "regions": ("time", "failures", "right", "left", "visits", "entry", "share"),
+    "regions": ("time", "failures", "right", "left", "visits", "entry", "share", "dropout"),
     "failures": ("left", "visits", "entry", "share"),
+    "cutoff": ("regions", "failures", "left", "visits", "entry", "share"),
     "left": ("visits", "entry"),
 }
 
@@ -52,13 +53,15 @@ class Observer:
         if self.target == "right" and settings.right is None:
             given["right"] = LawSettings(family="exponential", mean=1)
         self.laws = {side: make_law(law, f"censoring.{side}") for side, law in given.items() if law}
+        self.dropout = _dropout_laws(settings, source)
         self.multiplies = source.positive
-        for side, law in self.laws.items():
+        for side, law in (*self.laws.items(), *(("dropout", law) for law in self.dropout.values())):
             if source.positive and not law.positive:
                 raise InputError(f"censoring.{side}: this law gives negative times, but no lifetime is.")
-        ends = settings.time is not None or settings.visits or self.target == "time"
+        ends = settings.time is not None or settings.visits or settings.cutoff or self.target == "time"
         ends = ends or ("right" in self.laws and not self.laws["right"].may_never_end)
-        if not ends and any(law.may_never_end for law in source.laws):
+        leaving = {position for position, law in self.dropout.items() if not law.may_never_end}
+        if not ends and any(law.may_never_end for i, law in enumerate(source.laws) if i not in leaving):
             raise InputError("censoring: some subjects never fail, so give a `time`, `right` or `visits`.")
         self.solved = np.nan
         if settings.share:
@@ -97,6 +100,8 @@ class Observer:
         if "right" in self.laws:
             follow_up = self._random_times("right", uniforms)
             end = np.minimum(end, self._rounded(follow_up + _origin(subjects)))
+        if self.dropout:
+            end = np.minimum(end, self._rounded(self._dropout_times(subjects, uniforms) + _origin(subjects)))
         if self.settings.visits:
             return _inspect(replace(subjects, lifetime=lifetime), end, self.settings.visits, uniforms)
         if self.settings.failures:
@@ -115,6 +120,14 @@ class Observer:
         if side != self.target:
             return times
         return times * self.solved if self.multiplies else times + self.solved
+
+    def _dropout_times(self, subjects: Subjects, uniforms: Uniforms) -> FloatArray:
+        chance = np.broadcast_to(uniforms("dropout"), subjects.lifetime.shape)
+        times = np.full(chance.shape, np.inf)
+        for position, law in self.dropout.items():
+            own = subjects.population == position
+            times[own] = law.outlived_by(chance[own])
+        return times
 
     def _rounded(self, times: FloatArray) -> FloatArray:
         step = self.settings.round_up_to
@@ -163,6 +176,19 @@ class Observer:
             )
 
 
+def _dropout_laws(settings: Censoring, source: Source) -> dict[int, Law]:
+    """By the population's position."""
+    if isinstance(settings.dropout, LawSettings):
+        return dict.fromkeys(range(len(source.names)), make_law(settings.dropout, "censoring.dropout"))
+    laws = {}
+    for name, law in (settings.dropout or {}).items():
+        if name not in source.names:
+            advice = did_you_mean(name, source.names)
+            raise InputError(f"censoring.dropout.{name}: there is no such population. {advice}")
+        laws[source.names.index(name)] = make_law(law, f"censoring.dropout.{name}")
+    return laws
+
+
 def _origin(subjects: Subjects) -> FloatArray:
     return np.zeros(()) if subjects.entry is None else subjects.entry
 
@@ -191,11 +217,16 @@ def _check(settings: Censoring, source: Source) -> None:
                 raise InputError(
                     f"censoring.{other}: it cannot be combined with `{key}`. Remove one of them."
                 )
+    if settings.accrual and not settings.cutoff:
+        raise InputError(
+            "censoring.accrual: it needs a `cutoff`, as `{time: 30}` or `{events: 150}`. The keys `time` and "
+            "`failures` go by each subject's own clock, and not by the calendar."
+        )
     if settings.failures and settings.failures > source.size:
         raise InputError(f"censoring.failures: there are only {source.size:,} subjects. Ask for fewer.")
     if settings.time is not None and settings.time <= 0 and source.positive:
         raise InputError("censoring.time: it must be above 0, as every lifetime is.")
-    for key in ("visits", "entry"):
+    for key in ("visits", "entry", "cutoff"):
         if getattr(settings, key) and not source.positive:
             raise InputError(f"censoring.{key}: it needs lifetimes that cannot be negative.")
     if source.entry_law and not source.entry_law.positive:

@@ -30,8 +30,11 @@ class Draws(ABC):
     def overflowed(self, position: int) -> bool:
         return False
 
-    def blocks(self) -> Iterator[tuple[IntArray, Replicates]]:
-        """For batched fits: the positions of replicates that have one size, and their arrays."""
+    def blocks(self, padded: bool) -> Iterator[tuple[IntArray, Replicates]]:
+        """For batched fits: the positions of replicates that have one size, and their arrays.
+
+        If the fit allows it, they may be `padded` to one size.
+        """
         return iter(())
 
 
@@ -52,7 +55,7 @@ class ArrayDraws(Draws):
     def overflowed(self, position: int) -> bool:
         return not self.replicates.representable[position]
 
-    def blocks(self) -> Iterator[tuple[IntArray, Replicates]]:
+    def blocks(self, padded: bool) -> Iterator[tuple[IntArray, Replicates]]:
         yield np.arange(len(self.replicates)), self.replicates
 
 

@@ -7,6 +7,7 @@ from survpipe.studies.design.generated import GeneratorSampler
 from survpipe.studies.design.sampler import Sampler
 from survpipe.studies.design.settings import Design
 from survpipe.studies.design.simulator import Simulator
+from survpipe.studies.trials.calendar import TrialSimulator
 
 
 def sampler_for(design: Design) -> Sampler:
@@ -21,7 +22,7 @@ def _sampler(text: str) -> Sampler:
         return GeneratorSampler(design)
     if design.parameters:
         raise InputError("parameters: these are the arguments of a `generator`, and there is none.")
-    return Simulator(design)
+    return TrialSimulator(design) if design.censoring.cutoff else Simulator(design)
 
 
 def _refuse_others(design: Design, key: str, *companions: str) -> None:

@@ -15,6 +15,7 @@ from survpipe.studies.design.settings import (
     MAX_SCENARIOS,
     Design,
     Experiment,
+    Looks,
     Name,
     StudyAnalysis,
     StudyPart,
@@ -47,11 +48,13 @@ class Scenario(StudyPart):
     seed: int
     design: Design
     analyses: dict[Name, StudyAnalysis]
+    looks: Looks | None = None
 
 
 def scenarios(study: StudySettings) -> list[Scenario]:
     """Every scenario, in the grid's order. Raises an InputError that starts with the key at fault."""
     from survpipe.studies.running.analyses import prepare
+    from survpipe.studies.trials.size_search import check_search
 
     axes = {name: _levels(name, axis) for name, axis in study.grid.items()}
     if (total := prod(map(len, axes.values()))) > MAX_SCENARIOS:
@@ -64,6 +67,8 @@ def scenarios(study: StudySettings) -> list[Scenario]:
     for scenario in made:
         with _naming(scenario.label):
             prepare(scenario)
+            if study.find_size:
+                check_search(scenario, study.find_size)
     return made
 
 
@@ -74,7 +79,12 @@ def _scenario(base: dict[str, Any], cell: dict[str, Level]) -> Scenario:
         experiment = validate(Experiment, _changed(base, tuple(cell.values())))
         design = Design(**experiment.model_dump(include=set(Design.model_fields), exclude_defaults=True))
     return Scenario(
-        label=label, levels=levels, seed=experiment.seed, design=design, analyses=experiment.analyses
+        label=label,
+        levels=levels,
+        seed=experiment.seed,
+        design=design,
+        analyses=experiment.analyses,
+        looks=experiment.looks,
     )
 
 

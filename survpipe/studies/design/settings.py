@@ -21,6 +21,7 @@ MAX_POPULATIONS = 100
 MAX_COVARIATES = 200
 MAX_ANALYSES = 200
 MAX_VISITS = 1_000
+MAX_LOOKS = 20
 
 
 def _as_text(value: Any) -> Any:
@@ -116,6 +117,15 @@ class Visits(StudyPart):
     """Each visit is early or late by a uniform amount of up to this."""
 
 
+class Cutoff(StudyPart):
+    """When a trial is analysed. With both keys, at whichever comes first."""
+
+    time: Positive | None = None
+    """The calendar time, counted from the start of accrual."""
+    events: Size | None = None
+    """The event at which the analysis falls."""
+
+
 class Censoring(StudyPart):
     """How lifetimes are hidden. With no keys, all are seen."""
 
@@ -139,6 +149,13 @@ class Censoring(StudyPart):
     """The expected share of censored rows to solve for; with `visits`, of right-censored rows."""
     solve: Literal["right", "left", "time"] = "right"
     """What is moved to reach `share`. Without a `right` law, an exponential one is used."""
+    accrual: LawSettings | None = None
+    """The law of the calendar time of enrolment, where a subject's clock starts. With `breaks`, the `rates`
+    are subjects per unit of time. It needs a `cutoff`, and is not `entry`, which truncates."""
+    cutoff: Cutoff | None = None
+    """The end of a trial. Those not yet enrolled are left out."""
+    dropout: LawSettings | dict[Label, LawSettings] | None = None
+    """The law of the time to dropping out; or one for each population that has dropouts, by name."""
 
 
 class StudyAnalysis(StudyPart):
@@ -183,6 +200,34 @@ class Design(StudyPart):
     """The arguments of `generator`."""
 
 
+class Looks(StudyPart):
+    """Interim analyses of a trial. The last look is always at its `cutoff`."""
+
+    count: Annotated[int, Field(ge=1, le=MAX_LOOKS, strict=True), _WHOLE] | None = None
+    """This many equally spaced looks, counting the last."""
+    fractions: (
+        Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1, max_length=MAX_LOOKS)] | None
+    ) = None
+    """In place of `count`: increasing shares of the cut-off's `events`."""
+    times: Annotated[list[Positive], Field(min_length=1, max_length=MAX_LOOKS)] | None = None
+    """In place of `count`: increasing calendar times, where the cut-off is a `time`."""
+    spending: Literal["obrien-fleming", "pocock"] = "obrien-fleming"
+    """The Lan-DeMets function by which each test spends its level."""
+
+
+class FindSize(StudyPart):
+    """A search, by further simulation, for the size at which a test has some power."""
+
+    power: Probability
+    """The power to reach."""
+    analysis: Name | None = None
+    """By default the first."""
+    term: str | None = None
+    """Needed where the analysis has several tests."""
+    vary: Literal["subjects", "events"] = "subjects"
+    """`subjects` scales all the populations, and with them a cut-off's events. `events` moves those alone."""
+
+
 class Experiment(Design):
     """The part of a study that a grid can vary."""
 
@@ -190,6 +235,8 @@ class Experiment(Design):
     """With the design and a replicate's number, it decides that replicate's data."""
     analyses: Annotated[dict[Name, StudyAnalysis], Field(min_length=1, max_length=MAX_ANALYSES)]
     """The analyses, by name. All see the same replicates."""
+    looks: Looks | None = None
+    """Interim analyses, at which each test may stop the trial."""
 
 
 class StudySettings(Experiment):
@@ -199,6 +246,8 @@ class StudySettings(Experiment):
     """The number of data sets per scenario."""
     batch_size: Annotated[int, Field(ge=1, le=1_000_000, strict=True), _WHOLE] | None = None
     """Replicates per job; by default, some seconds' worth. It never changes the results."""
+    find_size: FindSize | None = None
+    """Find the size that reaches a stated power, in each scenario."""
     title: str | None = None
     """The heading of the study's report."""
     grid: dict[Label, list[Any] | dict[Label, dict[str, Any]]] = Field(default_factory=dict)

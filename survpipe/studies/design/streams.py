@@ -28,7 +28,10 @@ class Streams:
         philox = np.random.Philox(counter=start * counts, key=self._key(purpose))
         # NumPy promises the raw words across its versions, but not what a Generator makes of them.
         words = philox.random_raw((stop - start, counts * _WORDS_PER_COUNT))[:, :width]
-        return ((words >> 12).view(np.int64) + 0.5) * 2.0**-52
+        words >>= 12
+        values = words.view(np.int64) + 0.5
+        values *= 2.0**-52
+        return values
 
     def generator(self, replicate: int, purpose: str = "estimator") -> np.random.Generator:
         """For code that draws its own random numbers."""

@@ -33,6 +33,12 @@ class Subjects:
     lifetime: FloatArray
     entry: FloatArray | None
 
+    def picked(self, pick: Callable[[np.ndarray], np.ndarray]) -> "Subjects":
+        """With `pick` applied to every array."""
+        covariates = {name: pick(values) for name, values in self.covariates.items()}
+        entry = None if self.entry is None else pick(self.entry)
+        return Subjects(pick(self.population), covariates, pick(self.lifetime), entry)
+
 
 class Source:
     """The population that a design samples from."""
@@ -79,8 +85,10 @@ class Source:
     def draw(self, uniforms: Uniforms, population: IntArray | None = None) -> Subjects:
         """Subjects, including those who fail before they would enter."""
         chance = uniforms("lifetime")
+        blocks = None
         if population is None:
             population = self._draw_populations(uniforms, chance.shape)
+            blocks = None if self.sizes is None else np.append(0, np.cumsum(self.sizes))
         covariates = self.draw_covariates(uniforms, chance.shape[-1], self.covariates)
         shaped = partial(np.broadcast_to, shape=population.shape)
         chance, predictor = shaped(chance), shaped(self.predictor(covariates))
@@ -89,7 +97,12 @@ class Source:
         else:
             lifetime = np.empty(chance.shape)
             for position, law in enumerate(self.laws):
-                own = population == position
+                # Slices are several times faster than masks.
+                own = (
+                    population == position
+                    if blocks is None
+                    else np.s_[:, blocks[position] : blocks[position + 1]]
+                )
                 lifetime[own] = self._lifetimes(law, chance[own], predictor[own])
         entry = None if self.entry_law is None else shaped(self.entry_law.outlived_by(uniforms("entry")))
         return Subjects(

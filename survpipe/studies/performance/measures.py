@@ -76,8 +76,8 @@ class Cell:
     rejected: Moments = field(default_factory=Moments)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def add(self, numbers: list[FloatArray], flagged: BoolArray) -> None:
-        """Take the fits that did not fail."""
+    def add(self, numbers: list[FloatArray], flagged: BoolArray, p_bound: FloatArray | None = None) -> None:
+        """Take the fits that did not fail. In a trial, each has the bound of the look at which it ended."""
         estimate, std_error, lower, upper, p_value = numbers
         given = has_interval(lower, upper)
         self.used += len(estimate)
@@ -86,7 +86,7 @@ class Cell:
         self.estimate.add(_finite(estimate))
         self.variance.add(np.square(_finite(std_error)))
         self.width.add(_finite(upper - lower))
-        self.rejected.add(_finite(p_value) < 1 - self.level)
+        self.rejected.add((p_value < (1 - self.level if p_bound is None else p_bound))[np.isfinite(p_value)])
         if np.isfinite(self.truth):
             self.squared_error.add(np.square(_finite(estimate) - self.truth))
             self.covered.add(covers(lower, upper, self.truth)[given])

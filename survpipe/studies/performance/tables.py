@@ -21,6 +21,8 @@ from survpipe.studies.performance.problems import Problems
 from survpipe.studies.performance.zip_table import Intervals, zip_table
 from survpipe.studies.running.analyses import prepare
 from survpipe.studies.running.estimates import NO_TERM
+from survpipe.studies.trials import outcomes
+from survpipe.studies.trials.schedule import schedule_for
 from survpipe.studies.truths.lookup import Truths
 
 _BLOCK_ROWS = 1 << 17
@@ -49,6 +51,8 @@ def summarise(scenarios: Sequence[Scenario], batches: Iterable[pa.Table]) -> Res
         "zip": zip_table([cell for tally in done for cell in tally.intervals()]),
         "problems": pd.DataFrame(problems, columns=list(_PROBLEM_TYPES)).astype(_PROBLEM_TYPES),
     }
+    if looks := [row for tally in done for row in tally.looks()]:
+        tables["looks"] = pd.DataFrame(looks)
     summary = {
         "scenarios": len(done),
         "replicates": max(tally.share.count for tally in done),
@@ -105,6 +109,8 @@ class _Tally:
         self.scenario, self.zipped = scenario, zipped
         self.cells: dict[str, dict[Term, Cell]] = {name: {} for name in scenario.analyses}
         self.zip: dict[tuple[str, Term], list[FloatArray]] = defaultdict(list)
+        self.outcomes: dict[tuple[str, Term], outcomes.Outcomes] = {}
+        self.one_sided: dict[str, str] = {}
         self.share = Moments()
         self.problems = Problems()
         self._last_replicate = -1
@@ -120,14 +126,25 @@ class _Tally:
         begins = np.diff(replicate, prepend=self._last_replicate) != 0
         self._last_replicate = replicate[-1]
         self.share.add(block["censored_share"].to_numpy()[begins])
+        trial = {name: block[name].to_numpy() for name in outcomes.COLUMNS if "look" in block.column_names}
         # Truths hold large arrays, so they are made only for a new cell, and are not kept.
         truths = cache(lambda: {analysis.name: Truths(analysis) for analysis in prepare(self.scenario)})
         for (name, population, term), rows in _rows_by_cell(block):
             if (population, term) not in self.cells[name]:
                 own = truths()[name]
                 self.cells[name][population, term] = Cell(own(population, term), own.analysis.level)
+                if own.analysis.alternative != "two-sided":
+                    self.one_sided[name] = own.analysis.alternative
+                if trial:
+                    self.outcomes[name, (population, term)] = outcomes.Outcomes(own.analysis)
             cell, used = self.cells[name][population, term], rows[~failed[rows]]
-            cell.add([column[used] for column in numbers], flagged[used])
+            cell.add(
+                [column[used] for column in numbers], flagged[used], trial["p_bound"][used] if trial else None
+            )
+            if trial:
+                self.outcomes[name, (population, term)].add(
+                    {key: column[used] for key, column in trial.items()}
+                )
             bounded = rows[limits_only[rows]]
             cell.add_limits(lower[bounded], upper[bounded])
             if np.isfinite(cell.truth) and (early := rows[zipped[rows]]).size:
@@ -144,7 +161,21 @@ class _Tally:
         for name in self.cells:
             for (population, term), cell in self._shown_cells(name).items():
                 labels = {"scenario": self.scenario.label, "analysis": name, "population": population}
-                yield {**labels, "term": term, **cell.row(self.share.count)}
+                sides = {"alternative": self.one_sided[name]} if name in self.one_sided else {}
+                trial = self.outcomes.get((name, (population, term)))
+                yield {
+                    **labels,
+                    "term": term,
+                    **cell.row(self.share.count),
+                    **sides,
+                    **(trial.measures() if trial else {}),
+                }
+
+    def looks(self) -> Iterator[dict[str, Any]]:
+        for name in self.cells:
+            for term in self._shown_cells(name) if self.outcomes else ():
+                labels = {"scenario": self.scenario.label, **dict(zip(_KEY, (name, *term), strict=True))}
+                yield from (labels | look for look in self.outcomes[name, term].looks())
 
     def overview(self) -> dict[str, Any]:
         sampler = sampler_for(self.scenario.design)
@@ -181,6 +212,14 @@ class _Tally:
         }
 
     def warnings(self) -> Iterator[ResultWarning]:
+        schedule = schedule_for(sampler_for(self.scenario.design), self.scenario.looks)
+        if schedule and (short := schedule.share_short_of_events) >= 0.01:
+            where = f" of the scenario {self.scenario.label}" if self.scenario.levels else ""
+            yield ResultWarning(
+                "cutoff_not_reached",
+                f"About {short:.0%} of the trials{where} never have the cut-off's events, and are analysed "
+                "when the last subject leaves. Enrol more, ask for fewer events, or add a `cutoff.time`.",
+            )
         for name in self.cells:
             where = f"{name}, in the scenario {self.scenario.label}" if self.scenario.levels else name
             for code, message in self._remarks(name):

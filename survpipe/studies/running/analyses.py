@@ -16,6 +16,7 @@ from survpipe.observations.analysis import (
     check_options,
     find_record,
     gives_fit,
+    options_model,
     record_of,
     takes_fit,
 )
@@ -28,8 +29,11 @@ from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.settings import StudyAnalysis
 from survpipe.studies.design.streams import Streams
 from survpipe.studies.design.subjects import POPULATION
+from survpipe.studies.running.one_sided import ALTERNATIVES
 from survpipe.studies.running.readout import as_result
 from survpipe.studies.running.requirements import check_fit_to_design, role_columns
+from survpipe.studies.trials.schedule import Schedule, schedule_for
+from survpipe.studies.trials.spending import Boundary
 
 if TYPE_CHECKING:
     from survpipe.studies.design.scenarios import Scenario
@@ -46,6 +50,8 @@ class Analysis:
     """With a method's defaults filled in."""
     sampler: Sampler
     batched: BatchedFit | None
+    schedule: Schedule | None = None
+    """Of a trial."""
     given: "Analysis | None" = None
     """The analysis whose fit to each replicate is this one's `model`."""
 
@@ -59,10 +65,26 @@ class Analysis:
         return level if isinstance(level, float) else 0.95
 
     @property
+    def alternative(self) -> str:
+        given = self.settings.options.get("alternative")
+        return given if given in ALTERNATIVES else ALTERNATIVES[0]
+
+    @property
+    def halves_p_values(self) -> bool:
+        """Whether the study makes the tests one-sided, since the method does not."""
+        return self.alternative != ALTERNATIVES[0] and "alternative" not in self.options
+
+    @property
+    def boundary(self) -> Boundary:
+        assert self.schedule
+        return self.schedule.boundary(1 - self.level, 2 if self.alternative == ALTERNATIVES[0] else 1)
+
+    @property
     def seconds(self) -> float:
         sampler, record = self.sampler, self.record
         fixed, each = record.batched.cost if self.batched and record.batched else record.cost
         effort = 5 if self.checked.get("interval") == "profile" else 1
+        effort *= len(self.schedule.cutoffs) if self.schedule else 1
         return effort * (fixed + each * sampler.size * (1 + sampler.covariates / 8))
 
     @property
@@ -86,7 +108,11 @@ class Analysis:
 def prepare(scenario: "Scenario") -> list[Analysis]:
     """Check the design and each analysis. The message of an InputError starts with the key at fault."""
     sampler = sampler_for(scenario.design)
-    analyses = {name: _prepare(name, settings, sampler) for name, settings in scenario.analyses.items()}
+    schedule = schedule_for(sampler, scenario.looks)
+    analyses = {
+        name: replace(_prepare(name, settings, sampler), schedule=schedule)
+        for name, settings in scenario.analyses.items()
+    }
     return [
         _with_fit(each, analyses) if takes_fit(each.settings.method) else each for each in analyses.values()
     ]
@@ -118,9 +144,20 @@ def _prepare(name: str, settings: StudyAnalysis, sampler: Sampler) -> Analysis:
     except InputError as error:
         raise InputError(f"{place}.method: {error}") from None
     options = _defaults(record_of(method), sampler) | options
+    if (
+        "alternative" not in options_model(method).model_fields
+        and options.pop("alternative", ALTERNATIVES[0]) not in ALTERNATIVES
+    ):
+        raise InputError(f"{place}.alternative: should be 'two-sided', 'less' or 'greater'.")
     checked = dict(check_options(method, options, place))
     check_fit_to_design(method, checked, sampler.pattern, place)
-    batched = batched_fit(method, sampler.pattern, checked)
+    if record_of(method).estimand == "group_test":
+        # It would warn that it has no use for a level, but the study has.
+        options.pop("level", None)
+    try:
+        batched = batched_fit(method, sampler.pattern, dict(check_options(method, options, place)))
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
     return Analysis(name, settings, method, options, checked, sampler, batched)
 
 

@@ -19,7 +19,10 @@ from survpipe.studies.design.scenarios import Scenario
 from survpipe.studies.design.settings import MAX_REPLICATES
 from survpipe.studies.running.analyses import Analysis, prepare
 from survpipe.studies.running.estimates import NO_ESTIMATE, NO_TERM, SCHEMA, Rows, Verdict, has_estimate
+from survpipe.studies.running.one_sided import one_sided
 from survpipe.studies.running.readout import Readout, read_result
+from survpipe.studies.trials.calendar import Trials
+from survpipe.studies.trials.stopping import until_stopped
 
 # Arrays of this many values stay in the processor's cache.
 _CHUNK_VALUES = 50_000
@@ -31,7 +34,7 @@ def run_batch(scenario: Scenario, start: int, stop: int) -> pa.Table:
     """The estimates of the replicates from `start` up to `stop`, in order of replicate and analysis."""
     sampler = sampler_for(scenario.design)
     runners = [_Runner(scenario, analysis) for analysis in prepare(scenario)]
-    tables = [SCHEMA.empty_table()]
+    tables = []
     for first, chunk, wanted in _chunks(sampler, scenario.seed, start, stop):
         share = chunk.censored_share(wanted)
         parts = [
@@ -41,7 +44,7 @@ def run_batch(scenario: Scenario, start: int, stop: int) -> pa.Table:
         ]
         table = pa.concat_tables(parts)
         tables.append(table.sort_by("replicate") if len(parts) > 1 else table)
-    return pa.concat_tables(tables)
+    return pa.concat_tables(tables or [SCHEMA.empty_table()])
 
 
 def replay(scenario: Scenario, replicate: int) -> tuple[Observations, dict[str, Result | str]]:
@@ -72,6 +75,16 @@ class _Runner:
         self.seed, self.analysis = scenario.seed, analysis
 
     def run(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
+        if (schedule := self.analysis.schedule) and isinstance(chunk, Trials):
+            looks = list(zip(schedule.cutoffs, self.analysis.boundary.p_value, strict=True))
+            return until_stopped(self._look, looks, chunk, first, wanted)
+        return self._look(chunk, first, wanted)
+
+    def _look(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
+        for rows in self._fits(chunk, first, wanted):
+            yield one_sided(rows, self.analysis.alternative) if self.analysis.halves_p_values else rows
+
+    def _fits(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
         """The batched form takes the sound fits. The others go to the public function for its diagnosis."""
         if batched := self.analysis.batched:
             done, numbers = _fit_blocks(batched, chunk, wanted)
@@ -84,7 +97,7 @@ class _Runner:
                 verdict=has_estimate(numbers).astype(np.int64),
                 verdicts=[Verdict(error=NO_ESTIMATE), Verdict()],
             )
-            wanted = wanted[~np.isin(wanted, done, kind="table")]
+            wanted = np.setdiff1d(wanted, done) if len(done) < len(wanted) else wanted[:0]
         if wanted.size:
             yield _stacked(
                 (first + position, self._rows(chunk, first, position)) for position in wanted.tolist()
@@ -147,7 +160,7 @@ class _Runner:
 def _fit_blocks(batched: BatchedFit, chunk: Draws, wanted: IntArray) -> tuple[IntArray, FloatArray]:
     """The positions of the sound fits, and the numbers of each one's terms."""
     done, found = [wanted[:0]], [np.empty((0, len(NUMBERS)))]
-    for positions, replicates in chunk.blocks():
+    for positions, replicates in chunk.blocks(batched.padded):
         if (own := np.flatnonzero(np.isin(positions, wanted, kind="table"))).size:
             numbers, sound = batched.fit(replicates, own)
             done.append(positions[own[sound]])

@@ -1,6 +1,7 @@
 """The table of estimates: one row per scenario, replicate, analysis, population and term."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -54,12 +55,22 @@ class Rows(NamedTuple):
     terms: Sequence[Term]
     verdict: IntArray
     verdicts: Sequence[Verdict]
+    further: Mapping[str, np.ndarray] = MappingProxyType({})
+    """The columns that only a trial has."""
+
+    @property
+    def failed(self) -> BoolArray:
+        return np.array([bool(verdict.error) for verdict in self.verdicts], bool)[self.verdict]
+
+    def take(self, kept: BoolArray) -> "Rows":
+        arrays = {name: getattr(self, name)[kept] for name in ("replicate", "numbers", "term", "verdict")}
+        return self._replace(**arrays)
 
     def table(self, scenario: str, analysis: str, censored_share: FloatArray) -> pa.Table:
         def text(values: Sequence[str], positions: IntArray) -> pa.Array:
             return pa.array(values, pa.string()).take(positions)
 
-        failed: BoolArray = np.array([bool(verdict.error) for verdict in self.verdicts], bool)[self.verdict]
+        failed = self.failed
         columns = [
             pa.repeat(scenario, len(failed)),
             self.replicate,
@@ -72,4 +83,4 @@ class Rows(NamedTuple):
             text([verdict.error for verdict in self.verdicts], self.verdict),
             censored_share,
         ]
-        return pa.table(columns, schema=SCHEMA)
+        return pa.table([*columns, *self.further.values()], names=[*SCHEMA.names, *self.further])

@@ -33,7 +33,10 @@ def section(result: Result) -> Section:
     summary = result.summary
     verdict = None
     if numbers.exists(summary["p_value"]):
-        verdict = Note(f"{capitalised(name_of_test(result))}: {chi_square(summary)}.")
+        outcome = chi_square(summary)
+        if "z" in summary:
+            outcome = f"z = {numbers.fixed(summary['z'], 2)}, {numbers.p_clause(summary['p_value'])}"
+        verdict = Note(f"{capitalised(name_of_test(result))}: {outcome}.")
     return Section(
         capitalised(_TESTS[summary["weights"]][0]),
         findings=_findings(result),
@@ -46,7 +49,8 @@ def name_of_test(result: Result) -> str:
     """'stratified log-rank test'."""
     summary = result.summary
     powers = f" (ρ = {summary['rho']:g}, γ = {summary['gamma']:g})" if "rho" in summary else ""
-    return f"{'stratified ' if summary['strata'] > 1 else ''}{_TESTS[summary['weights']][0]}{powers}"
+    sides = "one-sided " if "z" in summary else ""
+    return f"{sides}{'stratified ' if summary['strata'] > 1 else ''}{_TESTS[summary['weights']][0]}{powers}"
 
 
 def _findings(result: Result) -> list[str]:
@@ -56,9 +60,14 @@ def _findings(result: Result) -> list[str]:
     cause = result.options.get("cause")
     subject = worded("survival") if cause is None else f"the hazard of cause {cause}"
     evidence = "evidence" if is_significant(result, summary["p_value"]) else "no clear evidence"
+    claim = f"{subject} differs by {role_label(result, 'group')}"
+    if "z" in summary:
+        first, second = result.tables["groups"]["group"]
+        hazard = "the hazard" if cause is None else subject
+        direction = "lower" if result.options["alternative"] == "less" else "higher"
+        claim = f"{hazard} is {direction} in {role_label(result, 'group')} “{second}” than in “{first}”"
     findings = [
-        f"There was {evidence} that {subject} differs by {role_label(result, 'group')} "
-        f"({name_of_test(result)}, {numbers.p_clause(summary['p_value'])})."
+        f"There was {evidence} that {claim} ({name_of_test(result)}, {numbers.p_clause(summary['p_value'])})."
     ]
     if numbers.exists(trend := summary.get("trend_p_value")):
         direction = "rose" if summary["trend_z"] > 0 else "fell"
@@ -110,7 +119,8 @@ def _pairwise(result: Result) -> Table | None:
 
 def _methods(result: Result) -> str:
     summary = result.summary
-    text = f"Groups were compared by a two-sided {name_of_test(result)}. {_TESTS[summary['weights']][1]}"
+    sides = "" if "z" in summary else "two-sided "
+    text = f"Groups were compared by a {sides}{name_of_test(result)}. {_TESTS[summary['weights']][1]}"
     if summary["strata"] > 1:
         levels = counted(summary["strata"], "level")
         text += f" Scores were summed over {levels} of {role_label(result, 'strata')}."

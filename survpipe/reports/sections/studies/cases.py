@@ -93,7 +93,7 @@ class Cases:
         short = 0 < len(telling) <= _MOST_AXES and max(map(len, telling.values())) <= _MOST_LEVELS
         if short and table[list(telling)].isin(telling).all(axis=1).equals(chosen):
             settings = [
-                f"{_axis_name(axis)} is {' or '.join(map(_setting, own))}" for axis, own in telling.items()
+                f"{axis_name(axis)} is {' or '.join(map(_setting, own))}" for axis, own in telling.items()
             ]
             return f" when {in_words(settings)}"
         if len(labels) == 1:
@@ -103,6 +103,11 @@ class Cases:
     @cached_property
     def _several_populations(self) -> bool:
         return self.rows["population"].nunique() > 1
+
+
+def tested(performance: pd.DataFrame) -> pd.DataFrame:
+    """Nobody asks whether an intercept or a scale is zero."""
+    return performance[performance["power"].notna() & ~performance["term"].isin(PARAMETERS)]
 
 
 def span(values: pd.Series, formatter: Callable[[Any], str]) -> str:
@@ -128,9 +133,13 @@ def _term_name(term: str) -> str:
     return f"“{term}”"
 
 
-def _axis_name(axis: str) -> str:
+def axis_name(axis: str) -> str:
     """'the shape of “a”' for populations.a.shape, and 'the censoring share' for censoring.share."""
     match axis.replace("_", " ").split("."):
+        case ["censoring", "cutoff", key]:
+            return "the cut-off’s number of events" if key == "events" else "the cut-off time"
+        case ["parameters", key]:
+            return key
         case ["censoring", *keys] if keys:
             return f"the censoring {' '.join(keys)}"
         case [_, _, *keys] if keys:

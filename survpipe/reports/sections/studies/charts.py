@@ -18,7 +18,7 @@ _MOST_ZIPS = 9
 _CELL = ["scenario", "analysis", "population", "term"]
 
 
-def _joined(frame: pd.DataFrame, columns: list[str]) -> pd.Series:
+def joined(frame: pd.DataFrame, columns: list[str]) -> pd.Series:
     """A label from those of `columns` that vary, or from the last if none does."""
     first, *rest = [name for name in columns if frame[name].nunique() > 1] or columns[-1:]
     label = frame[first].astype("str")
@@ -36,7 +36,7 @@ def coverage_chart(result: Result) -> Chart | None:
     rows = result.tables["performance"].dropna(subset="coverage")
     if rows.empty:
         return None
-    rows = rows.assign(estimand=_joined(rows, _CELL[1:]))
+    rows = rows.assign(estimand=joined(rows, _CELL[1:]))
     labels = rows["estimand"].unique()[:_MOST_ESTIMANDS].tolist()
     draw = partial(draw_coverage, rows=rows[rows["estimand"].isin(labels)], labels=labels)
     caption = (
@@ -51,15 +51,15 @@ def size_charts(result: Result) -> Iterator[Chart]:
     scenarios = result.tables["scenarios"]
     if scenarios["n"].nunique() < 2:
         return
-    axes = [axis for axis in result.summary["axes"] if not _sets_the_size(scenarios, axis)]
-    settings = [", ".join(f"{axis}={row[axis]}" for axis in axes) for row in scenarios.to_dict("records")]
+    axes = [axis for axis in result.summary["axes"] if not sets_the_size(scenarios, axis)]
+    settings = settings_of(scenarios, axes)
     performance = result.tables["performance"].merge(scenarios[["scenario", "n"]].assign(setting=settings))
     for measure in ("bias", "coverage"):
         rows = performance.dropna(subset=measure)
         if rows["n"].nunique() < 2:
             continue
         rows = rows.assign(
-            estimand=_joined(rows, ["population", "term"]), line=_joined(rows, ["setting", "analysis"])
+            estimand=joined(rows, ["population", "term"]), line=joined(rows, ["setting", "analysis"])
         )
         name, bars = f"{measure}_by_size", "against sample size, with bars of 1.96 Monte Carlo errors."
         if rows["line"].nunique() <= len(COLOURS) or rows["setting"].nunique() == 1:
@@ -82,7 +82,11 @@ def size_charts(result: Result) -> Iterator[Chart]:
             )
 
 
-def _sets_the_size(scenarios: pd.DataFrame, axis: str) -> bool:
+def settings_of(scenarios: pd.DataFrame, axes: list[str]) -> list[str]:
+    return [", ".join(f"{axis}={row[axis]}" for axis in axes) for row in scenarios.to_dict("records")]
+
+
+def sets_the_size(scenarios: pd.DataFrame, axis: str) -> bool:
     return axis.endswith("size") or bool((scenarios.groupby(axis)["n"].nunique() == 1).all())
 
 
@@ -103,7 +107,7 @@ def zip_chart(result: Result) -> Chart | None:
     if cases.empty:
         return None
     numbered = cases.assign(scenario=cases["scenario"].map(scenario_numbers(result)))
-    cases = cases.assign(title=_joined(numbered, _CELL), miss=(cases["coverage"] - cases["level"]).abs())
+    cases = cases.assign(title=joined(numbered, _CELL), miss=(cases["coverage"] - cases["level"]).abs())
     chosen = cases.nlargest(_MOST_ZIPS, "miss").sort_index()
     rows = intervals.merge(chosen[[*_CELL, "title", "level"]])
     panels = {

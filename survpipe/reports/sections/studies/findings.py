@@ -9,7 +9,7 @@ from scipy import special
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.sections.common import split
-from survpipe.reports.sections.studies.cases import PARAMETERS, TESTS, Cases, span
+from survpipe.reports.sections.studies.cases import TESTS, Cases, span, tested
 from survpipe.reports.wording import capitalised, in_words
 
 _MOST_ANALYSES = 12
@@ -62,7 +62,7 @@ def _verdict(name: str, cases: Cases) -> str:
         sentences[:0] = _unknown(cases, unknown)
         if len(sentences) > 1:
             sentences[1] = f"elsewhere {sentences[1]}"
-    sentences += [*_tests(cases), *_losses(cases)]
+    sentences += [*_tests(cases), *_course(cases), *_losses(cases)]
     first, *rest = sentences or ["there are too few fits to judge"]
     return " ".join([f"With “{name}”, {first}.", *(f"{capitalised(text)}." for text in rest)])
 
@@ -120,8 +120,7 @@ def _bias(cases: Cases) -> Iterator[str]:
 
 
 def _tests(cases: Cases) -> Iterator[str]:
-    """Nobody asks whether an intercept or a scale is zero."""
-    rows = cases.rows[cases.rows["power"].notna() & ~cases.rows["term"].isin(PARAMETERS)]
+    rows = tested(cases.rows)
     rates: list[str] = []
     for (_, term), part in list(rows.groupby(["population", "term"], sort=False))[:_MOST_TESTS]:
         name = cases.terms(part)[0] if term in TESTS else f"the test of {cases.terms(part)[0]}"
@@ -129,7 +128,21 @@ def _tests(cases: Cases) -> Iterator[str]:
         rates.append(f"{name} in {rate}" if rates else f"{name} was significant in {rate} of the fits")
     if rates:
         level = numbers.level_text(1 - rows["level"].iloc[0])
+        if "alternative" in rows and rows["alternative"].notna().all():
+            level = f"one-sided {level}"
         yield f"at the {level} level, {in_words(rates)}" if rows["level"].nunique() == 1 else in_words(rates)
+
+
+def _course(cases: Cases) -> Iterator[str]:
+    """Of a trial that stops by this analysis's one test."""
+    rows = tested(cases.rows)
+    if (
+        "duration" in rows
+        and not rows["scenario"].duplicated().any()
+        and len(rows := rows.dropna(subset="duration"))
+    ):
+        duration, events = span(rows["duration"], numbers.number), span(rows["events"], numbers.whole)
+        yield f"on average the trial ended at time {duration}, with {events} events"
 
 
 def _losses(cases: Cases) -> Iterator[str]:

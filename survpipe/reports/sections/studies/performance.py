@@ -6,12 +6,12 @@ import pandas as pd
 
 from survpipe.core.result import Result
 from survpipe.reports import numbers
-from survpipe.reports.blocks import Cell, Row, Section, Table, column, tabulate
-from survpipe.reports.cells import composite
+from survpipe.reports.blocks import Cell, Section, Table, column, tabulate
+from survpipe.reports.sections.studies import trials
+from survpipe.reports.sections.studies.cells import MCSE_NOTE, MOST_ROWS, Labels, percent_with_mcse, with_mcse
 from survpipe.reports.sections.studies.charts import coverage_chart, scenario_numbers, size_charts, zip_chart
 from survpipe.reports.sections.studies.findings import findings, lacks_intervals, performance_of
-
-_MOST_ROWS = 600
+from survpipe.reports.sections.studies.power import power_chart
 
 _METHODS = (
     "Every analysis was run on the same simulated data sets. Bias, empirical and model standard errors "
@@ -27,45 +27,25 @@ _METHODS = (
 
 def section(result: Result) -> Section:
     performance, short = performance_of(result), scenario_numbers(result)
-    labels: dict[str, str | Cell] = (
-        {"Scenario": column("scenario", short.__getitem__)} if len(short) > 1 else {}
-    )
+    labels: Labels = {"Scenario": column("scenario", short.__getitem__)} if len(short) > 1 else {}
     labels |= {"Analysis": "analysis"}
     labels |= {"Population": "population"} if performance["population"].nunique() > 1 else {}
     labels |= {"Term": "term"}
     return Section(
         "Study",
-        findings=findings(result),
+        findings=[*findings(result), *trials.size_findings(result)],
         results=[
             _scenarios(result, labels.get("Scenario")),
+            *trials.tables(result, labels),
+            power_chart(result),
             coverage_chart(result),
             *size_charts(result),
             _accuracy(performance, labels),
             _intervals(performance, labels),
         ],
         diagnostics=[zip_chart(result), _problems(result, labels)],
-        methods=_METHODS,
+        methods=_METHODS + trials.methods(result),
     )
-
-
-def _with_mcse(name: str) -> Cell:
-    def cell(row: Row) -> str:
-        if not numbers.exists(row[name]):
-            return numbers.MISSING
-        value, error = numbers.with_error(row[name], row[f"{name}_mcse"], digits=1)
-        return composite("{value} ({MCSE})", value=value, MCSE=error)
-
-    return cell
-
-
-def _percent_with_mcse(name: str) -> Cell:
-    def cell(row: Row) -> str:
-        if not numbers.exists(row[name]):
-            return numbers.MISSING
-        share, error = numbers.percents(row[name], row[f"{name}_mcse"])
-        return composite("{value}% ({MCSE})", value=share, MCSE=error)
-
-    return cell
 
 
 def _scenarios(result: Result, number: str | Cell | None) -> Table | None:
@@ -73,39 +53,39 @@ def _scenarios(result: Result, number: str | Cell | None) -> Table | None:
     values = {
         "n": column("n", numbers.whole),
         "Replicates": column("replicates", numbers.whole),
-        "Censored (MCSE)": _percent_with_mcse("censored_share"),
+        "Censored (MCSE)": percent_with_mcse("censored_share"),
     }
     if scenarios["target_share"].notna().any():
         values["Target"] = column("target_share", numbers.percent)
     labels = {} if number is None else {"Scenario": number, "Settings": "scenario"}
-    return tabulate("The simulated data.", scenarios, labels, values, source="scenarios", limit=_MOST_ROWS)
+    return tabulate("The simulated data.", scenarios, labels, values, source="scenarios", limit=MOST_ROWS)
 
 
 def _measures(
-    caption: str, rows: pd.DataFrame, labels: dict[str, str | Cell], values: dict[str, Cell], note: str
+    caption: str, rows: pd.DataFrame, labels: Labels, values: dict[str, Cell], note: str
 ) -> Table | None:
     """A warning names an analysis, but concerns only its cases that lost fits or intervals."""
-    table = tabulate(caption, rows, labels, values, source="performance", note=note, limit=_MOST_ROWS)
+    table = tabulate(caption, rows, labels, values, source="performance", note=note, limit=MOST_ROWS)
     lost = (rows["failed"] > 0) | lacks_intervals(rows)
     about = [{name} if marked else set() for name, marked in zip(rows["analysis"], lost, strict=True)]
-    return table and replace(table, about=about[:_MOST_ROWS])
+    return table and replace(table, about=about[:MOST_ROWS])
 
 
-def _accuracy(performance: pd.DataFrame, labels: dict[str, str | Cell]) -> Table | None:
+def _accuracy(performance: pd.DataFrame, labels: Labels) -> Table | None:
     rows = performance[performance["mean"].notna()]
     measures = {"bias": "Bias", "empirical_se": "Empirical SE", "model_se": "Model SE", "rmse": "RMSE"}
     values = {"Truth": column("truth", lambda value: numbers.observed(value, 4))}
     values |= {"Mean": column("mean", numbers.number)} if rows["truth"].isna().any() else {}
-    values |= {header: _with_mcse(name) for name, header in measures.items() if rows[name].notna().any()}
+    values |= {header: with_mcse(name) for name, header in measures.items() if rows[name].notna().any()}
     note = "Monte Carlo standard errors are in brackets. The next table counts the fits."
     return _measures("Accuracy of the estimates.", rows, labels, values, note)
 
 
-def _intervals(performance: pd.DataFrame, labels: dict[str, str | Cell]) -> Table | None:
+def _intervals(performance: pd.DataFrame, labels: Labels) -> Table | None:
     measures = {
-        "Coverage": _percent_with_mcse("coverage"),
-        "Width": _with_mcse("width"),
-        "Power": _percent_with_mcse("power"),
+        "Coverage": percent_with_mcse("coverage"),
+        "Width": with_mcse("width"),
+        "Power": percent_with_mcse("power"),
     }
     values = {header: cell for header, cell in measures.items() if performance[header.lower()].notna().any()}
     values["Fits used"] = column("used", numbers.whole)
@@ -114,7 +94,7 @@ def _intervals(performance: pd.DataFrame, labels: dict[str, str | Cell]) -> Tabl
         performance["coverage"].notna() & (performance["intervals"] != performance["used"])
     ).any()
     values |= {header: column(header.lower(), numbers.whole) for header, shown in counts.items() if shown}
-    note = "Monte Carlo standard errors are in brackets."
+    note = MCSE_NOTE
     if counts["Flagged"]:
         note += " Flagged fits came with a warning, and are among those used."
     if counts["Intervals"]:
@@ -122,7 +102,7 @@ def _intervals(performance: pd.DataFrame, labels: dict[str, str | Cell]) -> Tabl
     return _measures("Intervals and tests.", performance, labels, values, note)
 
 
-def _problems(result: Result, labels: dict[str, str | Cell]) -> Table | None:
+def _problems(result: Result, labels: Labels) -> Table | None:
     table = tabulate(
         "Fits that failed, or came with a warning.",
         result.tables.get("problems"),

@@ -1,0 +1,1 @@
+"""Trials in calendar time: accrual, cut-offs, interim looks, and the search for a size."""
