@@ -1323,6 +1323,7 @@ def logrank(
     trend: bool | Mapping[str | int | float, float] = False,
     pairwise: Literal["holm", "bonferroni", "benjamini-hochberg", "none"] | None = None,
     level: float = 0.95,
+    alternative: Literal["two-sided", "less", "greater"] = "two-sided",
     interval: Literal["bootstrap"] | None = None,
     draws: int = 1999,
     seed: int = 0,
@@ -1360,6 +1361,9 @@ def logrank(
         Test each pair of groups, with this adjustment of the p-values.
     level : float, default 0.95
         Confidence level of every interval.
+    alternative : Literal['two-sided', 'less', 'greater'], default 'two-sided'
+        For a one-sided test of two groups: the second's hazard is `less`, or
+        `greater`.
     interval : Literal['bootstrap'] | None, default None
         `bootstrap` takes percentile limits from resamples of the subjects, or
         of the clusters.

@@ -122,7 +122,7 @@ class Trials(Draws):
 def _cut(
     lower: FloatArray, upper: FloatArray, enrolment: FloatArray, dates: FloatArray
 ) -> tuple[FloatArray, FloatArray, IntArray, IntArray]:
-    """The bounds at each trial's date, and its subjects and events. Those still to come are censored at -inf."""
+    """Each trial's bounds, subjects and events at its date. Those still to come are censored at -inf."""
     new_lower, new_upper, size = np.empty(len(lower)), np.empty(len(lower)), len(lower) // len(dates)
     enrolled, events = np.zeros(len(dates), np.int64), np.zeros(len(dates), np.int64)
     for trial in range(len(dates)):
