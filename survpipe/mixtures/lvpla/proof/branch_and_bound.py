@@ -23,11 +23,11 @@ from survpipe.mixtures.lvpla.ranking import Ranking
 from survpipe.mixtures.lvpla.transport import IMPOSSIBLE, best_assignment, best_profits
 from survpipe.mixtures.shared.problem import Fits, Problem, rows_of
 
-_MOST_CELLS, _FEWEST_CELLS, _LEAST_ROWS = 32, 2, 200
-_GROWTH = 3
-_ROOM = 3
-_OVER = 1.4
-_MOST_BOUNDS_HELD = 20_000_000
+# A node is halved when a population keeps more cells than this, which grows with each covariate.
+_MOST_CELLS, _GROWTH = 32, 4
+_MOST_BOUNDS_HELD = 40_000_000
+# A corner takes about as much room as this many rows, whatever rows it has.
+_LEAST_ROWS = 200
 # Prices are adjusted as long as each round cuts the bound's excess to this share.
 _MOST_ROUNDS, _PROGRESS = 12, 0.9
 _PATIENCE = 60
@@ -72,7 +72,7 @@ def _plain_bound(problem: Problem, peaks: Fits) -> float:
 
 def within_reach(problem: Problem) -> bool:
     """Whether there is room for the corners of a few cells. Each covariate doubles them."""
-    return not problem.slopes or _cells_held(problem) >= _FEWEST_CELLS
+    return not problem.slopes or _cells_held(problem) >= 2
 
 
 def _cells_held(problem: Problem) -> int:
@@ -146,7 +146,13 @@ class _Search:
     def __post_init__(self) -> None:
         self.problem = self.ranking.problem
         self.held = _cells_held(self.problem)
-        self.most_cells = int(np.clip(self.held // 4, 1, _MOST_CELLS * _GROWTH**self.problem.slopes))
+        self.most_cells = int(
+            np.clip(
+                self.held // (2 if self.problem.slopes else 8),
+                1,
+                _MOST_CELLS * _GROWTH**self.problem.slopes,
+            )
+        )
 
     def threshold(self) -> float:
         """Nothing at or below this objective is of interest."""
@@ -165,10 +171,7 @@ class _Search:
         while self.heap and ranking.work <= ranking.effort:
             negated, _, node = heapq.heappop(self.heap)
             if -negated > self.threshold():
-                bounds = self._divide(node.cells)
-                corners = [np.arange(len(one.labelled)) for one in bounds]
-                if all(map(len, corners)):
-                    self._explore(-negated, bounds, Choices(corners, node.least, node.most))
+                self._explore(-negated, node)
             if len(self.waiting) >= _MOST_WAITING:
                 self._fit_waiting()
         self._fit_waiting()
@@ -188,19 +191,23 @@ class _Search:
         for space, cells in zip(self.spaces, node, strict=True):
             # Cells that span several standard errors bound loosely, however wide the others' may be.
             widest = cells.half.max() if cells.half.max() > 1 else widest_of_all
-            room = _ROOM * self.most_cells / len(cells.centres)
+            room = 3 * self.most_cells / len(cells.centres)
             most = int(np.clip(room ** (1 / space.size), 2, 8))
             parts = np.clip(np.rint(most * cells.half / widest), 1, most).astype(int)
-            for axis in np.argsort(cells.half)[:-2]:
-                if parts.prod() > max(_OVER * room, 2):
-                    parts[axis] = 1
+            if self.problem.slopes:
+                # In more dimensions, cutting every side at once makes cells that one cut would rule out.
+                parts = _fewer_parts(
+                    parts, cells.half, min(2 * self.most_cells, self.held) / len(cells.centres)
+                )
             result.append(space.bound(cells.divided(parts)))
             self.ranking.work += len(result[-1].points) * space.work + 4 * _STEP_WORK
         return result
 
-    def _explore(self, bound: float, bounds: list[Bounds], choices: Choices) -> None:
-        """Strike out, list or queue every one of `choices`."""
-        stack = [(bound, choices)]
+    def _explore(self, bound: float, node: _Node) -> None:
+        """Divide the node's cells, and strike out, list or queue every choice among them."""
+        bounds = self._divide(node.cells)
+        corners = [np.arange(len(one.labelled)) for one in bounds]
+        stack = [(bound, Choices(corners, node.least, node.most))] if all(map(len, corners)) else []
         while stack:
             bound, choices = stack.pop()
             struck = self._strike_out(bounds, choices)
@@ -281,3 +288,11 @@ class _Search:
         if self.waiting:
             self.ranking.score(np.array(self.waiting), self.ranking.best.fits.theta)
             self.waiting = []
+
+
+def _fewer_parts(parts: IntArray, half: FloatArray, most: float) -> IntArray:
+    """Spare the sides that would be left narrowest, until a cell has at most `most` parts, or only two."""
+    parts = parts.copy()
+    while parts.prod() > max(most, 2):
+        parts[np.where(parts > 1, half / np.maximum(parts - 1, 1), np.inf).argmin()] -= 1
+    return parts
