@@ -13,12 +13,14 @@ from survpipe.families.mixed import mixed_distribution as mixed_distribution
 from survpipe.fits.result import FitResult
 from survpipe.mixtures.shared.result import MixtureResult
 from survpipe.models.cox.result import CoxResult
+from survpipe.models.nhpp.result import NhppResult
 from survpipe.models.parametric.result import ParametricResult
 from survpipe.models.regression.result import RegressionResult
 from survpipe.nonparametric.curves.kaplan_meier import KaplanMeierResult
 from survpipe.nonparametric.curves.nelson_aalen import NelsonAalenResult
 from survpipe.nonparametric.npmle.turnbull import TurnbullResult
 from survpipe.nonparametric.rank_tests.rank_regression import RankRegression
+from survpipe.nonparametric.recurrent.mcf import McfResult
 from survpipe.nonparametric.tables import CurveResult
 from survpipe.observations.data import Observations as Observations
 from survpipe.pipeline.location import snakefile as snakefile
@@ -48,8 +50,10 @@ __all__ = [
     "load",
     "logrank",
     "lvpla",
+    "mcf",
     "mixed_distribution",
     "nelson_aalen",
+    "nhpp",
     "parametric",
     "parametric_ph",
     "pla",
@@ -1562,6 +1566,85 @@ def lvpla(
         the dataset's.
     """
 
+def mcf(
+    data: Observations,
+    *,
+    times: _Floats = (),
+    cost: str | None = None,
+    level: float = 0.95,
+    conf_type: Literal["log", "plain"] = "log",
+    reference: str | int | float | None = None,
+    cause: str | int | float | None = None,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> McfResult:
+    """The mean number or cost of recurrent events per unit by age (Nelson 1988), in each group.
+
+    Parameters
+    ----------
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    cost : str | None, default None
+        A column with each event's cost, or other amount, to add up in place of
+        1.
+    level : float, default 0.95
+        Confidence level of every interval.
+    conf_type : Literal['log', 'plain'], default 'log'
+        The scale on which limits are symmetric. With a negative cost it is
+        always plain.
+    reference : str | int | float | None, default None
+        The group that the others are compared with. By default, the first in
+        sorted order.
+    cause : str | int | float | None, default None
+        Count only the events of this value. Other events do not end a unit's
+        observation.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
 def nelson_aalen(
     data: Observations,
     *,
@@ -1622,6 +1705,85 @@ def nelson_aalen(
         A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def nhpp(
+    data: Observations,
+    *,
+    times: _Floats = (),
+    level: float = 0.95,
+    sides: Literal["two", "lower", "upper"] = "two",
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    robust: bool | None = None,
+    diagnostics: bool = True,
+    cause: str | int | float | None = None,
+    draws: int = 1999,
+    seed: int = 0,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> NhppResult:
+    """The Poisson process with mean (t / characteristic_time) ^ shape, for repairable systems (Crow 1974).
+
+    Parameters
+    ----------
+    times : Sequence[float], default ()
+        Ages at which the mean number of events and the MTBF are given.
+    level : float, default 0.95
+        Confidence level of every interval.
+    sides : Literal['two', 'lower', 'upper'], default 'two'
+        `lower` or `upper` gives that limit alone, with all of 1 - level beyond
+        it.
+    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
+        `wald` uses the observed information; `profile` inverts the likelihood
+        ratio. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
+    robust : bool | None, default None
+        Sandwich errors, which hold when units differ in their rates. By
+        default, with a `cluster`.
+    diagnostics : bool, default True
+        The tests of fit, and the tables of the figures.
+    cause : str | int | float | None, default None
+        Count only the events of this value. Other events do not end a unit's
+        observation.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
         As the dataset's key, for this analysis alone. It may also name the

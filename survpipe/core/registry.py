@@ -26,6 +26,8 @@ METHODS = {
     "life_test": "survpipe.models.life_test",
     "failure_modes": "survpipe.models.failure_modes.analysis",
     "cox": "survpipe.models.cox",
+    "mcf": "survpipe.nonparametric.recurrent.mcf",
+    "nhpp": "survpipe.models.nhpp.analysis",
     "pla": "survpipe.mixtures.pla.analysis",
     "lvpla": "survpipe.mixtures.lvpla.analysis",
     "validate": "survpipe.assessment.validation.analysis",

@@ -104,6 +104,8 @@ class Record:
     """The columns that it reads, if it `joins_rows`."""
     allows_overlap: bool = False
     """Whether the rows of one `id` may overlap in time. Otherwise they may only in different `strata`."""
+    counts_events: bool = False
+    """Whether a row may be just one event of its `id`. Several at one time are a `count`, or further rows."""
     separates_causes: bool = False
     """Whether it sees every cause, and reads `cause` itself. Otherwise causes but that one are censored."""
     check: Callable[[Observations, Options], object] | None = None

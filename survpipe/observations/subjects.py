@@ -40,6 +40,12 @@ def by_subject(
     if data.links_rows and data.entry is not None and "entry" not in data.roles:
         # `updates` starts a row at 0. That is no truncation, also for a family with mass below 0.
         data = replace(data, frame=data.frame.assign(entry=np.where(data.entry == 0, -np.inf, data.entry)))
+    if record.counts_events:
+        return data
+    if data.entry is not None:
+        # `load` keeps a subject's further events at one time, for the methods that count them.
+        reason = "the entry equals the exit, which leaves no time at risk"
+        data = data.without(data.entry == data.upper, reason, "no_time_at_risk")
     if not data.has("id"):
         return _by_line(method, record, data, covariates) if data.links_rows else data
     if (copies := data.count > 1).any():

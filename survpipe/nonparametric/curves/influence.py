@@ -94,7 +94,7 @@ class Influence:
             if not cluster.any():
                 return np.full(times, np.nan)
         step = np.concatenate([self.first, self.last])
-        variance = _sum_squares(np.argsort(step, kind="stable"), step, cluster, copies, changes, series)
+        variance = sum_squares(np.argsort(step, kind="stable"), step, cluster, copies, changes, series)
         # Between events the variance is constant, and rounding must not make it seem to step.
         return variance[np.maximum.accumulate(np.arange(times) * (self.risk.events > 0))]
 
@@ -120,7 +120,7 @@ def single_cluster(sample: Lifetimes, group: str | None) -> list[ResultWarning]:
 
 
 @kernel
-def _sum_squares(
+def sum_squares(
     order: IntArray,
     step: IntArray,
     cluster: IntArray,
@@ -128,6 +128,7 @@ def _sum_squares(
     changes: FloatMatrix,
     series: FloatMatrix,
 ) -> FloatArray:
+    """At each time, the sum over clusters of the square of `series` times the sum of their changes so far."""
     times, width = series.shape
     state, products, variance = (
         np.zeros((max(cluster) + 1, width)),

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.observations.derive.disposition import Disposition
@@ -208,8 +209,13 @@ def apply_entry(disposition: Disposition, bounds: Bounds, entry: Times) -> Float
     fault = f"the entry (column {name!r}) is after the exit (column {exit_columns})"
     advice = "Both are measured from the same origin: the time is not the length of follow-up."
     disposition.refuse(late, [name, *bounds.columns], fault, advice)
+    instant = (times == exits) & np.isfinite(times)
+    further = _further_events(disposition, bounds, instant)
+    disposition.note(
+        further, "An entry equal to the exit was read as one more event of its `id` at that time"
+    )
     disposition.drop(
-        (times == exits) & np.isfinite(times),
+        instant & ~further,
         "the entry equals the exit, which leaves no time at risk",
         "no_time_at_risk",
     )
@@ -217,6 +223,16 @@ def apply_entry(disposition: Disposition, bounds: Bounds, entry: Times) -> Float
         disposition.note(inside, "An interval that began before the row's entry now begins there")
         bounds.lower = np.where(inside, times, bounds.lower)
     return times
+
+
+def _further_events(disposition: Disposition, bounds: Bounds, instant: BoolArray) -> BoolArray:
+    """Those of the `instant` rows that are an event at the time of another event of their subject."""
+    if "id" not in disposition.roles or disposition.settings.updates or not instant.any():
+        return np.zeros_like(instant)
+    event = disposition.kept & (bounds.lower == bounds.upper)
+    keys = [*(disposition.frame[name].array for name in disposition.roles["id"]), bounds.upper]
+    moment = pd.MultiIndex.from_arrays(keys)
+    return instant & event & moment.isin(moment[event & ~instant])
 
 
 def note_overlaps(disposition: Disposition, bounds: Bounds, entry: FloatArray, clusters: np.ndarray) -> None:

@@ -1,0 +1,1 @@
+"""Events that happen to one unit again and again, such as repairs."""
