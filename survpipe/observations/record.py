@@ -25,8 +25,12 @@ Estimand = Literal[
     "hazard_effects",
     "hazard_ratios",
     "rank_effects",
+    "incidence_ratios",
+    "modes",
+    "mean_count",
+    "poisson_process",
 ]
-"""What a method estimates. studies/truths/values.py derives the true values of each."""
+"""What a method estimates. studies/truths derives the true values of each."""
 
 
 class Accepts(NamedTuple):

@@ -80,7 +80,12 @@ def _condensed(warnings: Sequence[ResultWarning]) -> list[ResultWarning]:
 
 
 def _design(study: Mapping[str, Any]) -> Table | None:
-    kinds = {"populations": "Population", "covariates": "Covariate", "analyses": "Analysis"}
+    kinds = {
+        "populations": "Population",
+        "causes": "Cause",
+        "covariates": "Covariate",
+        "analyses": "Analysis",
+    }
     parts = [
         (f"{kind} {name}", item)
         for key, kind in kinds.items()

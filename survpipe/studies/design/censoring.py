@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import replace
+from functools import cache
 from hashlib import sha256
 from itertools import pairwise
 from typing import NamedTuple
@@ -54,6 +55,7 @@ class Observer:
             given["right"] = LawSettings(family="exponential", mean=1)
         self.laws = {side: make_law(law, f"censoring.{side}") for side, law in given.items() if law}
         self.dropout = _dropout_laws(settings, source)
+        _check_coefficients(settings, source, "right" in self.laws or bool(self.dropout))
         self.multiplies = source.positive
         for side, law in (*self.laws.items(), *(("dropout", law) for law in self.dropout.values())):
             if source.positive and not law.positive:
@@ -96,12 +98,7 @@ class Observer:
         lifetime = self._rounded(subjects.lifetime)
         if self.settings.regions:
             return Bounds(*censor_to_regions(lifetime, self.settings.regions))
-        end = np.asarray(self.end)
-        if "right" in self.laws:
-            follow_up = self._random_times("right", uniforms)
-            end = np.minimum(end, self._rounded(follow_up + _origin(subjects)))
-        if self.dropout:
-            end = np.minimum(end, self._rounded(self._dropout_times(subjects, uniforms) + _origin(subjects)))
+        end = self.ends(subjects, uniforms)
         if self.settings.visits:
             return _inspect(replace(subjects, lifetime=lifetime), end, self.settings.visits, uniforms)
         if self.settings.failures:
@@ -110,23 +107,43 @@ class Observer:
             end = np.minimum(end, last)
         lower, upper = censor_at_time(lifetime, end)
         if "left" in self.laws:
-            first_look = np.minimum(self._rounded(self._random_times("left", uniforms)), end)
+            first_look = np.minimum(self._rounded(self._random_times("left", subjects, uniforms)), end)
             early = lifetime <= first_look
             lower, upper = np.where(early, -np.inf, lower), np.where(early, first_look, upper)
         return Bounds(lower, upper)
 
-    def _random_times(self, side: str, uniforms: Uniforms) -> FloatArray:
-        times = self.laws[side].outlived_by(uniforms(side))
+    def ends(self, subjects: Subjects, uniforms: Uniforms) -> FloatArray:
+        """When each subject's follow-up ends, unless an event ends it first."""
+        end = np.asarray(self.end)
+        if "right" in self.laws:
+            follow_up = self._random_times("right", subjects, uniforms)
+            end = np.minimum(end, self._rounded(follow_up + _origin(subjects)))
+        if self.dropout:
+            end = np.minimum(end, self._rounded(self._dropout_times(subjects, uniforms) + _origin(subjects)))
+        return end
+
+    @quietly
+    def _drawn(self, side: str, law: Law, subjects: Subjects, uniforms: Uniforms) -> FloatArray:
+        if side == "left" or not self.settings.coefficients:
+            return law.outlived_by(uniforms(side))
+        predictor = sum(size * subjects.covariates[name] for name, size in self.settings.coefficients.items())
+        hazard = -np.log(uniforms(side)) * np.exp(-predictor)
+        times = law.time_at(hazard)
+        return np.where(np.isnan(times), law.outlived_by(np.exp(-hazard)), times)
+
+    def _random_times(self, side: str, subjects: Subjects, uniforms: Uniforms) -> FloatArray:
+        times = self._drawn(side, self.laws[side], subjects, uniforms)
         if side != self.target:
             return times
         return times * self.solved if self.multiplies else times + self.solved
 
     def _dropout_times(self, subjects: Subjects, uniforms: Uniforms) -> FloatArray:
-        chance = np.broadcast_to(uniforms("dropout"), subjects.lifetime.shape)
-        times = np.full(chance.shape, np.inf)
-        for position, law in self.dropout.items():
-            own = subjects.population == position
-            times[own] = law.outlived_by(chance[own])
+        times, uniforms = np.full(subjects.lifetime.shape, np.inf), cache(uniforms)
+        for law in dict.fromkeys(self.dropout.values()):
+            own = np.isin(
+                subjects.population, [i for i, each in self.dropout.items() if each is law], kind="sort"
+            )
+            times = np.where(own, self._drawn("dropout", law, subjects, uniforms), times)
         return times
 
     def _rounded(self, times: FloatArray) -> FloatArray:
@@ -151,7 +168,7 @@ class Observer:
             turning = turning + _origin(subjects)
         if self.target in self.laws:
             times, lived = (
-                self.laws[self.target].outlived_by(lattice(self.target)),
+                self._drawn(self.target, self.laws[self.target], subjects, lattice),
                 turning - _origin(subjects),
             )
             turning = lived / times if self.multiplies else lived - times
@@ -234,6 +251,15 @@ def _check(settings: Censoring, source: Source) -> None:
     if settings.visits:
         _check_visits(settings.visits)
     _check_target(settings, source)
+
+
+def _check_coefficients(settings: Censoring, source: Source, has_random_end: bool) -> None:
+    for name in settings.coefficients:
+        if name not in source.covariates:
+            advice = did_you_mean(name, source.covariates)
+            raise InputError(f"censoring.coefficients.{name}: there is no such covariate. {advice}")
+        if not has_random_end:
+            raise InputError("censoring.coefficients: they act on `right` or `dropout`. Give one of those.")
 
 
 def _check_visits(visits: Visits) -> None:

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from survpipe.core.errors import InputError
 from survpipe.studies.design.generated import GeneratorSampler
+from survpipe.studies.design.recurrent import RecurrentSimulator
 from survpipe.studies.design.sampler import Sampler
 from survpipe.studies.design.settings import Design
 from survpipe.studies.design.simulator import Simulator
@@ -22,6 +23,8 @@ def _sampler(text: str) -> Sampler:
         return GeneratorSampler(design)
     if design.parameters:
         raise InputError("parameters: these are the arguments of a `generator`, and there is none.")
+    if design.recurrent:
+        return RecurrentSimulator(design)
     return TrialSimulator(design) if design.censoring.cutoff else Simulator(design)
 
 

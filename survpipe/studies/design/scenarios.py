@@ -154,7 +154,7 @@ def _changed(base: dict[str, Any], cell: tuple[Level, ...]) -> dict[str, Any]:
         *parents, last = key.split(".")
         owner = values
         for depth, parent in enumerate(parents):
-            if depth == 1 and parents[0] != "censoring" and parent not in owner:
+            if depth == 1 and parents[0] not in ("censoring", "parameters") and parent not in owner:
                 raise InputError(
                     f"grid: {key} names nothing in `{parents[0]}`. {did_you_mean(parent, owner)}"
                 )

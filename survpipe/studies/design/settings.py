@@ -95,6 +95,31 @@ class Population(LawSettings):
     """Its share of the study's `size`. Populations without one split what is left equally."""
 
 
+class Cause(LawSettings):
+    """One of several competing causes. Its law gives its cause-specific hazard where all covariates are 0."""
+
+    coefficients: dict[ColumnName, Finite] = Field(default_factory=dict)
+    """The effects of covariates on this cause, in place of their own `coefficient`."""
+
+
+class Frailty(StudyPart):
+    """An unseen factor on the hazard, which the subjects of a cluster share."""
+
+    family: Literal["gamma", "lognormal"] = "gamma"
+    """A gamma frailty has mean 1, and a lognormal one has median 1."""
+    variance: Annotated[float, Field(gt=0, le=10)]
+    """Of a gamma frailty, or of the logarithm of a lognormal one."""
+    cluster_size: Size = 1
+    """The subjects in each cluster. The column `cluster` numbers the clusters."""
+
+
+class Recurrence(StudyPart):
+    """Subjects stay at risk after each event. They have start-stop rows, with an `id` and an `episode`."""
+
+    clock: Literal["total", "gap"]
+    """The law's hazard is the rate of events by `total` time, or starts anew for each `gap`."""
+
+
 class Covariate(LawSettings):
     """A column that formulas can use, drawn independently for each subject."""
 
@@ -104,6 +129,8 @@ class Covariate(LawSettings):
     """In place of a family: fixed values, given to the subjects in rotation. Several such are crossed."""
     coefficient: Finite = 0.0
     """Its effect per unit: a log time ratio under `model: aft`, a log hazard ratio under `model: ph`."""
+    per_cluster: bool = False
+    """Whether it is drawn once for each of the `frailty`'s clusters."""
 
 
 class Visits(StudyPart):
@@ -156,6 +183,8 @@ class Censoring(StudyPart):
     """The end of a trial. Those not yet enrolled are left out."""
     dropout: LawSettings | dict[Label, LawSettings] | None = None
     """The law of the time to dropping out; or one for each population that has dropouts, by name."""
+    coefficients: dict[ColumnName, Finite] = Field(default_factory=dict)
+    """Log hazard ratios of `right` and `dropout`, by covariate. `log_frailty` counts as one."""
 
 
 class StudyAnalysis(StudyPart):
@@ -182,6 +211,8 @@ class Design(StudyPart):
         default_factory=dict
     )
     """The populations, or arms, by name. To `pla` and `lvpla`, a censored row's population is unknown."""
+    causes: Annotated[dict[Label, Cause], Field(max_length=MAX_POPULATIONS)] = Field(default_factory=dict)
+    """In place of `populations`: competing causes by name, each with its own hazard."""
     size: Size | None = None
     """The number of subjects in a replicate, where the populations have no `size` of their own."""
     allocation: Literal["random", "fixed"] = "random"
@@ -192,6 +223,10 @@ class Design(StudyPart):
     """The covariates, by name."""
     model: Literal["aft", "ph"] | None = None
     """Whether covariates multiply the lifetime (`aft`) or the hazard (`ph`)."""
+    frailty: Frailty | None = None
+    """A frailty, shared within clusters."""
+    recurrent: Recurrence | None = None
+    """Recurrent events."""
     censoring: Censoring = Field(default_factory=Censoring)
     """How lifetimes are hidden."""
     generator: FunctionPath | None = None

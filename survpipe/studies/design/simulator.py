@@ -1,6 +1,6 @@
 """Replicates of a design, many at a time."""
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any, Self
@@ -16,7 +16,9 @@ from survpipe.observations.data import EXACT, KINDS, RIGHT, Observations
 from survpipe.observations.derive.regions import Pieces, parse_regions, region_name
 from survpipe.observations.kinds import kinds_of
 from survpipe.observations.replicates import Pattern, Replicates
+from survpipe.studies.design.causes import CompetingSource
 from survpipe.studies.design.censoring import Bounds, Observer
+from survpipe.studies.design.frailty import LOG_FRAILTY
 from survpipe.studies.design.places import Places
 from survpipe.studies.design.sampler import ArrayDraws, Draws, Sampler
 from survpipe.studies.design.settings import Design
@@ -58,13 +60,14 @@ class Simulated(Replicates):
             return pd.Categorical.from_codes(codes, dtype=_label_type(tuple(names)), validate=False)
 
         kind, population = rows(self.kind), rows(self.subjects.population)
+        cause = population if self.subjects.cause is None else rows(self.subjects.cause)
         columns: dict[str, Any] = {
             "line": np.arange(1, len(kind) + 1),
             "lower": rows(self.bounds.lower),
             "upper": rows(self.bounds.upper),
             "kind": labels(kind, list(KINDS)),
             "population": labels(np.where(kind == EXACT, population, -1), self.populations),
-            "cause": labels(np.where(kind != RIGHT, population, -1), self.populations),
+            "cause": labels(np.where(kind != RIGHT, cause, -1), [*self.subjects.causes] or self.populations),
         }
         if self.subjects.entry is not None:
             columns["entry"] = rows(self.subjects.entry)
@@ -89,7 +92,7 @@ class Simulator(Sampler):
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self.source = Source(design)
+        self.source = CompetingSource(design) if design.causes else Source(design)
         self.places = Places(self.source)
         self.observer = Observer(self.source)
         self.size, self.populations = self.source.size, self.source.names
@@ -99,8 +102,9 @@ class Simulator(Sampler):
         subjects, _ = self.source.spread(COARSE_LATTICE)
         for name, law, lifetimes in zip(self.source.names, self.source.laws, subjects.lifetime, strict=True):
             if np.isnan(lifetimes).any() or (np.isinf(lifetimes).any() and not law.may_never_end):
+                place = "causes" if design.causes else f"populations.{name}"
                 raise InputError(
-                    f"populations.{name}: its lifetimes are too extreme to compute. "
+                    f"{place}: its lifetimes are too extreme to compute. "
                     "Check its parameters, and centre the covariates."
                 )
         if self.source.entry_law:
@@ -154,6 +158,15 @@ class Simulator(Sampler):
         subjects, _ = self.source.spread(COARSE_LATTICE)
         bounds = Bounds(subjects.lifetime, subjects.lifetime)
         return Simulated.of(subjects, bounds, self.source.names, []).observations(slice(None))
+
+    def given_frailty(self) -> Self:
+        """For truths that hold within a cluster: the same columns, but the frailty has no effect."""
+        other = copy(self)
+        other.source = copy(self.source)
+        other.source.effects = {
+            name: size for name, size in self.source.effects.items() if name != LOG_FRAILTY
+        }
+        return other if self.design.frailty else self
 
     @cached_property
     def half_probe(self) -> Observations:

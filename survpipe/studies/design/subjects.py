@@ -10,6 +10,7 @@ import numpy as np
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.core.numerics import quietly
+from survpipe.studies.design.frailty import CLUSTER, LOG_FRAILTY, check_frailty, log_frailty_law
 from survpipe.studies.design.laws import Law, law_parameters, make_law
 from survpipe.studies.design.settings import MAX_SIZE, MAX_VALUES, Covariate, Design
 from survpipe.studies.design.streams import FINE_LATTICE, Lattice
@@ -32,12 +33,15 @@ class Subjects:
     covariates: dict[str, FloatArray]
     lifetime: FloatArray
     entry: FloatArray | None
+    cause: IntArray | None = None
+    """A position in `causes`. Without those, a subject's population is its cause."""
+    causes: tuple[str, ...] = ()
 
     def picked(self, pick: Callable[[np.ndarray], np.ndarray]) -> "Subjects":
         """With `pick` applied to every array."""
         covariates = {name: pick(values) for name, values in self.covariates.items()}
-        entry = None if self.entry is None else pick(self.entry)
-        return Subjects(pick(self.population), covariates, pick(self.lifetime), entry)
+        entry, cause = (None if values is None else pick(values) for values in (self.entry, self.cause))
+        return Subjects(pick(self.population), covariates, pick(self.lifetime), entry, cause, self.causes)
 
 
 class Source:
@@ -47,16 +51,21 @@ class Source:
         if not design.populations:
             raise InputError("populations: name at least one, such as `a: {family: weibull, ...}`.")
         self.design = design
-        self.names = sorted(design.populations, key=_label_order)
+        self.names = sorted(design.populations, key=label_order)
         self.laws = [make_law(design.populations[name], f"populations.{name}") for name in self.names]
         self.size, self.proportions, self.sizes = _allocate(design, self.names)
         self.covariates = dict(sorted(design.covariates.items()))
         self._covariate_laws = {name: _covariate_law(name, c) for name, c in self.covariates.items()}
+        if design.model is None and any(covariate.coefficient for covariate in self.covariates.values()):
+            raise InputError("model: say whether the coefficients act on time (`aft`) or the hazard (`ph`).")
+        check_frailty(design, [self.size] if self.sizes is None else self.sizes.tolist())
+        if design.frailty:
+            self.covariates[LOG_FRAILTY] = Covariate(coefficient=1, per_cluster=True)
+            self._covariate_laws[LOG_FRAILTY] = log_frailty_law(design.frailty)
+            self.design = design = design.model_copy(update={"model": "ph"})
         self.effects = {name: c.coefficient for name, c in self.covariates.items() if c.coefficient}
         entry = design.censoring.entry
         self.entry_law = None if entry is None else make_law(entry, "censoring.entry")
-        if self.effects and design.model is None:
-            raise InputError("model: say whether the coefficients act on time (`aft`) or the hazard (`ph`).")
         if self.size * len(self.covariates) > MAX_VALUES:
             raise InputError(f"covariates: a replicate may hold {MAX_VALUES:,} values. Lower the size.")
         if design.model == "aft" and self.effects and len({law.positive for law in self.laws}) > 1:
@@ -79,7 +88,7 @@ class Source:
 
     def levels(self, name: str) -> list[float]:
         """The values of a covariate that has few; otherwise none."""
-        covariate = self.covariates[name]
+        covariate = self.covariates.get(name, Covariate())
         return covariate.values or ([0.0, 1.0] if covariate.probability else [])
 
     def draw(self, uniforms: Uniforms, population: IntArray | None = None) -> Subjects:
@@ -90,10 +99,12 @@ class Source:
             population = self._draw_populations(uniforms, chance.shape)
             blocks = None if self.sizes is None else np.append(0, np.cumsum(self.sizes))
         covariates = self.draw_covariates(uniforms, chance.shape[-1], self.covariates)
+        if frailty := self.design.frailty:
+            covariates[CLUSTER] = np.arange(chance.shape[-1]) // frailty.cluster_size + 1.0
         shaped = partial(np.broadcast_to, shape=population.shape)
         chance, predictor = shaped(chance), shaped(self.predictor(covariates))
         if len(self.laws) == 1:
-            lifetime = self._lifetimes(self.laws[0], chance, predictor)
+            lifetime = self.lifetimes(self.laws[0], chance, predictor)
         else:
             lifetime = np.empty(chance.shape)
             for position, law in enumerate(self.laws):
@@ -103,7 +114,7 @@ class Source:
                     if blocks is None
                     else np.s_[:, blocks[position] : blocks[position + 1]]
                 )
-                lifetime[own] = self._lifetimes(law, chance[own], predictor[own])
+                lifetime[own] = self.lifetimes(law, chance[own], predictor[own])
         entry = None if self.entry_law is None else shaped(self.entry_law.outlived_by(uniforms("entry")))
         return Subjects(
             population, {name: shaped(each) for name, each in covariates.items()}, lifetime, entry
@@ -119,6 +130,13 @@ class Source:
         if self.design.model == "ph":
             return law.cumulative_hazard(t) * np.exp(predictor)
         return law.cumulative_hazard(t * np.exp(-predictor) if self.positive else t - predictor)
+
+    @quietly
+    def time_at(self, law: Law, hazard: FloatArray, predictor: FloatArray) -> FloatArray:
+        """The inverse of `cumulative_hazard`, for positive lifetimes."""
+        if self.design.model == "ph":
+            return law.time_at(hazard * np.exp(-predictor))
+        return law.time_at(hazard) * np.exp(predictor)
 
     def spread(self, size: int = FINE_LATTICE) -> tuple[Subjects, Lattice]:
         """One row of evenly spread subjects per population, and the lattice for their censoring."""
@@ -138,14 +156,21 @@ class Source:
     def draw_covariates(
         self, uniforms: Uniforms, subjects: int, names: Iterable[str]
     ) -> dict[str, FloatArray]:
-        drawn, fixed = {}, self.fixed_values(subjects)
+        drawn, fixed, frailty = {}, self.fixed_values(subjects), self.design.frailty
         for name in names:
             if name in fixed:
                 drawn[name] = fixed[name]
-            elif law := self._covariate_laws[name]:
-                drawn[name] = law.outlived_by(uniforms(f"covariate {name}"))
-            elif probability := self.covariates[name].probability:
-                drawn[name] = (uniforms(f"covariate {name}") < probability).astype(float)
+                continue
+            chance, covariate, law = (
+                uniforms(f"covariate {name}"),
+                self.covariates[name],
+                self._covariate_laws[name],
+            )
+            # Evenly spread subjects have one axis. They stand for the population, and share nothing.
+            copies = frailty.cluster_size if frailty and covariate.per_cluster and chance.ndim > 1 else 1
+            chance = chance[..., ::copies]
+            values = law.outlived_by(chance) if law else (chance < (covariate.probability or 0)).astype(float)
+            drawn[name] = values if copies == 1 else np.repeat(values, copies, axis=-1)
         return drawn
 
     def _draw_populations(self, uniforms: Uniforms, shape: tuple[int, ...]) -> IntArray:
@@ -154,7 +179,7 @@ class Source:
         return np.searchsorted(np.cumsum(self.proportions)[:-1], uniforms("population"))
 
     @quietly
-    def _lifetimes(self, law: Law, chance: FloatArray, predictor: FloatArray) -> FloatArray:
+    def lifetimes(self, law: Law, chance: FloatArray, predictor: FloatArray) -> FloatArray:
         if not self.effects:
             return law.outlived_by(chance)
         if self.design.model == "ph":
@@ -163,7 +188,7 @@ class Source:
         return baseline * np.exp(predictor) if self.positive else baseline + predictor
 
 
-def _label_order(name: str) -> tuple[float, str]:
+def label_order(name: str) -> tuple[float, str]:
     """Whole numbers sort as numbers, as they do in a file."""
     return (int(name) if name.isdecimal() else np.inf, name)
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from survpipe.studies.design.simulator import Simulator
 from survpipe.studies.running.analyses import Analysis
+from survpipe.studies.truths.causes import CauseTruths
+from survpipe.studies.truths.recurrent import RecurrentTruths
 from survpipe.studies.truths.values import DesignTruths
 
 
@@ -30,5 +32,7 @@ class Truths:
 def _derivation(analysis: Analysis) -> Callable[[str, str], float | None]:
     sampler = analysis.sampler
     if isinstance(sampler, Simulator):
-        return DesignTruths(analysis, sampler)
+        design = sampler.design
+        kind = CauseTruths if design.causes else RecurrentTruths if design.recurrent else DesignTruths
+        return kind(analysis, sampler)
     return partial(sampler.truth, analysis)

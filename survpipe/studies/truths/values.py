@@ -1,5 +1,7 @@
 """The true value of each estimate, where the design defines it. Censoring never moves one."""
 
+import re
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -7,6 +9,8 @@ import numpy as np
 
 from survpipe.core.estimates import split_term
 from survpipe.families import FAMILIES, Family, get_family
+from survpipe.formulas.design import build_design
+from survpipe.studies.design.frailty import CLUSTER, LOG_FRAILTY
 from survpipe.studies.design.simulator import Simulator
 from survpipe.studies.design.subjects import POPULATION
 from survpipe.studies.running.analyses import Analysis
@@ -30,8 +34,14 @@ class DesignTruths:
     def __call__(self, population: str, term: str) -> float | None:
         if self.estimand == "incidence":
             return self._incidence(population, term)
+        if self.estimand == "incidence_ratios":
+            return self._without_effect(term, self.simulator.source.effects)
         if self.method and self.options.get("cause") is not None:
             return None
+        return self.of_lifetime(population, term)
+
+    def of_lifetime(self, population: str, term: str) -> float | None:
+        """Whatever the analysis's `cause`."""
         if self.estimand == "mixture":
             return self._in_mixture(population, term)
         if self.estimand == "distribution":
@@ -56,9 +66,12 @@ class DesignTruths:
 
     def _marginal(self, label: str) -> Marginal | None:
         if label not in self._marginals:
-            law = marginal(self.simulator, self._groups[label]) if label in self._groups else None
+            law = self._law_given(self._groups[label]) if label in self._groups else None
             self._marginals[label] = law and law.outliving(self._start)
         return self._marginals[label]
+
+    def _law_given(self, values: dict[str, Any]) -> Marginal | None:
+        return marginal(self.simulator, values)
 
     @cached_property
     def _start(self) -> float:
@@ -129,17 +142,36 @@ class DesignTruths:
         return self._in_family(get_family(families[population]), population, term)
 
     def _incidence(self, label: str, term: str) -> float | None:
-        """Each population is a cause, which follows the group in the label."""
+        """The cause follows the group in the label. Without `causes`, each population is one."""
         measure, time = split_term(term)
-        for cause in self.simulator.source.names if measure == "incidence" else ():
+        causes = self.simulator.design.causes or self.simulator.source.names
+        for cause in causes if measure == "incidence" else ():
             group = self.simulator.everyone if label == cause else label.removesuffix(f", {cause}")
             if (label == cause or group != label) and (law := self._marginal(group)):
                 return law.incidence(cause, time)
         return None
 
+    def _without_effect(self, term: str, effects: Iterable[str]) -> float | None:
+        """No design has proportional subdistribution hazards, but for covariates that change nothing."""
+        formula = self.options.get("formula") or "1"
+        if any(re.search(rf"\b{name}\b", formula) for name in (POPULATION, *effects)):
+            return None
+        return 0.0 if term in build_design(self.simulator.probe, formula).columns else None
+
+    def _within_clusters(self, formula: str, strata: list[str]) -> dict[str, float]:
+        frailty, simulator = self.simulator.design.frailty, self.simulator.given_frailty()
+        if frailty and (
+            frailty.family != self.options["frailty"] or self.analysis.columns("cluster") != [CLUSTER]
+        ):
+            return {}
+        truths = cox_truths(simulator, formula, strata) if LOG_FRAILTY not in formula else {}
+        return truths and truths | {"frailty_variance": frailty.variance if frailty else 0.0}
+
     @cached_property
     def _coefficients(self) -> dict[str, float]:
         formula, strata = self.options.get("formula") or "1", self.analysis.columns("strata")
+        if self.estimand == "hazard_ratios" and self.options.get("frailty"):
+            return self._within_clusters(formula, strata)
         if self.estimand == "hazard_ratios":
             return cox_truths(self.simulator, formula, strata)
         if self.estimand == "location_effects":
