@@ -1,8 +1,8 @@
 """A result's estimates in one form, whatever its tables: a population, a term, and five numbers."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,19 @@ _LIMITS = ("std_error", "lower", "upper")
 def term_at(measure: str, point: float) -> str:
     """'quantile_0.5', 'survival_365'."""
     return f"{measure}_{point:.15g}"
+
+
+def term_in(population: str, term: str) -> str:
+    """One name for an estimate: 'shape', or 'shape in placebo'."""
+    return term if population == EVERYONE else f"{term} in {population}"
+
+
+def names_of_row(row: Mapping[str, Any]) -> set[str]:
+    """What `term_in` calls the estimates that a row of a table may hold."""
+    population = ", ".join(str(row[role]) for role in _LABELS if role in row) or EVERYONE
+    points = {"quantile": row.get("probability"), "survival": row.get("time") if "survival" in row else None}
+    terms = [term_at(measure, point) for measure, point in points.items() if isinstance(point, float)]
+    return {term_in(population, str(term)) for term in (*terms, *filter(None, [row.get("term")]))}
 
 
 def split_term(term: str) -> tuple[str, float]:

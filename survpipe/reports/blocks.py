@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from survpipe.core.estimates import names_of_row
 from survpipe.reports.vocabulary import labelled_settings
 
 if TYPE_CHECKING:
@@ -140,7 +141,7 @@ def tabulate(
             tabulate, caption, frame, labels, values, source=source, note=note, limit=MOST_WORKBOOK_ROWS
         )
         note = f"The first {limit} of {len(frame):,} rows. {note}".strip()
-    about = [{value for value in row.values() if isinstance(value, str)} for row in rows]
+    about = [{value for value in row.values() if isinstance(value, str)} | names_of_row(row) for row in rows]
     return Table(caption, [*names, *values], cells, len(names), about, source, note, in_full)
 
 

@@ -48,6 +48,7 @@ def render_dataset(
                 account.section = account_section(data)
             figures = TrialFigures(results)
             parts = [_analysis_part(stored, data, figures) for stored in analyses]
+            _move_doubts_to_fits(name, results, parts)
             subtitle = data_in_brief(data)
         primary = None
         with account.showing("The table of main results"):
@@ -112,6 +113,15 @@ def _analysis_part(stored: StoredAnalysis, data: Observations, figures: TrialFig
         caveat = negative_time_caveat(stored.result, data)
         part.section = replace(section, findings=[*section.findings, *caveat])
     return part
+
+
+def _move_doubts_to_fits(dataset: str, results: Results, parts: Sequence[Part]) -> None:
+    """What a check finds wrong with a fit's limits belongs beside those limits."""
+    fits = {f"{dataset}/{part.name}": part for part in parts}
+    for part in parts:
+        if part.name in results and (fit := fits.get(str(results[part.name].options.get("model")))):
+            fit.warnings = [*fit.warnings, *(each for each in part.warnings if each.code == "poor_coverage")]
+            part.warnings = [each for each in part.warnings if each.code != "poor_coverage"]
 
 
 def _primary_part(results: Results, parts: Sequence[Part]) -> Part | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survpipe.core.estimates import names_of_row
 from survpipe.core.result import NO_ESTIMATE_CODES, Result
 from survpipe.families import Family, get_family
 from survpipe.observations.data import Observations
@@ -119,12 +120,11 @@ def quantile_table(result: Result, cell: Cell, header: str, note: str = "") -> T
     if not 1 < len(groups) <= _SIDE_BY_SIDE:
         labels: dict[str, str | Cell] = {group_header(result): "group", **share}
         return tabulate(f"{caption}.", quantiles, labels, {header: cell}, source="quantiles", note=note)
-    rows = [
-        [share["Share"](line[0]), *map(cell, line)]
-        for line in zip(*map(records, groups.values()), strict=False)
-    ]
+    lines = list(zip(*map(records, groups.values()), strict=False))
+    rows = [[share["Share"](line[0]), *map(cell, line)] for line in lines]
+    about = [{name for row in line for name in names_of_row(row)} for line in lines]
     caption += f", by {role_label(result, 'group')}{header.removeprefix('Time')}."
-    return Table(caption, ["Share", *map(labelled_settings, groups)], rows, source="quantiles", note=note)
+    return Table(caption, ["Share", *map(labelled_settings, groups)], rows, 1, about, "quantiles", note)
 
 
 def family_of(result: Result) -> Family:
