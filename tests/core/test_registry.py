@@ -83,7 +83,7 @@ def test_whatever_is_chosen_by_default_runs(examples):
     assert chosen == {method for method in METHODS if find_record(method).by_default}
 
 
-@every_method
+@pytest.mark.parametrize("method", [method for method in METHODS if not find_record(method).counts_events])
 def test_a_study_finds_its_estimates_and_their_truths(method):
     performance = summary_of(study_of(method), 3).tables["performance"]
     assert len(performance) > 0

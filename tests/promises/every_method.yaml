@@ -35,6 +35,13 @@ datasets:
     event_values: [bearing, seal, wiring, unknown]
     analyses:
       failure_modes: {method: failure_modes, masked: unknown, times: [600]}
+  engines:
+    file: ../data/valveSeat.csv
+    columns: {time: time, status: status, id: id}
+    event_values: [1]
+    analyses:
+      mcf: {method: mcf, times: [300]}
+      nhpp: {method: nhpp, times: [300]}
   breast:
     file: ../data/bcdeter.csv
     columns: {lower: lower, upper: upper, group: treat}
