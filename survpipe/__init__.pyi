@@ -317,6 +317,13 @@ def compare_families(
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
     interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    spline_knots: Sequence[int] = (),
+    spline_links: Sequence[Literal["hazard", "odds", "normal"]] = ("hazard",),
+    cure_families: Sequence[
+        Literal["weibull", "exponential", "lognormal", "loglogistic", "gamma", "generalized_gamma"]
+    ] = (),
+    times: _Floats = (),
+    horizon: float | None = None,
     draws: int = 1999,
     seed: int = 0,
     group: str | Sequence[str] | None = None,
@@ -355,6 +362,19 @@ def compare_families(
         `wald` uses the observed information; `profile` inverts the likelihood
         ratio. `bootstrap` takes percentile limits from resamples of the
         subjects, or of the clusters.
+    spline_knots : Sequence[int], default ()
+        Also fit a `spline` with each of these numbers of inner knots.
+    spline_links : Sequence[Literal['hazard', 'odds', 'normal']], default
+            ('hazard',)
+        The links of those splines.
+    cure_families : Sequence[Literal['weibull', 'exponential', 'lognormal',
+            'loglogistic', 'gamma', 'generalized_gamma']], default ()
+        Also fit a `cure` model on each of these families.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    horizon : float | None, default None
+        A time, often beyond the data, up to which curves are drawn and the mean
+        is taken.
     draws : int, default 1999
         How many data sets are drawn for simulated limits.
     seed : int, default 0

@@ -1,5 +1,7 @@
 """A share that never fails, beside lifetimes from any family (Boag 1949; Meeker 1987)."""
 
+from typing import Literal
+
 import numpy as np
 from scipy import special
 
@@ -10,16 +12,19 @@ from survpipe.families.base import Family, Term
 from survpipe.families.location_scale import LocationScale
 from survpipe.families.start import Points, Start
 
+UncuredName = Literal["weibull", "exponential", "lognormal", "loglogistic", "gamma", "generalized_gamma"]
+
 
 class Cured(Family):
     """The parameters are those of the `uncured`, and then the log odds of being cured."""
 
     def __init__(self, uncured: Family) -> None:
         self.uncured = uncured
-        self.name, self.title = f"{uncured.name} cure", f"{uncured.title} cure"
+        self.name, self.title = f"{uncured.name}_cure", f"{uncured.title} cure"
         self.parameters = (*uncured.parameters, "logit_cured")
         share = Term("logit_cured", (0,) * uncured.size + (1,))
-        self.terms = (*_widened(uncured.terms), share)
+        terms = _widened(uncured.terms)
+        self.terms = (*terms[: uncured.size], share, *terms[uncured.size :])
         self.aft_terms = (*_widened(uncured.aft_terms), share)
         self.may_run_off = (uncured.size,)
         self.positive, self.has_spread = uncured.positive, uncured.has_spread

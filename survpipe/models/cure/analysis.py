@@ -1,6 +1,6 @@
 """Regression for a population of which a share never fails."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
@@ -17,7 +17,7 @@ from survpipe.core.options import (
     Times,
 )
 from survpipe.families import get_family
-from survpipe.families.cured import Cured
+from survpipe.families.cured import Cured, UncuredName
 from survpipe.inference.wald import Limits
 from survpipe.models.cure.diagnosis import cure_warnings, plateau_summary
 from survpipe.models.cure.tables import CURED, DEFECTIVE, WORDED_ESTIMATES, worded_tables
@@ -27,7 +27,6 @@ from survpipe.models.regression.options import (
     RESTRICTED_MEAN,
     Diagnostics,
     Horizon,
-    LogLocationScale,
     at_fixed_covariates,
     second_terms,
 )
@@ -38,7 +37,6 @@ from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 
-UncuredName = Literal[LogLocationScale, "gamma", "generalized_gamma"]
 _Family = Annotated[UncuredName, Field(description="The distribution of life of those who are not cured.")]
 _CureFormula = Annotated[str, Field(description="Covariates of the log odds of being cured.")]
 _LimitedFailure = Annotated[
@@ -57,6 +55,7 @@ _LimitedFailure = Annotated[
         second_terms("cure", "logit_cured"),
         at_fixed_covariates(*WORDED_ESTIMATES, Points("survival"), RESTRICTED_MEAN),
     ],
+    section="models.cure",
     lean={"diagnostics": False},
 )
 def cure(
@@ -84,8 +83,11 @@ def cure(
         model, probabilities, times, null_values, diagnostics, curve_grid(model, horizon)
     )
     diagnosed = "residuals" in result.tables
-    # The last term of each is the log odds of being cured, which `cure_coefficients` has.
-    result.tables |= {name: result.tables[name][:-1] for name in ("coefficients", "parameters")}
+    # The log odds of being cured has a table of its own.
+    result.tables["coefficients"] = result.tables["coefficients"][:-1]
+    result.tables["parameters"] = (
+        result.tables["parameters"].drop(index=chosen.size - 1).reset_index(drop=True)
+    )
     result.tables |= worded_tables(model, words, probabilities) | curve_tables(model, horizon, diagnosed)
     result.summary |= {"family": family, **plateau_summary(model, tested=diagnosed)}
     result.warnings += cure_warnings(model, words, result.summary["still_to_fail"])

@@ -8,23 +8,28 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.errors import InputError
-from survpipe.core.options import QUANTILES, Interval, Level, Probabilities, Sides
+from survpipe.core.options import QUANTILES, Interval, Level, Probabilities, Sides, Times
 from survpipe.core.result import Result, ResultWarning
 from survpipe.families import FAMILIES, FamilyName, get_family
+from survpipe.families.cured import UncuredName
+from survpipe.families.spline import Spline
 from survpipe.inference.hypotheses import likelihood_ratio_test
 from survpipe.inference.wald import Limits
 from survpipe.likelihood.condense import FewerRows
 from survpipe.likelihood.sample import sample_of
+from survpipe.models.parametric.candidates import attempt, candidates, doubts_of_cure
 from survpipe.models.parametric.evidence import behind_ranking
+from survpipe.models.parametric.extrapolation import add_extrapolation, joint_law, observed_hazard
 from survpipe.models.parametric.figures import fitted_curve, plotting_positions, probability_points
-from survpipe.models.parametric.fit import GroupFit, criteria, fit_group
+from survpipe.models.parametric.fit import GroupFit, criteria
 from survpipe.models.parametric.tables import law_of, term_columns
-from survpipe.models.parametric.terms import require_smooth
+from survpipe.models.regression.options import Horizon
+from survpipe.models.spline.knots import KnotCount, LinkName
 from survpipe.nonparametric.lifetimes import cluster_ignored, in_group
 from survpipe.nonparametric.tables import Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import RIGHT, Observations
-from survpipe.observations.record import Cost, Default
+from survpipe.observations.record import Cost, Default, Options
 from survpipe.observations.traits import is_mixture, pooled_if_many
 
 _USUAL: tuple[FamilyName, ...] = (
@@ -41,11 +46,26 @@ _USUAL: tuple[FamilyName, ...] = (
 )
 
 _Families = Annotated[Sequence[FamilyName], Field(min_length=1, description="The families to fit and rank.")]
+_Knots = Annotated[
+    Sequence[KnotCount], Field(description="Also fit a `spline` with each of these numbers of inner knots.")
+]
+_Links = Annotated[Sequence[LinkName], Field(min_length=1, description="The links of those splines.")]
+_Cured = Annotated[
+    Sequence[UncuredName], Field(description="Also fit a `cure` model on each of these families.")
+]
+
+_Attempts = Mapping[str, Sequence[GroupFit | str]]
+"""For each model and group, the fit or the reason that there is none."""
+
+
+def _idle(data: Observations, options: Options) -> dict[str, str]:
+    return {} if options["spline_knots"] else {"spline_links": "Ask for splines with `spline_knots`."}
 
 
 @analysis(
     uses=("group",),
     joins_rows=True,
+    idle=_idle,
     evidence=behind_ranking,
     extrapolates=True,
     estimand="distributions",
@@ -61,11 +81,16 @@ def compare_families(
     level: Level = 0.95,
     sides: Sides = "two",
     interval: Interval = "wald",
+    spline_knots: _Knots = (),
+    spline_links: _Links = ("hazard",),
+    cure_families: _Cured = (),
+    times: Times = (),
+    horizon: Horizon = None,
 ) -> Result:
     """Families ranked by AIC (Akaike 1974), each with its estimates and its probability plot."""
-    names = list(dict.fromkeys(families))
-    discrete = [name for name in names if get_family(name).discrete]
-    if 0 < len(discrete) < len(names) and data.exact.any():
+    models = candidates(families, spline_knots, spline_links, cure_families)
+    names, discrete = list(models), [name for name in families if get_family(name).discrete]
+    if discrete and len(names) > 1 and data.exact.any():
         raise InputError(
             f"compare_families: {discrete[0]} gives exact rows a probability and the other families a "
             f"density, so their AICs cannot be compared. Leave {discrete[0]} out of `families`."
@@ -73,9 +98,20 @@ def compare_families(
     result = Result(warnings=cluster_ignored(data, "The ranking of families", "parametric"))
     groups, left_out = _groups_with_events(data.with_roles({"cluster": None}))
     result.warnings += left_out
-    fits, reasons = _fit_each(names, groups, Limits(level, sides, interval))
-    ranking = _ranking(names, fits, reasons)
-    ranked = ranking["family"][: len(fits)].tolist()
+    limits, shared = Limits(level, sides, interval), [FewerRows(sample_of(rows)) for _, rows in groups]
+    attempts = {
+        name: [
+            attempt(model, group, rows, limits, fewer)
+            for (group, rows), fewer in zip(groups, shared, strict=True)
+        ]
+        for name, model in models.items()
+    }
+    ranking = _ranking(attempts)
+    sound = {
+        name: [each for each in attempts[name] if isinstance(each, GroupFit)] for name in ranking["family"]
+    }
+    fits = {name: each for name, each in sound.items() if len(each) == len(groups)}
+    ranked = list(fits)
 
     tables = Tables()
     positions = [plotting_positions(rows) for _, rows in groups] if fits else []
@@ -88,10 +124,19 @@ def compare_families(
             tables.add("points", probability_points(fitted.data, points, fitted.law), **labels)
             result.warnings += fitted.warnings()
     _add_nested_tests(tables, fits)
+    for name, each in sound.items():
+        result.warnings += [doubt for fitted in each for doubt in doubts_of_cure(fitted)]
+        _add_for_export(tables, name, each, times)
+        if horizon is not None:
+            add_extrapolation(tables, name, each, horizon, reference=groups[0][0])
     if not fits:
-        message = f"No family could be fitted. {reasons[names[0]]}"
+        message = f"No family could be fitted. {ranking['reason'][0]}"
         result.warnings.append(ResultWarning("no_finite_estimate", message))
     result.tables = {"ranking": ranking, **tables.frames()}
+    if len(groups) > 1:
+        result.tables["group_ranking"] = _group_ranking([group for group, _ in groups], attempts)
+    if horizon is not None:
+        result.tables |= observed_hazard(data.with_roles({"cluster": None}))
     result.summary = {
         "best": ranked[0] if ranked else None,
         "loglik": ranking["loglik"].iloc[0],
@@ -121,41 +166,40 @@ def _groups_with_events(
     return [(group, rows) for group, rows in groups if (rows.kind != RIGHT).any()], warnings
 
 
-def _fit_each(
-    names: Sequence[str], groups: Sequence[tuple[str | None, Observations]], limits: Limits
-) -> tuple[dict[str, list[GroupFit]], dict[str, str]]:
-    """The families that fit every group, and why each other one does not."""
-    fits, reasons = {}, {}
-    shared = [(group, rows, FewerRows(sample_of(rows))) for group, rows in groups]
-    for name in names:
-        try:
-            if limits.interval == "profile":
-                require_smooth(get_family(name))
-            each = [
-                fit_group(get_family(name), group, rows, {}, limits, fewer=fewer)
-                for group, rows, fewer in shared
-            ]
-        except InputError as refusal:
-            reasons[name] = str(refusal)
-            continue
-        if failed := [fitted for fitted in each if not fitted.converged]:
-            reasons[name] = failed[0].warnings()[0].message
-        else:
-            fits[name] = each
-    return fits, reasons
-
-
-def _ranking(
-    names: Sequence[str], fits: Mapping[str, list[GroupFit]], reasons: Mapping[str, str]
-) -> pd.DataFrame:
-    rows = [{"family": name, **(criteria(fits[name]) if name in fits else {})} for name in names]
-    table = pd.DataFrame(rows, columns=["family", "parameters", "loglik", "aic", "bic"])
+def _ranking(attempts: _Attempts) -> pd.DataFrame:
+    """Only a model that fits every group has a rank."""
+    rows = []
+    for name, each in attempts.items():
+        reason = next((found for found in each if isinstance(found, str)), "")
+        fits = [found for found in each if isinstance(found, GroupFit)]
+        rows.append({"family": name, **({} if reason else criteria(fits)), "reason": reason})
+    table = pd.DataFrame(rows, columns=["family", "parameters", "loglik", "aic", "bic", "reason"])
     table = table.sort_values("aic", kind="stable", ignore_index=True)
     table.insert(1, "rank", table["aic"].rank(method="min"))
     table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
     support = np.exp(-table["delta_aic"] / 2)
     table.insert(6, "weight", support / support.sum())
-    return table.assign(reason=[reasons.get(name, "") for name in table["family"]])
+    return table
+
+
+def _group_ranking(groups: Sequence[str | None], attempts: _Attempts) -> pd.DataFrame:
+    parts = {
+        group: _ranking({name: each[k : k + 1] for name, each in attempts.items()})
+        for k, group in enumerate(groups)
+    }
+    return pd.concat(parts, names=["group", None]).reset_index("group").reset_index(drop=True)
+
+
+def _add_for_export(tables: Tables, name: str, fits: Sequence[GroupFit], times: Sequence[float]) -> None:
+    for fitted in fits:
+        labels = {"family": name, "group": fitted.group}
+        tables.add("covariance", joint_law(fitted), **labels)
+        if isinstance(fitted.family, Spline):
+            tables.add(
+                "time_knots", {"time": np.exp(fitted.family.knots), "log_time": fitted.family.knots}, **labels
+            )
+        if len(times):
+            tables.add("landmarks", law_of(fitted).survival(np.array(times, float)), **labels)
 
 
 def _add_nested_tests(tables: Tables, fits: Mapping[str, list[GroupFit]]) -> None:

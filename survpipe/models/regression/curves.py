@@ -10,6 +10,7 @@ from survpipe.core.numerics import quietly
 from survpipe.fits.rows import describe_rows
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.laws import Laws
+from survpipe.models.parametric.extrapolation import covariance_columns
 from survpipe.models.parametric.figures import plotting_positions
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.predictions import time_grid
@@ -42,13 +43,17 @@ def by_profile(model: Regression, columns: Mapping[str, FloatArray], **points: F
 
 
 def curve_tables(model: Regression, horizon: float | None, compared: bool) -> dict[str, pd.DataFrame]:
-    """The hazard, the restricted mean, and if `compared` the fit beside the nonparametric estimate."""
+    """The hazard, what a `horizon` asks for, and if `compared` the fit beside the nonparametric estimate."""
     times = curve_grid(model, horizon)[1:]
     hazard = profile_laws(model.with_wald()).hazard(times)
     tables = {"hazard": by_profile(model, hazard.columns("hazard"), time=times)}
     if horizon is not None:
         found = profile_laws(model).restricted_mean(horizon)
         tables["restricted_mean"] = by_profile(model, found.columns(), horizon=np.array([horizon]))
+        joint = covariance_columns(
+            model.term_names, model.with_wald().term_estimates().estimate, model.covariance().to_numpy()
+        )
+        tables["covariance"] = pd.DataFrame(joint)
     return tables | (_against_data(model) if compared else {})
 
 

@@ -1,7 +1,7 @@
 """Regression on a baseline that is a spline in log time."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -28,13 +28,11 @@ from survpipe.models.regression.fit import fit_regression
 from survpipe.models.regression.options import RESTRICTED_MEAN, Diagnostics, Horizon, at_fixed_covariates
 from survpipe.models.regression.result import RegressionResult
 from survpipe.models.regression.tables import report_regression
-from survpipe.models.spline.knots import MOST_KNOTS, negative_hazard, spline_for
+from survpipe.models.spline.knots import MOST_KNOTS, KnotCount, LinkName, negative_hazard, spline_for
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 
-KnotCount = Annotated[int, Field(ge=0, le=MOST_KNOTS)]
-LinkName = Literal["hazard", "odds", "normal"]
 _Knots = Annotated[
     KnotCount | Annotated[Sequence[Positive], increasing_breaks(MOST_KNOTS)],
     Field(description="How many inner knots lie at centiles of the event times; or a list of their times."),
@@ -54,6 +52,7 @@ _Link = Annotated[
     evidence=behind_coefficients,
     extrapolates=True,
     estimates=[main_terms, at_fixed_covariates(QUANTILE_TABLE, Points("predictions"), RESTRICTED_MEAN)],
+    section="models.spline",
     lean={"diagnostics": False},
 )
 def spline(
@@ -82,7 +81,7 @@ def spline(
     result.tables = {
         "predictions" if name == "survival" else name: table for name, table in result.tables.items()
     }
-    result.tables["knots"] = pd.DataFrame({"time": np.exp(family.knots), "log_time": family.knots})
+    result.tables["time_knots"] = pd.DataFrame({"time": np.exp(family.knots), "log_time": family.knots})
     result.tables |= curve_tables(model, horizon, compared="residuals" in result.tables)
     result.summary |= {"link": link, "knots": family.size - 2, "df": len(model.point) - 2}
     result.warnings += negative_hazard(family, np.delete(model.point, model.slopes))

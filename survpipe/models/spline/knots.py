@@ -1,8 +1,10 @@
 """Where a spline's knots lie. The rules are those of R's flexsurv, so that the two fit the same model."""
 
 from collections.abc import Sequence
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, counted
@@ -13,6 +15,9 @@ from survpipe.nonparametric.lifetimes import in_group
 from survpipe.observations.data import Observations
 
 MOST_KNOTS = 10
+KnotCount = Annotated[int, Field(ge=0, le=MOST_KNOTS)]
+LinkName = Literal["hazard", "odds", "normal"]
+
 # As a share of the span of log time. Nearer knots are one knot, but for rounding.
 _APART = 1e-6
 # flexsurv writes out weighted rows, at this many copies for a mean weight.

@@ -6,8 +6,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from survpipe.core.result import Result
+from survpipe.families import FAMILIES
 from survpipe.reports import numbers
-from survpipe.reports.blocks import Chart, Section, Table, column, records, tabulate
+from survpipe.reports.blocks import Cell, Chart, Section, Table, column, records, tabulate
 from survpipe.reports.figures.curves import Curve, draw_curves
 from survpipe.reports.figures.paper import draw_paper, paper_for
 from survpipe.reports.figures.style import INK, line_style
@@ -19,6 +20,13 @@ from survpipe.reports.sections.common import (
     left_off,
     split,
 )
+from survpipe.reports.sections.models.extrapolation import (
+    covariance_table,
+    extrapolation_blocks,
+    extrapolation_findings,
+    model_cell,
+    model_name,
+)
 from survpipe.reports.sections.models.parametric_charts import (
     drawable,
     observed_points,
@@ -26,7 +34,7 @@ from survpipe.reports.sections.models.parametric_charts import (
 )
 from survpipe.reports.wording import (
     capitalised,
-    family_name,
+    group_header,
     in_words,
     time_label,
 )
@@ -37,45 +45,62 @@ _BEST_DRAWN = 4
 
 def section(result: Result) -> Section:
     ranking = result.tables["ranking"]
-    unfitted = [
-        f"{capitalised(family_name(row['family']))}: {row['reason']}"
-        for row in records(ranking[ranking["aic"].isna()])
-    ]
-    table = tabulate(
-        "Families ranked by AIC, best first.",
-        ranking,
-        {"Family": lambda row: capitalised(family_name(row["family"]))},
-        {
-            "Parameters": column("parameters", numbers.whole),
-            "Log-likelihood": lambda row: numbers.fixed(row["loglik"], 2),
-            "AIC": lambda row: numbers.fixed(row["aic"], 1),
-            "ΔAIC": lambda row: numbers.fixed(row["delta_aic"], 1),
-            "Weight": lambda row: numbers.fixed(row["weight"], 2),
-            "BIC": lambda row: numbers.fixed(row["bic"], 1),
-        },
-        source="ranking",
-        note=" ".join(unfitted),
-    )
-    ranked = ranking.dropna(subset="aic")
+    ranked, horizon = ranking.dropna(subset="aic"), result.options.get("horizon")
+    by_group = _ranking_table(result, "group_ranking", "Families ranked by AIC within each group.")
     return Section(
         "Comparison of families",
-        findings=_ranking_finding(ranked),
-        results=[table, _families_chart(result, ranked["family"].head(_BEST_DRAWN).tolist())],
-        diagnostics=[_papers_chart(result, ranked["family"].tolist()), _nested_tests(result)],
+        findings=_ranking_finding(ranked) + extrapolation_findings(result),
+        results=[
+            _ranking_table(result, "ranking", "Families ranked by AIC, best first."),
+            by_group if horizon else None,
+            _families_chart(result, ranked["family"].head(_BEST_DRAWN).tolist()),
+            *extrapolation_blocks(result, _shared_points(result)),
+        ],
+        diagnostics=[
+            None if horizon else by_group,
+            _papers_chart(result, [name for name in ranked["family"] if name in FAMILIES]),
+            _nested_tests(result),
+            covariance_table(result),
+        ],
         methods=(
             "Each family was fitted by maximum likelihood, with log-likelihoods on the scale of time, and "
             "ranked by Akaike’s (1974) criterion. The weight is the family’s share of exp(−ΔAIC / 2). The "
             "ranking is relative: the best family may still fit badly, and families that agree on the data "
-            f"can differ widely beyond it.{cause_clause(result)}"
+            f"can differ widely beyond it.{_flexible_methods(result)}{cause_clause(result)}"
         ),
     )
+
+
+def _ranking_table(result: Result, name: str, caption: str) -> Table | None:
+    if (ranking := result.tables.get(name)) is None:
+        return None
+    unfitted = [f"{model_cell(row)}: {row['reason']}" for row in records(ranking[ranking["aic"].isna()])]
+    values: dict[str, Cell] = {
+        "Parameters": column("parameters", numbers.whole),
+        "Log-likelihood": lambda row: numbers.fixed(row["loglik"], 2),
+        "AIC": lambda row: numbers.fixed(row["aic"], 1),
+        "ΔAIC": lambda row: numbers.fixed(row["delta_aic"], 1),
+        "Weight": lambda row: numbers.fixed(row["weight"], 2),
+        "BIC": lambda row: numbers.fixed(row["bic"], 1),
+    }
+    labels: dict[str, str | Cell] = {group_header(result): "group", "Family": model_cell}
+    return tabulate(caption, ranking, labels, values, source=name, note=" ".join(unfitted))
+
+
+def _flexible_methods(result: Result) -> str:
+    sentences = {
+        "spline_knots": "Splines are Royston and Parmar’s (2002), with knots at centiles of the events.",
+        "cure_families": "In a cure model a share never has the event, so its mean is infinite.",
+        "horizon": "The limits of a mean allow for the error of its fit, but not for the choice of model.",
+    }
+    return "".join(f" {text}" for option, text in sentences.items() if result.options.get(option))
 
 
 def _nested_tests(result: Result) -> Table | None:
     return tabulate(
         "Likelihood-ratio tests of a family within a wider one. A small p-value speaks against the narrower.",
         result.tables.get("nested_tests"),
-        {"Wider family": column("within", family_name), "Narrower": column("family", family_name)},
+        {"Wider family": column("within", model_name), "Narrower": column("family", model_name)},
         TEST_COLUMNS,
         source="nested_tests",
     )
@@ -85,15 +110,15 @@ def _ranking_finding(ranked: pd.DataFrame) -> list[str]:
     if len(ranked) < 2:
         return []
     best, *others = records(ranked)
-    close = [family_name(row["family"]) for row in others if row["delta_aic"] <= _CLOSE_AIC]
-    text = f"Of the {len(ranked)} families fitted, the {family_name(best['family'])} had the lowest AIC"
+    close = [model_name(row["family"]) for row in others if row["delta_aic"] <= _CLOSE_AIC]
+    text = f"Of the {len(ranked)} families fitted, the {model_name(best['family'])} had the lowest AIC"
     if close:
         return [
             f"{text}, but the data hardly tell it from the {in_words(close)} (within {_CLOSE_AIC} units)."
         ]
     return [
         f"{text}, by {numbers.fixed(others[0]['delta_aic'], 1)} units over the "
-        f"{family_name(others[0]['family'])}."
+        f"{model_name(others[0]['family'])}."
     ]
 
 
@@ -105,7 +130,7 @@ def _families_chart(result: Result, families: list[str]) -> Chart | None:
     def draw(ax: Axes, label: str, rows: pd.DataFrame) -> None:
         curves = [
             Curve.of(
-                capitalised(family_name(family)),
+                capitalised(model_name(family)),
                 rows[rows["family"] == family],
                 "survival",
                 band=False,
@@ -135,7 +160,7 @@ def _papers_chart(result: Result, families: list[str]) -> Chart | None:
     points = paper_points(result, _shared_points(result))
     failed = fitted.assign(failed=1 - fitted["survival"])
     panels = {
-        capitalised(family_name(family)): partial(
+        capitalised(model_name(family)): partial(
             draw_paper,
             paper=paper_for(family),
             points=points,

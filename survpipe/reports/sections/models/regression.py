@@ -30,6 +30,11 @@ from survpipe.reports.sections.models.proportional_hazards import (
     schoenfeld_chart,
 )
 from survpipe.reports.sections.models.residuals import residual_charts
+from survpipe.reports.sections.models.second_formula import (
+    second_blocks,
+    second_findings,
+    second_formula_text,
+)
 from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_method, subgroup_table
 from survpipe.reports.vocabulary import worded
@@ -40,6 +45,7 @@ from survpipe.reports.wording import (
 )
 
 _NOT_COVARIATES = ["Intercept", "log_scale", "log_shape", "Q", "shape"]
+_SCALE = ("scale", "scale_coefficients", "ratio of scales σ")
 _TIES = {"efron": "Efron’s (1977) method", "breslow": "Breslow’s (1974) method"}
 
 
@@ -74,6 +80,7 @@ def section(result: Result) -> Section:
     if findings and ratio == "time_ratio":
         findings.append(worded("A ratio above 1 means a longer time to the event."))
     heading = capitalised(kind.measure)
+    findings += second_findings(result, *_SCALE)
     return Section(
         capitalised(f"{family_of(result).title} {kind.model} model") if parametric else "Cox model",
         findings=findings
@@ -92,7 +99,8 @@ def section(result: Result) -> Section:
             *spline_blocks(result, heading, ratios=ratio is not None),
             *period_blocks(result),
             model_tests(result),
-            _term_tests(result),
+            term_tests(result),
+            *second_blocks(result, *_SCALE, "the log scale"),
             subgroup_table(result),
             *subgroup_charts(result),
             *prediction_tables(result, "Covariates"),
@@ -129,7 +137,7 @@ def model_tests(result: Result) -> Table | None:
     )
 
 
-def _term_tests(result: Result) -> Table | None:
+def term_tests(result: Result) -> Table | None:
     """One test per term, where that adds to the other tables: the likelihood ratio if there is one."""
     if "terms" in result.tables:
         source, caption = "terms", "Test of each term as a whole."
@@ -149,7 +157,16 @@ def _term_tests(result: Result) -> Table | None:
 def _parametric_methods(result: Result, kind: _Effect) -> str:
     return (
         f"Lifetimes were taken to be {family_of(result).title}, with covariates that {kind.action}. "
-        f"The model was fitted by maximum likelihood. {likelihood_clauses(result)}"
+        f"{_scale_method(result)}The model was fitted by maximum likelihood. {likelihood_clauses(result)}"
+    )
+
+
+def _scale_method(result: Result) -> str:
+    if "scale_coefficients" not in result.tables:
+        return ""
+    return (
+        f"The log scale follows the formula {second_formula_text(result, 'scale')}. A covariate in it "
+        "moves early and late lifetimes by different amounts, and its effect holds at the location alone. "
     )
 
 

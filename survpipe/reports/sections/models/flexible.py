@@ -1,0 +1,77 @@
+"""What the sections of `spline` and `cure` share: the fit beside the data, its hazard and its mean."""
+
+from survpipe.core.result import Result
+from survpipe.reports import numbers
+from survpipe.reports.blocks import Block, Chart, Row, Table, column, tabulate
+from survpipe.reports.figures.curves import Curve
+from survpipe.reports.figures.style import INK
+from survpipe.reports.sections.common import (
+    band_caption,
+    curve_chart,
+    curves_by,
+    estimate,
+    left_off,
+    sound_rows,
+)
+from survpipe.reports.sections.models.parametric_charts import observed_points
+from survpipe.reports.sections.models.predictions import prediction_chart, prediction_tables
+from survpipe.reports.vocabulary import worded
+from survpipe.reports.wording import at_time, ci, rate_label, stated, with_unit
+
+
+def has_covariates(result: Result) -> bool:
+    return bool((result.tables["fitted"]["profile"] != "all").any())
+
+
+def profile_label(result: Result) -> dict[str, str]:
+    return {"Covariates": "profile"} if has_covariates(result) else {}
+
+
+def median_row(result: Result, name: str) -> Row | None:
+    """From a table of quantiles, where there are no covariates."""
+    rows = [] if has_covariates(result) else sound_rows(result, result.tables[name])
+    return next((row for row in rows if row["probability"] == 0.5 and numbers.exists(row["time"])), None)
+
+
+def median_finding(result: Result) -> list[str]:
+    if (row := median_row(result, "quantiles")) is None:
+        return []
+    median = stated(result, row["time"], row["lower"], row["upper"], result.unit)
+    return [f"{worded('The fitted median survival time was')} {median}."]
+
+
+def against_data(result: Result) -> Chart | None:
+    if (average := result.tables.get("average")) is None:
+        return None
+    averaged = has_covariates(result)
+    curves = [
+        observed_points(result.tables["points"], "Nonparametric", INK),
+        Curve.of("Mean of the fitted curves" if averaged else "Fitted", average, "survival"),
+    ]
+    caption = f"The fit{', averaged over the rows,' if averaged else ''} against the nonparametric estimate."
+    return curve_chart("fitted", caption, curves, result, "Survival", "survival")
+
+
+def predictions(result: Result) -> list[Block | None]:
+    return [
+        *prediction_tables(result, "Covariates"),
+        _restricted_mean(result),
+        prediction_chart(result),
+        _hazard(result),
+    ]
+
+
+def _restricted_mean(result: Result) -> Table | None:
+    if (table := result.tables.get("restricted_mean")) is None:
+        return None
+    caption = worded("Mean survival time up to ") + f"{at_time(result.options['horizon'], result.unit)}."
+    labels = profile_label(result) or {"Horizon": column("horizon", numbers.observed)}
+    values = {f"{with_unit('Restricted mean', result.unit)} ({ci(result)})": estimate(result, "estimate")}
+    return tabulate(caption, table, labels, values, source="restricted_mean")
+
+
+def _hazard(result: Result) -> Chart | None:
+    table = result.tables["hazard"]
+    curves = curves_by(result, table, "hazard", "profile")
+    caption = f"Predicted hazard{band_caption(result, len(curves))}.{left_off(table, 'profile', 'curves')}"
+    return curve_chart("hazard", caption, curves, result, rate_label("Hazard", result.unit), "positive")
