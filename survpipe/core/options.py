@@ -33,6 +33,10 @@ DrawCount = Annotated[
 Seed = Annotated[
     int, Field(ge=0, description="The seed of the draws. In a study each replicate adds its own.")
 ]
+CensoringTime = Annotated[
+    Finite | str | None,
+    Field(description="For calibrated limits: when each unit's observation was to end; a time or a column."),
+]
 Sides = Annotated[
     Literal["two", "lower", "upper"],
     Field(description="`lower` or `upper` gives that limit alone, with all of 1 - level beyond it."),

@@ -9,9 +9,10 @@ import numpy as np
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.numerics import quietly
 from survpipe.core.state import stored_as
+from survpipe.inference.calibration import Calibration
 from survpipe.inference.delta import Linearised, delta_method, slopes
 from survpipe.inference.hypotheses import ChiSquare, chi_square, wald_test
-from survpipe.inference.profile import diverging_interval, profile_interval
+from survpipe.inference.profile import diverging_interval, profile_interval, profile_points
 from survpipe.inference.quantities import Quantity, evaluate, select
 from survpipe.inference.sandwich import Units, sandwich
 from survpipe.inference.small_sample import small_sample_limits
@@ -42,6 +43,10 @@ class Inference:
     clusters: int | None = None
     concave: bool = False
     """Whether the log-likelihood is, so that a diverging term is sure to keep its other profile limit."""
+    calibration: Calibration | None = None
+    """`resampling.calibrated` adds it."""
+    band: bool = False
+    """Whether critical values may be interpolated along a curve."""
 
     @classmethod
     def of(cls, fit: Fit, limits: Limits, events: FloatArray | None = None) -> Self:
@@ -51,7 +56,7 @@ class Inference:
             at = likelihood.standard(likelihood.to_standard(point), np.arange(1))
             settled, loose = settled_directions(at.score[0], at.information[0])
             covariance, flat = axes @ settled @ axes.mT, axes[0] @ loose
-        profiled = fit if limits.interval == "profile" else None
+        profiled = fit if limits.profiled else None
         return cls(limits, point, covariance, likelihood.unit, flat, profiled, events)
 
     def robust(self, fit: Fit, units: Units) -> Self:
@@ -63,7 +68,12 @@ class Inference:
 
     def with_wald(self, sides: str | None = None) -> Self:
         """Wald limits serve the many points of a figure."""
-        return replace(self, limits=Limits(self.limits.level, sides or self.limits.sides), fit=None)
+        limits = Limits(self.limits.level, sides or self.limits.sides)
+        return replace(self, limits=limits, fit=None, calibration=None)
+
+    def for_band(self) -> Self:
+        """For a survival curve. Whoever asks for calibrated limits has too few events for Wald's."""
+        return self.with_wald() if self.calibration is None else replace(self, band=True)
 
     def values(self, quantity: Quantity) -> FloatArray:
         """Of shape (b, m). What the data do not determine is NaN."""
@@ -76,12 +86,14 @@ class Inference:
             value=np.where(loose, np.nan, found.value), size=np.where(loose, np.nan, found.size)
         )
 
-    def estimates(self, quantity: Quantity) -> Estimates:
-        """Each of shape (b, m)."""
+    def estimates(self, quantity: Quantity, roots: FloatArray | None = None) -> Estimates:
+        """Each of shape (b, m). `roots` stand in for the simulated ones of calibrated limits."""
         linearised = self.linearise(quantity)
         found = wald(linearised.value, linearised.std_error(), self.limits)
         if self.limits.interval == "profile":
             self._profile(quantity, found)
+        if self.limits.interval == "calibrated":
+            self._calibrate(quantity, found, roots)
         if self.limits.interval == "small-sample":
             assert self.events is not None
             ends = small_sample_limits(quantity, self.point, found.std_error, self.events, self.limits)
@@ -115,6 +127,18 @@ class Inference:
             loose = self._diverges(quantity)[0]
             ends = diverging_interval(self.fit, quantity[loose], self.flat, self.limits)
             found.lower[:, loose], found.upper[:, loose] = ends
+
+    def _calibrate(self, quantity: Quantity, found: Estimates, roots: FloatArray | None) -> None:
+        """Replaces the limits of `found`."""
+        uncertain = found.std_error > 0
+        some = np.flatnonzero(uncertain.any(axis=0))
+        if not some.size:
+            return
+        assert self.fit is not None and self.calibration is not None
+        quantity = select(quantity, some)
+        roots = self.calibration.critical_roots(quantity, self.limits) if roots is None else roots[:, some]
+        ends = np.moveaxis(profile_points(self.fit, quantity, roots), -1, 0)
+        found.lower[:, some], found.upper[:, some] = np.where(uncertain[:, some], ends, np.nan)
 
     @quietly
     def _diverges(self, quantity: Quantity) -> BoolArray:

@@ -14,6 +14,8 @@ from survpipe.inference.quantities import Function, as_matrix
 from survpipe.inference.tables import LARGEST_LOG
 from survpipe.inference.wald import Estimates, wald
 
+_BAND_ANCHORS = 6
+
 Theta = Callable[[FloatArray], FloatArray]
 """From a fit's parameters (..., p) to the working parameters of r laws, of shape (..., r, k)."""
 
@@ -85,7 +87,7 @@ class Laws:
         """Wald limits are symmetric in the family's standardised time."""
         family, t = self.family, np.asarray(times, dtype=np.float64)
         # The margin rises with survival, so a one-sided limit keeps its side.
-        margin = self.inference.estimates(self._of_laws(lambda theta: -family.standardise(t, theta)))
+        margin = self.inference.estimates(self._margin(t), self._band_roots(t))
         found = np.exp(family.law.log_survival(-np.array(margin)))
         found[1] = np.exp(family.law.log_density(-margin.estimate)) * margin.std_error
         # Before lifetimes start survival is 1, which is certain unless their start is itself estimated.
@@ -93,6 +95,24 @@ class Laws:
         certain = (margin.estimate == np.inf) & (early | self._knows_threshold)
         sure = wald(found[0], np.zeros_like(found[0]), self.inference.limits)
         return Estimates(*np.where(certain, sure, found))
+
+    def _margin(self, times: FloatArray) -> Function:
+        return self._of_laws(lambda theta: -self.family.standardise(times, theta))
+
+    def _band_roots(self, times: FloatArray) -> FloatArray | None:
+        """For a single problem: critical values at a few of the increasing `times`, and between them."""
+        inference = self.inference
+        if not inference.band or inference.calibration is None:
+            return None
+        margins = inference.values(self._margin(times)).reshape(-1, len(times))
+        usable = np.flatnonzero(np.isfinite(margins).any(axis=0))
+        if len(usable) <= _BAND_ANCHORS:
+            return None
+        anchors = usable[np.linspace(0, len(usable) - 1, _BAND_ANCHORS).round().astype(np.int64)]
+        roots = inference.calibration.critical_roots(self._margin(times[anchors]), inference.limits)
+        curves = roots.reshape(-1, len(anchors), 2)
+        between = np.apply_along_axis(lambda at: np.interp(np.arange(len(times)), anchors, at), 1, curves)
+        return between.reshape(1, -1, 2)
 
     @property
     def _first_theta(self) -> FloatArray:

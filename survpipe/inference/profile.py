@@ -94,8 +94,9 @@ def profile_heights(fit: Fit, positions: IntArray, steps: FloatArray) -> tuple[F
 
 @quietly
 def profile_points(fit: Fit, quantity: Quantity, roots: FloatArray) -> FloatArray:
-    """Where the signed root of each quantity's deviance equals each of `roots`, with shape (b, m, roots)."""
+    """Where the signed root of each quantity's deviance equals `roots`, which broadcast to (b, m, roots)."""
     centre = np.where(np.isfinite(fit.loglik)[:, None], evaluate(quantity, fit.stopped_at), np.nan)
+    roots = np.broadcast_to(roots, (*centre.shape, roots.shape[-1]))
     points = np.where(roots == 0, centre[..., None], np.nan)
     wanted = np.isfinite(centre)[..., None] & (np.abs(roots) > 0) & fit.free.any()
     space = Subspace.through(fit.likelihood, fit.free, fit.stopped_at)
@@ -105,7 +106,8 @@ def profile_points(fit: Fit, quantity: Quantity, roots: FloatArray) -> FloatArra
         problem, column, which = np.nonzero(wanted[:, some])
         if problem.size:
             search = _Search(fit, space, select(quantity, some), problem, column)
-            points[problem, some[column], which] = search.run(centre[problem, some[column]], roots[which])
+            place = problem, some[column], which
+            points[place] = search.run(centre[place[:2]], roots[place])
     return points
 
 

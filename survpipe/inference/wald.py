@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from survpipe.core.arrays import BoolArray, FloatArray
+from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError
 from survpipe.core.numerics import finite_or_nan, quietly
+from survpipe.core.options import DRAWS
 from survpipe.core.state import stored_as
 
 
@@ -21,6 +22,20 @@ class Limits:
     level: float = 0.95
     sides: str = "two"
     interval: str = "wald"
+    draws: int = DRAWS
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.interval == "calibrated" and critical_rank(self.draws, self.level) > self.draws:
+            raise InputError(
+                f"{self.draws:,} draws are too few for {100 * self.level:g}% limits. Set `draws` to at least "
+                f"{np.ceil(self.level / (1 - self.level) - 1e-9):,.0f}, and better to 100 times that."
+            )
+
+    @property
+    def profiled(self) -> bool:
+        """Whether the limits invert the likelihood ratio."""
+        return self.interval in ("profile", "calibrated")
 
     @property
     def tail(self) -> float:
@@ -88,6 +103,11 @@ class Estimates(NamedTuple):
         """One problem's values as the columns of a table. `name` heads the estimates."""
         names = (name, *self._fields[1:])
         return {key: finite_or_nan(np.ravel(values)) for key, values in zip(names, self, strict=True)}
+
+
+def critical_rank(draws: IntArray | int, level: float) -> IntArray:
+    """From 1. The data's own ratio is as likely to have any place among those of the draws."""
+    return np.ceil((draws + 1) * level - 1e-9).astype(np.int64)
 
 
 def normal_point(level: float) -> float:

@@ -92,6 +92,18 @@ class Likelihood(Objective):
                     total[batch] += block
         return Derivatives(loglik, score * unit, -hessian * unit[:, :, None] * unit[:, None, :])
 
+    def row_parameters(self, estimate: FloatArray, problem: int) -> FloatArray:
+        """The family's working parameters at one problem's `estimate`, with shape (n or 1, k)."""
+        given = [self.covariates, *map(self.other_covariates.get, range(1, self.family.size))]
+        columns = [
+            estimate[[intercept]]
+            + (0.0 if x is None else (x[problem] if x.ndim == 3 else x) @ estimate[slopes])
+            for x, (intercept, *slopes) in zip(given, self.positions, strict=True)
+        ]
+        if self.offset is not None:
+            columns[0] = columns[0] + self.offset[problem % len(self.offset)]
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
     def row_scores(self, estimate: FloatArray) -> FloatArray:
         moved, everyone = self.to_standard(estimate) * self._unit, slice(None)
         sample = replace(self.sample, weight=None)
@@ -99,7 +111,7 @@ class Likelihood(Objective):
         scores = np.empty((*parts.shape[1:], self.width))
         for own, positions, design in zip(parts[1:], self.positions, self.designs, strict=False):
             scores[..., positions] = own[..., None] if design is None else own[..., None] * design.mT
-        return scores @ (self._unit[:, :, None] * self._inverse_axes(everyone))
+        return scores @ (self._unit[:, :, None] * self.inverse_axes(everyone))
 
     def _row_parts(
         self,

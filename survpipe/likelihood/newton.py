@@ -70,8 +70,13 @@ class Maximum:
         return invert_information(self.information)
 
 
-def maximise(objective: Evaluate, start: FloatArray, max_iterations: int = 200) -> Maximum:
-    """Newton's method with step halving, from `start` of shape (b, p)."""
+def maximise(
+    objective: Evaluate, start: FloatArray, max_iterations: int = 200, enough: float = 0.0
+) -> Maximum:
+    """Newton's method with step halving, from `start` of shape (b, p).
+
+    Where only the height matters, it may stop once a step promises less than `enough`.
+    """
     estimate = np.array(start, dtype=np.float64, ndmin=2)
     size = len(estimate)
     status = np.full(size, NOT_CONVERGED)
@@ -91,6 +96,7 @@ def maximise(objective: Evaluate, start: FloatArray, max_iterations: int = 200) 
             flat_run[active] = np.where(flat, flat_run[active] + 1, 0)
             levelled = flat_run[active] >= _FLAT_ITERATIONS
             settled = concave & ((flat & (length < _SETTLED_STEP)) | (levelled & (length < _NOISY_STEP)))
+            settled |= concave & (np.abs(gain) < enough)
             drifting[active] = ~settled[:, None] & (np.abs(step) >= 1e-3 * length[:, None])
             estimate[active[settled]] += step[settled]
             status[active[settled]] = CONVERGED

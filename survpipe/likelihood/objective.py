@@ -47,15 +47,15 @@ class Objective(ABC):
 
     @quietly
     def to_standard(self, estimate: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:
-        return (self._inverse_axes(problems) * (estimate - self.origin[problems])[..., None, :]).sum(axis=-1)
+        return (self.inverse_axes(problems) * (estimate - self.origin[problems])[..., None, :]).sum(axis=-1)
 
     def derivatives(self, estimate: FloatArray, problems: IntArray | None = None) -> Derivatives:
         """In the original units, at estimates of shape (c, p)."""
         problems = np.arange(len(estimate)) % self.size if problems is None else problems
         at = self.standard(self.to_standard(estimate, problems), problems)
-        return at.along(self._inverse_axes(problems))
+        return at.along(self.inverse_axes(problems))
 
-    def _inverse_axes(self, problems: IntArray | slice) -> FloatArray:
+    def inverse_axes(self, problems: IntArray | slice = slice(None)) -> FloatArray:
         """No slope is itself an intercept, so the inverse has the pattern of the axes."""
         unit, sign = self.unit[problems], 2 * np.eye(self.width) - 1
         return sign * self.axes[problems] / unit[:, :, None] / unit[:, None, :]

@@ -44,8 +44,8 @@ class Subspace:
     def to_estimate(self, v: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:
         return self.likelihood.to_estimate(self.standard(v, problems), problems)
 
-    def to_free(self, estimate: FloatArray) -> FloatArray:
-        return self.likelihood.to_standard(estimate)[:, self.free]
+    def to_free(self, estimate: FloatArray, problems: IntArray | slice = slice(None)) -> FloatArray:
+        return self.likelihood.to_standard(estimate, problems)[:, self.free]
 
     def objective(self, v: FloatArray, problems: IntArray) -> Derivatives:
         at = self.likelihood.standard(self.standard(v, problems), problems)

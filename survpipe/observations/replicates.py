@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -39,9 +39,15 @@ class Replicates(ABC):
     """Each row's true population, although only the exact rows show theirs."""
     columns: Mapping[str, np.ndarray]
     """The source columns that are at hand as arrays, with labels as their positions."""
+    streams: IntArray | None = field(default=None, kw_only=True)
+    """A random number of each replicate's own, for analyses that draw."""
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    def seed_of(self, position: int, seed: int) -> int:
+        """With one seed for all, the replicates would share the simulation error of their limits."""
+        return seed if self.streams is None else seed + int(self.streams[position])
 
     @abstractmethod
     def observations(self, which: int | slice) -> Observations:
@@ -51,6 +57,11 @@ class Replicates(ABC):
     def representable(self) -> BoolArray:
         """The replicates in which no time overflowed."""
         return np.all(self.lower < np.inf, axis=1)
+
+
+def draws_its_limits(options: Mapping[str, object]) -> bool:
+    """Whether an analysis needs a seed of each replicate's own."""
+    return options.get("interval") in ("calibrated", "bootstrap")
 
 
 Fitted = tuple[FloatArray, BoolArray]

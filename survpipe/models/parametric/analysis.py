@@ -7,7 +7,19 @@ from pydantic import Field, StrictBool
 
 from survpipe.core.errors import InputError
 from survpipe.core.estimates import QUANTILE_TABLE, Points, main_terms
-from survpipe.core.options import QUANTILES, Finite, Interval, Level, Positive, Probabilities, Sides, Times
+from survpipe.core.options import (
+    DRAWS,
+    QUANTILES,
+    DrawCount,
+    Finite,
+    Level,
+    ParametricInterval,
+    Positive,
+    Probabilities,
+    Seed,
+    Sides,
+    Times,
+)
 from survpipe.families import Family, FamilyName, get_family
 from survpipe.fits.rows import Split
 from survpipe.inference.wald import Limits
@@ -25,6 +37,7 @@ from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Batched, Default
 from survpipe.observations.traits import is_mixture, pooled_if_many, usual_family
+from survpipe.resampling.notes import idle_draws, note_calibration
 
 # Profile curves take hundreds of passes over the rows, and for more rows than this they are parabolas.
 _MOST_ROWS_PROFILED = 20_000
@@ -38,7 +51,8 @@ _Information = Annotated[
 _CensoringTime = Annotated[
     Finite | str | None,
     Field(
-        description="For expected information: when each unit's observation was to end; a time or a column."
+        description="For expected information and calibrated limits: when each unit's observation was to "
+        "end; a time or a column."
     ),
 ]
 _Shape = Annotated[
@@ -71,6 +85,7 @@ def _by_default(data: Observations) -> Default | None:
     uses=("group", "cluster"),
     weighted=True,
     joins_rows=True,
+    idle=idle_draws,
     evidence=behind_groups,
     extrapolates=True,
     estimand="distribution",
@@ -86,7 +101,7 @@ def parametric(
     family: _Family = "weibull",
     level: Level = 0.95,
     sides: Sides = "two",
-    interval: Interval = "wald",
+    interval: ParametricInterval = "wald",
     probabilities: Probabilities = QUANTILES,
     times: Times = (),
     shape: _Shape = None,
@@ -96,10 +111,12 @@ def parametric(
     information: _Information = "observed",
     censoring_time: _CensoringTime = None,
     details: _Details = True,
+    draws: DrawCount = DRAWS,
+    seed: Seed = 0,
 ) -> ParametricResult:
     """A distribution fitted under any censoring and truncation (Meeker and Escobar 1998)."""
     chosen, fixed = _family_and_assumptions(family, shape, scale, threshold)
-    limits = Limits(level, sides, interval)
+    limits = Limits(level, sides, interval, draws, seed)
     _check_inference(data, chosen, limits, information, censoring_time)
     if null_values:
         require_smooth(chosen)
@@ -112,6 +129,7 @@ def parametric(
             fixed,
             limits,
             plan_of(rows, censoring_time) if information == "expected" else None,
+            censoring_time=censoring_time,
         )
         for group, rows in data.by_group()
     ]
@@ -142,6 +160,7 @@ def parametric(
         "variance": "robust" if data.robust else information,
         **({"strata": "pooled"} if data.has("strata") else {}),
     }
+    note_calibration(result, {each.group: each.inference for each in fits})
     return result
 
 
@@ -165,9 +184,10 @@ def _family_and_assumptions(
 def _check_inference(
     data: Observations, family: Family, limits: Limits, information: str, censoring_time: object
 ) -> None:
-    if censoring_time is not None and information != "expected":
+    if censoring_time is not None and information != "expected" and limits.interval != "calibrated":
         raise InputError(
-            "parametric.censoring_time serves `information: expected` alone. Set that, or leave it out."
+            "parametric.censoring_time serves `information: expected` and `interval: calibrated` alone. "
+            "Set one of them, or leave it out."
         )
     if (
         information == "expected"
@@ -183,7 +203,7 @@ def _check_inference(
         raise InputError("parametric: weighted rows have no expected information. Leave `information` out.")
     if data.robust:
         limits.require_wald(data.without_robust)
-    if limits.interval == "profile":
+    if limits.profiled:
         require_smooth(family)
     if family.peaks_at_edge and (information == "expected" or data.robust):
         raise InputError(

@@ -12,7 +12,8 @@ from survpipe.inference.laws import Laws
 from survpipe.inference.wald import Estimates, Limits
 from survpipe.likelihood.fit import Fit, fit_batch
 from survpipe.likelihood.sample import Sample
-from survpipe.observations.replicates import BatchedFit, Fitted, Pattern, Replicates, all_at_once
+from survpipe.observations.replicates import BatchedFit, Fitted, Pattern, Replicates
+from survpipe.resampling.replicates import calibrated_replicates, in_parts
 
 
 def batched_parametric(
@@ -23,33 +24,37 @@ def batched_parametric(
     level: float,
     sides: str,
     interval: str,
+    draws: int,
+    seed: int,
 ) -> BatchedFit | None:
-    chosen, limits = get_family(family), Limits(level, sides, interval)
+    chosen, limits = get_family(family), Limits(level, sides, interval, draws, seed)
 
-    def fit(replicates: Replicates) -> Fitted:
-        fitted, sound = fit_replicates(chosen, replicates)
-        laws = Laws(Inference.of(fitted, limits), chosen)
+    def fit(replicates: Replicates, part: slice) -> Fitted:
+        fitted, sound = fit_replicates(chosen, replicates, part)
+        laws = Laws(calibrated_replicates(Inference.of(fitted, limits), replicates, part), chosen)
         parts = [laws.terms(), laws.quantiles(probabilities), laws.survival(times)]
         found = Estimates(*np.concatenate(parts, axis=2))
         return found.numbers(), sound & found.complete(limits)
 
     names = [*(term.name for term in chosen.terms), *point_terms(probabilities, times)]
-    return (
-        all_at_once([(pattern.everyone, name) for name in names], fit) if batches(chosen, pattern) else None
-    )
+    terms = [(pattern.everyone, name) for name in names]
+    return in_parts(terms, limits, fit) if batches(chosen, pattern, limits) else None
 
 
-def batches(family: Family, pattern: Pattern) -> bool:
+def batches(family: Family, pattern: Pattern, limits: Limits) -> bool:
+    if limits.interval == "calibrated" and not pattern.kinds <= {"exact", "right"}:
+        return False
     return isinstance(family, LocationScale) and "region" not in pattern.kinds
 
 
 def fit_replicates(
     family: Family,
     replicates: Replicates,
+    part: slice,
     covariates: FloatArray | None = None,
     offset: FloatArray | None = None,
 ) -> tuple[Fit, BoolArray]:
-    """The fits, and which are sound."""
-    sample = Sample(replicates.lower, replicates.upper, entry=replicates.entry)
-    fit = fit_batch(family, sample, covariates, offset)
-    return fit, fit.converged & ((replicates.upper > 0).all(axis=1) | (not family.positive))
+    """The fits of a `part` of the replicates, and which are sound."""
+    sample = Sample(replicates.lower, replicates.upper, entry=replicates.entry).take(part)
+    fit = fit_batch(family, sample, *(None if each is None else each[part] for each in (covariates, offset)))
+    return fit, fit.converged & ((sample.upper > 0).all(axis=1) | (not family.positive))

@@ -42,7 +42,7 @@ def fitted_curve(fitted: GroupFit) -> dict[str, Any]:
         times = np.union1d(np.linspace(*ends, _GRID), np.geomspace(*ends, _GRID))
     else:
         times = np.linspace(first - margin, last + margin, 2 * _GRID)
-    survival = Laws(fitted.inference.with_wald(), fitted.family).survival(times)
+    survival = Laws(fitted.inference.for_band(), fitted.family).survival(times)
     columns = {"time": times, **survival.columns("survival")}
     rates = {"density": fitted.law.density(times), "hazard": fitted.law.hazard(times)}
     return columns | {name: finite_or_nan(rate) for name, rate in rates.items()}

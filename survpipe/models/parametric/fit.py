@@ -21,6 +21,7 @@ from survpipe.likelihood.newton import Derivatives, invert_information
 from survpipe.likelihood.sample import sample_of
 from survpipe.nonparametric.lifetimes import in_group
 from survpipe.observations.data import Observations
+from survpipe.resampling.calibrated import calibrated
 
 _FEW_ROWS = 2000
 _MOST_GROUPS_WITH_CLUSTERS = 100
@@ -106,19 +107,24 @@ def fit_group(
     limits: Limits,
     plan: Plan | None = None,
     fewer: FewerRows | None = None,
+    censoring_time: float | str | None = None,
 ) -> GroupFit:
     if family.excess and (early := data.upper <= fixed.get(2, -np.inf)).any():
         raise InputError(
             f"{data.account.source}: nothing can fail by the threshold, {fixed[2]:g}, but something has "
             f"({name_lines(data.line[early].tolist(), limit=3)}). Lower `threshold`, or set it to true."
         )
-    fit = fit_rows(family, data, fixed, fewer)
+    if limits.interval == "calibrated":
+        # The draws copy the rows one by one.
+        fit = fit_batch(family, sample_of(data, family), fixed=fixed)
+    else:
+        fit = fit_rows(family, data, fixed, fewer)
     if plan is not None and fit.converged[0]:
         covariance, free = fit.covariance.copy(), np.ix_(fit.free, fit.free)
         information = expected_information(Distribution(family, fit.estimate[0]), plan)
         covariance[0][free] = invert_information(information[free])
         fit = replace(fit, covariance=covariance)
-    inference = Inference.of(fit, limits)
+    inference = calibrated(Inference.of(fit, limits), data, censoring_time)
     if data.robust:
         inference = inference.robust(fit, _units(data))
     return GroupFit(group, data, fit, inference, fixed, plan)

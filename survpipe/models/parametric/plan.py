@@ -1,13 +1,11 @@
 """The censoring plan behind a dataset, which expected information needs."""
 
 import numpy as np
-import pandas as pd
 
-from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError, name_lines
+from survpipe.core.errors import InputError
 from survpipe.likelihood.expected import Plan
 from survpipe.observations.data import LEFT, REGION, RIGHT, Observations
-from survpipe.observations.ties import TOLERANCE
+from survpipe.resampling.censoring import planned_ends
 
 _METHOD = "`information: expected`"
 _INSTEAD = "Use the observed information, which is the default."
@@ -19,7 +17,7 @@ def plan_of(data: Observations, censoring_time: float | str | None) -> Plan:
     data.require(_METHOD, kinds, entry=False, instead=_INSTEAD)
     total = data.count.sum()
     if censoring_time is not None:
-        ends, position = np.unique(_planned_ends(data, censoring_time), return_inverse=True)
+        ends, position = np.unique(planned_ends(data, censoring_time, _INSTEAD), return_inverse=True)
         units = np.bincount(position, data.count)
         return Plan(ends, np.full(len(ends), np.inf), units, np.arange(len(ends)), total)
     if np.isin(data.kind, (LEFT, RIGHT)).all():
@@ -28,20 +26,6 @@ def plan_of(data: Observations, censoring_time: float | str | None) -> Plan:
             ever, units = np.full(len(times), np.inf), np.tile(np.bincount(position, data.count), 2)
             return Plan(np.append(-ever, times), np.append(times, ever), units, np.arange(len(units)), total)
     return _fixed_regions(data)
-
-
-def _planned_ends(data: Observations, censoring_time: float | str) -> FloatArray:
-    if isinstance(censoring_time, str):
-        ends = pd.to_numeric(data.source_column(censoring_time), errors="coerce").to_numpy(np.float64)
-    else:
-        ends = np.full(len(data), float(censoring_time))
-    at_end = np.isclose(data.lower, ends, rtol=TOLERANCE, atol=0)
-    if (wrong := ~(at_end | (data.exact & (data.lower < ends)))).any():
-        raise InputError(
-            f"{data.account.source}: `censoring_time` must equal the time of each censored row, and must not "
-            f"be missing or precede a failure ({name_lines(data.line[wrong].tolist(), limit=3)}). {_INSTEAD}"
-        )
-    return ends
 
 
 def _fixed_regions(data: Observations) -> Plan:

@@ -48,7 +48,7 @@ def add_estimates(
         _bound_terms(parts["parameters"], fitted, law.bound)
     if len(times):
         parts["survival"] = law.survival(np.array(times, float))
-    if limits.interval == "profile":
+    if limits.profiled:
         warnings += _open_limits(parts, fitted, limits.sides)
     if (bound := shortest_life(fitted, limits.level)) is not None and (fitted.fixed or not fitted.converged):
         parts["bounds"] = _bounds(bound, probabilities, times)
@@ -113,6 +113,6 @@ def add_details(tables: Tables, fitted: GroupFit, small: bool) -> None:
         return
     tables.add("fitted", fitted_curve(fitted), group=group)
     smooth = not fitted.family.peaks_at_edge and not fitted.data.robust
-    profiled = fitted.inference.limits.interval == "profile"
+    profiled = fitted.inference.limits.profiled
     if smooth and (profiled or (small and isinstance(fitted.family, LocationScale))):
         tables.add("profile", profile_curves(fitted), group=group)

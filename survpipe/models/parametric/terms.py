@@ -31,5 +31,5 @@ def require_smooth(family: Family) -> None:
     if family.peaks_at_edge:
         raise InputError(
             f"The {family.name} likelihood peaks at an edge, where its ratio is not chi-square. Leave out "
-            "`interval: profile` and `null_values`; the default limits of the minimum allow for the edge."
+            "`interval` and `null_values`; the default limits of the minimum allow for the edge."
         )
