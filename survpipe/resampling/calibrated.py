@@ -1,7 +1,7 @@
 """The draws behind `interval: calibrated`: made from a fit, censored as its rows were, fitted together."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -107,7 +107,7 @@ class Redrawn(Calibration):
         ):
             own = self.censoring[0]
             alike = cells_of(own.cell, own.sample.entry, own.sample.truncated_after)
-            batch = _merged(batch, 0 * rows if alike is None else alike[rows])
+            batch = merged(batch, 0 * rows if alike is None else alike[rows])
         windows: dict[str, Any] = {
             name: batch.take(np.array([getattr(each.sample, name) for each in self.censoring]), own=True)
             for name in ("entry", "truncated_after")
@@ -147,7 +147,7 @@ def calibrated(
     inference: Inference,
     data: Observations,
     censoring_time: float | str | None = None,
-    kind: type[Redrawn] = RedrawnLifetimes,
+    kind: Callable[..., Redrawn] = RedrawnLifetimes,
     covariates: Sequence[FloatArray | None] = (),
 ) -> Inference:
     """`inference`, ready for calibrated limits if those are its kind. Its fit is of the rows of `data`.
@@ -171,7 +171,7 @@ def calibrated(
     return replace(inference, calibration=kind(fit, [censoring], [limits.seed], limits.draws))
 
 
-def _merged(batch: Batch, alike: IntArray) -> Batch:
+def merged(batch: Batch, alike: IntArray) -> Batch:
     """Each data set's identical rows as one, where that saves much. Subjects that are `alike` may merge."""
     lower, upper, population = batch.sample.lower, batch.sample.upper, batch.population
     keys = [lower, upper, np.broadcast_to(alike, lower.shape), *([] if population is None else [population])]

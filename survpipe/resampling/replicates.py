@@ -38,7 +38,7 @@ def in_parts(terms: list[Term], limits: Limits, fit: Callable[[Replicates, slice
 
 
 def calibrated_replicates(
-    inference: Inference, replicates: Replicates, part: slice, kind: type[Redrawn] = RedrawnLifetimes
+    inference: Inference, replicates: Replicates, part: slice, kind: Callable[..., Redrawn] = RedrawnLifetimes
 ) -> Inference:
     """As `calibrated`, for the fits of a `part` of exact and right-censored replicates."""
     limits, fit = inference.limits, inference.fit
