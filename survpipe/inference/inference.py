@@ -13,7 +13,7 @@ from survpipe.inference.calibration import Calibration
 from survpipe.inference.delta import Linearised, delta_method, slopes
 from survpipe.inference.hypotheses import ChiSquare, chi_square, wald_test
 from survpipe.inference.profile import diverging_interval, profile_interval, profile_points
-from survpipe.inference.quantities import Quantity, evaluate, select
+from survpipe.inference.quantities import Function, Quantity, evaluate, select
 from survpipe.inference.sandwich import Units, sandwich
 from survpipe.inference.small_sample import small_sample_limits
 from survpipe.inference.wald import Estimates, Limits, wald
@@ -99,6 +99,14 @@ class Inference:
             ends = small_sample_limits(quantity, self.point, found.std_error, self.events, self.limits)
             found.lower[:], found.upper[:] = ends
         return found
+
+    def tangent_roots(self, function: Function) -> FloatArray | None:
+        """For a single problem, the `roots` of a function that is too dear to compute at every draw."""
+        if self.calibration is None:
+            return None
+        axes = self.unit[:, :, None] * np.eye(self.unit.shape[1])
+        tangent = slopes(function, self.point, axes, self.unit)[0] / self.unit
+        return self.calibration.critical_roots(tangent, self.limits)
 
     @quietly
     def wald_tests(

@@ -58,7 +58,7 @@ class Laws:
         def mean(theta: FloatArray) -> float:
             return Distribution(self.family, theta).mean() if np.isfinite(theta).all() else np.nan
 
-        return self._on_time(lambda theta: np.apply_along_axis(mean, -1, theta))
+        return self._on_time(lambda theta: np.apply_along_axis(mean, -1, theta), dear=True)
 
     def restricted_mean(self, horizon: float) -> Estimates:
         """The mean of the lifetime or the horizon, whichever is less."""
@@ -73,7 +73,9 @@ class Laws:
             )
 
         discrete = self.family.discrete
-        return self._on_time((lambda theta: np.apply_along_axis(one, -1, theta)) if discrete else all_at_once)
+        return self._on_time(
+            (lambda theta: np.apply_along_axis(one, -1, theta)) if discrete else all_at_once, dear=True
+        )
 
     @quietly
     def hazard(self, times: Sequence[float] | FloatArray) -> Estimates:
@@ -133,12 +135,17 @@ class Laws:
         return quantity
 
     @quietly
-    def _on_time(self, function: Function) -> Estimates:
-        if not (self.family.positive or self.family.discrete or self._knows_threshold):
-            return self.inference.estimates(self._of_laws(function))
-        start = self.inference.point[:, -1:] if self._knows_threshold else 0.0
+    def _on_time(self, function: Function, dear: bool = False) -> Estimates:
+        def estimates(quantity: Function) -> Estimates:
+            return self.inference.estimates(
+                quantity, self.inference.tangent_roots(quantity) if dear else None
+            )
+
         times = self._of_laws(function)
-        beyond = self.inference.estimates(lambda at: np.log(times(at) - start)).exp()
+        if not (self.family.positive or self.family.discrete or self._knows_threshold):
+            return estimates(times)
+        start = self.inference.point[:, -1:] if self._knows_threshold else 0.0
+        beyond = estimates(lambda at: np.log(times(at) - start)).exp()
         return Estimates(
             beyond.estimate + start, beyond.std_error, beyond.lower + start, beyond.upper + start
         )

@@ -6,13 +6,17 @@ from pydantic import Field
 
 from survpipe.core.estimates import Points, main_terms
 from survpipe.core.options import (
+    DRAWS,
     QUANTILES,
+    CensoringTime,
+    DrawCount,
     Formula,
-    Interval,
     Level,
     NullCoefficients,
+    ParametricInterval,
     Predict,
     Probabilities,
+    Seed,
     Sides,
     Times,
 )
@@ -36,6 +40,7 @@ from survpipe.models.regression.tables import report_regression
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
+from survpipe.resampling.notes import idle_draws
 
 _Family = Annotated[UncuredName, Field(description="The distribution of life of those who are not cured.")]
 _CureFormula = Annotated[str, Field(description="Covariates of the log odds of being cured.")]
@@ -48,6 +53,7 @@ _LimitedFailure = Annotated[
 @analysis(
     uses=("cluster",),
     weighted=True,
+    idle=idle_draws,
     evidence=behind_coefficients,
     extrapolates=True,
     estimates=[
@@ -67,18 +73,22 @@ def cure(
     limited_failure: _LimitedFailure = False,
     level: Level = 0.95,
     sides: Sides = "two",
-    interval: Interval = "wald",
+    interval: ParametricInterval = "wald",
     predict: Predict = (),
     probabilities: Probabilities = QUANTILES,
     times: Times = (),
     horizon: Horizon = None,
     null_values: NullCoefficients = None,
     diagnostics: Diagnostics = None,
+    draws: DrawCount = DRAWS,
+    seed: Seed = 0,
+    censoring_time: CensoringTime = None,
 ) -> RegressionResult:
     """A share never fails, and the rest follow an accelerated failure time model (Farewell 1982)."""
     chosen, words = Cured(get_family(family)), DEFECTIVE if limited_failure else CURED
     design, second = build_designs(data, formula, "cure", chosen.size - 1, cure_formula)
-    model = fit_regression(design, chosen, Limits(level, sides, interval), predict, second=second)
+    limits = Limits(level, sides, interval, draws, seed)
+    model = fit_regression(design, chosen, limits, predict, second=second, censoring_time=censoring_time)
     result = report_regression(
         model, probabilities, times, null_values, diagnostics, curve_grid(model, horizon)
     )

@@ -9,7 +9,19 @@ from pydantic import Field
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.estimates import QUANTILE_TABLE, Points, main_terms
-from survpipe.core.options import QUANTILES, Interval, Level, NullCoefficients, Probabilities, Sides, Times
+from survpipe.core.options import (
+    DRAWS,
+    QUANTILES,
+    CensoringTime,
+    DrawCount,
+    Level,
+    NullCoefficients,
+    ParametricInterval,
+    Probabilities,
+    Seed,
+    Sides,
+    Times,
+)
 from survpipe.families import get_family
 from survpipe.fits.rows import describe_rows
 from survpipe.inference.quantities import as_matrix
@@ -26,6 +38,7 @@ from survpipe.models.regression.tables import report_regression
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
+from survpipe.resampling.notes import idle_draws
 
 Stresses = Annotated[
     dict[str, Stress],
@@ -48,6 +61,7 @@ Interaction = Annotated[
 @analysis(
     uses=("cluster",),
     weighted=True,
+    idle=idle_draws,
     evidence=behind_coefficients,
     extrapolates=True,
     check=lambda data, options: [data.source_column(name) for name in options["stresses"]],
@@ -63,16 +77,20 @@ def life_test(
     interaction: Interaction = False,
     level: Level = 0.95,
     sides: Sides = "two",
-    interval: Interval = "wald",
+    interval: ParametricInterval = "wald",
     probabilities: Probabilities = QUANTILES,
     times: Times = (),
     null_values: NullCoefficients = None,
     diagnostics: Diagnostics = None,
+    draws: DrawCount = DRAWS,
+    seed: Seed = 0,
+    censoring_time: CensoringTime = None,
 ) -> RegressionResult:
     """An accelerated life test at constant stresses: the life-stress law, checks of it, and life in use."""
     in_use = [{column: stress.use for column, stress in stresses.items()}]
     design, use = stress_design(data, stresses, interaction), pd.DataFrame(in_use)
-    model = fit_regression(design, get_family(family), Limits(level, sides, interval), in_use)
+    limits = Limits(level, sides, interval, draws, seed)
+    model = fit_regression(design, get_family(family), limits, in_use, censoring_time=censoring_time)
     drawn = model.with_wald("two")
     result = report_regression(
         model, probabilities, times, null_values, diagnostics, _grid_in_use(drawn, use)

@@ -6,12 +6,16 @@ from pydantic import Field
 
 from survpipe.core.errors import InputError
 from survpipe.core.options import (
+    DRAWS,
     QUANTILES,
+    CensoringTime,
+    DrawCount,
     Formula,
     Level,
     NullCoefficients,
     Predict,
     Probabilities,
+    Seed,
     Sides,
     Times,
 )
@@ -34,15 +38,17 @@ from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Batched, Default
 from survpipe.observations.traits import group_formula, is_right_censored, usual_family
+from survpipe.resampling.notes import idle_draws
 
 AftFamily = Annotated[
     Literal[LogLocationScale, "normal", "logistic", "gumbel", "gamma", "generalized_gamma"],
     Field(description="The distribution of life. Under normal, logistic and gumbel, effects add to time."),
 ]
 AftInterval = Annotated[
-    Literal["wald", "profile", "small-sample"],
+    Literal["wald", "profile", "calibrated", "small-sample"],
     Field(
         description="`wald` uses the observed information; `profile` inverts the likelihood ratio; "
+        "`calibrated` simulates that ratio's critical value, and suits few events; "
         "`small-sample` corrects Wald's limits for the degrees of freedom."
     ),
 ]
@@ -60,6 +66,7 @@ def _by_default(data: Observations) -> Default | None:
 @analysis(
     uses=("cluster",),
     weighted=True,
+    idle=idle_draws,
     evidence=behind_coefficients,
     extrapolates=True,
     estimand="location_effects",
@@ -83,11 +90,15 @@ def aft(
     null_values: NullCoefficients = None,
     diagnostics: Diagnostics = None,
     scale_formula: ScaleFormula = None,
+    draws: DrawCount = DRAWS,
+    seed: Seed = 0,
+    censoring_time: CensoringTime = None,
 ) -> RegressionResult:
     """Covariates stretch time: log T = x'b + scale * W (Kalbfleisch and Prentice 1980)."""
     chosen = get_family(family)
     design, second = _designs(data, formula, scale_formula, chosen)
-    model = fit_regression(design, chosen, Limits(level, sides, interval), predict, second=second)
+    limits = Limits(level, sides, interval, draws, seed)
+    model = fit_regression(design, chosen, limits, predict, second=second, censoring_time=censoring_time)
     if interval == "small-sample":
         _check_correctable(model)
     return report_regression(model, probabilities, times, null_values, diagnostics)

@@ -21,6 +21,7 @@ from survpipe.likelihood.sample import Sample, sample_of
 from survpipe.models.regression.model import RegressionModel, effect_per_location
 from survpipe.models.regression.predictor import Predictor, SecondDesign
 from survpipe.observations.data import Observations
+from survpipe.resampling.calibrated import calibrated
 
 # The profile limits of a prediction take memory as the cube of this, and time as its fourth power.
 _MOST_PROFILED_COLUMNS = 150
@@ -68,6 +69,9 @@ class Regression(RegressionModel):
     def with_wald(self, sides: str | None = None) -> Self:
         return replace(self, inference=self.inference.with_wald(sides))
 
+    def for_band(self) -> Self:
+        return replace(self, inference=self.inference.for_band())
+
 
 def fit_regression(
     design: Design,
@@ -76,6 +80,7 @@ def fit_regression(
     predict: Sequence[Mapping[str, Any]] = (),
     on_hazard: bool = False,
     second: SecondDesign | None = None,
+    censoring_time: float | str | None = None,
 ) -> Regression:
     data, offset = design.data, design.offset
     if offset is not None:
@@ -86,9 +91,9 @@ def fit_regression(
     units = Units(data.count, _clusters(data), data.weight)
     if data.robust:
         limits.require_wald(data.without_robust)
-    if limits.interval == "profile" and columns > _MOST_PROFILED_COLUMNS:
+    if limits.profiled and columns > _MOST_PROFILED_COLUMNS:
         raise InputError(
-            f"`interval: profile` takes up to {_MOST_PROFILED_COLUMNS} columns, and the formula has "
+            f"`interval: {limits.interval}` takes up to {_MOST_PROFILED_COLUMNS} columns, and the formula has "
             f"{columns:,}. Use fewer terms or levels, or set `interval: wald`."
         )
     scaling = measure_columns(design.matrix, sample.weight)
@@ -101,7 +106,7 @@ def fit_regression(
         )
         more[position] = predictor.scaling.standardise(own.matrix)
     fit = fit_batch(family, sample, covariates, offset, other_covariates=more)
-    inference = Inference.of(fit, limits, events=np.array([data.events]))
+    inference = calibrated(Inference.of(fit, limits, events=np.array([data.events])), data, censoring_time)
     if data.robust:
         inference = inference.robust(fit, units)
     stored = (family, on_hazard, design.recipe, design.columns, scaling, inference, profiles)

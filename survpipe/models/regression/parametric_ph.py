@@ -5,13 +5,17 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from survpipe.core.options import (
+    DRAWS,
     QUANTILES,
+    CensoringTime,
+    DrawCount,
     Formula,
-    Interval,
     Level,
     NullCoefficients,
+    ParametricInterval,
     Predict,
     Probabilities,
+    Seed,
     Sides,
     Times,
 )
@@ -25,6 +29,7 @@ from survpipe.models.regression.tables import report_regression
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
+from survpipe.resampling.notes import idle_draws
 
 HazardFamily = Annotated[
     Literal["weibull", "exponential", "gompertz"], Field(description="The shape of the baseline hazard.")
@@ -34,6 +39,7 @@ HazardFamily = Annotated[
 @analysis(
     uses=("cluster",),
     weighted=True,
+    idle=idle_draws,
     evidence=behind_coefficients,
     extrapolates=True,
     estimand="hazard_effects",
@@ -48,14 +54,24 @@ def parametric_ph(
     family: HazardFamily = "weibull",
     level: Level = 0.95,
     sides: Sides = "two",
-    interval: Interval = "wald",
+    interval: ParametricInterval = "wald",
     predict: Predict = (),
     probabilities: Probabilities = QUANTILES,
     times: Times = (),
     null_values: NullCoefficients = None,
     diagnostics: Diagnostics = None,
+    draws: DrawCount = DRAWS,
+    seed: Seed = 0,
+    censoring_time: CensoringTime = None,
 ) -> RegressionResult:
     """Covariates multiply the hazard: h(t) = h0(t) exp(x'b)."""
-    limits = Limits(level, sides, interval)
-    model = fit_regression(build_design(data, formula), get_family(family), limits, predict, on_hazard=True)
+    limits = Limits(level, sides, interval, draws, seed)
+    model = fit_regression(
+        build_design(data, formula),
+        get_family(family),
+        limits,
+        predict,
+        on_hazard=True,
+        censoring_time=censoring_time,
+    )
     return report_regression(model, probabilities, times, null_values, diagnostics)

@@ -9,14 +9,18 @@ from pydantic import Field
 
 from survpipe.core.estimates import QUANTILE_TABLE, Points, main_terms
 from survpipe.core.options import (
+    DRAWS,
     QUANTILES,
+    CensoringTime,
+    DrawCount,
     Formula,
-    Interval,
     Level,
     NullCoefficients,
+    ParametricInterval,
     Positive,
     Predict,
     Probabilities,
+    Seed,
     Sides,
     Times,
     increasing_breaks,
@@ -32,6 +36,7 @@ from survpipe.models.spline.knots import MOST_KNOTS, KnotCount, LinkName, negati
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
+from survpipe.resampling.notes import idle_draws
 
 _Knots = Annotated[
     KnotCount | Annotated[Sequence[Positive], increasing_breaks(MOST_KNOTS)],
@@ -49,6 +54,7 @@ _Link = Annotated[
 @analysis(
     uses=("cluster",),
     weighted=True,
+    idle=idle_draws,
     evidence=behind_coefficients,
     extrapolates=True,
     estimates=[main_terms, at_fixed_covariates(QUANTILE_TABLE, Points("predictions"), RESTRICTED_MEAN)],
@@ -63,18 +69,22 @@ def spline(
     link: _Link = "hazard",
     level: Level = 0.95,
     sides: Sides = "two",
-    interval: Interval = "wald",
+    interval: ParametricInterval = "wald",
     predict: Predict = (),
     probabilities: Probabilities = QUANTILES,
     times: Times = (),
     horizon: Horizon = None,
     null_values: NullCoefficients = None,
     diagnostics: Diagnostics = None,
+    draws: DrawCount = DRAWS,
+    seed: Seed = 0,
+    censoring_time: CensoringTime = None,
 ) -> RegressionResult:
     """A transform of survival is a cubic spline in log time, plus x'b (Royston and Parmar 2002)."""
     design = build_design(data, formula)
     family = spline_for(design.data, knots, link)
-    model = fit_regression(design, family, Limits(level, sides, interval), predict)
+    limits = Limits(level, sides, interval, draws, seed)
+    model = fit_regression(design, family, limits, predict, censoring_time=censoring_time)
     result = report_regression(
         model, probabilities, times, null_values, diagnostics, curve_grid(model, horizon)
     )
