@@ -93,8 +93,8 @@ def fit_regression(
         limits.require_wald(data.without_robust)
     if limits.profiled and columns > _MOST_PROFILED_COLUMNS:
         raise InputError(
-            f"`interval: {limits.interval}` takes up to {_MOST_PROFILED_COLUMNS} columns, and the formula has "
-            f"{columns:,}. Use fewer terms or levels, or set `interval: wald`."
+            f"`interval: {limits.interval}` takes up to {_MOST_PROFILED_COLUMNS} columns, and the formula "
+            f"has {columns:,}. Use fewer terms or levels, or set `interval: wald`."
         )
     scaling = measure_columns(design.matrix, sample.weight)
     covariates = scaling.standardise(design.matrix)
