@@ -4,10 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from survpipe.core.options import Interval, Level, Predict, Sides, Times
+from survpipe.core.options import (
+    DRAWS,
+    CensoringTime,
+    DrawCount,
+    Level,
+    ParametricInterval,
+    Predict,
+    Seed,
+    Sides,
+    Times,
+)
 from survpipe.core.result import ResultWarning
 from survpipe.inference.wald import Limits
 from survpipe.likelihood.newton import NOT_CONVERGED
+from survpipe.mixtures.pla.calibrated import calibrate_replicates, with_calibration
 from survpipe.mixtures.pla.estimates import estimate_pla
 from survpipe.mixtures.pla.likelihood import FullFit
 from survpipe.mixtures.pla.maxima import Maxima
@@ -24,14 +35,21 @@ from survpipe.observations.data import Observations
 from survpipe.observations.record import Batched, Cost, Default
 from survpipe.observations.replicates import BatchedFit, Pattern
 from survpipe.observations.traits import is_mixture, usual_family
+from survpipe.resampling.notes import idle_draws, note_calibration
 
 _COST = Cost(5e-3, 3e-6)
 
 
-def _batched(pattern: Pattern, family: Any, level: float, sides: str, interval: str) -> BatchedFit | None:
-    names, limits = pattern.probe.labels("population")[1], Limits(level, sides, interval)
+def _batched(
+    pattern: Pattern, family: Any, level: float, sides: str, interval: str, draws: int, seed: int
+) -> BatchedFit | None:
+    names, limits = pattern.probe.labels("population")[1], Limits(level, sides, interval, draws, seed)
     return batched_mixture(
-        pattern, family, limits, lambda problem: estimate_pla(problem, names, limits)[0].term_estimates()
+        pattern,
+        family,
+        limits,
+        lambda problem: estimate_pla(problem, names, limits)[0].term_estimates(),
+        calibrate_replicates,
     )
 
 
@@ -40,6 +58,7 @@ def _batched(pattern: Pattern, family: Any, level: float, sides: str, interval: 
     joins_rows=True,
     covariates=formula_columns,
     check=check_populations,
+    idle=idle_draws,
     evidence=behind_populations,
     extrapolates=True,
     estimand="mixture",
@@ -58,19 +77,23 @@ def pla(
     membership_formula: MembershipFormula = None,
     level: Level = 0.95,
     sides: Sides = "two",
-    interval: Interval = "wald",
+    interval: ParametricInterval = "wald",
     null_values: NullValues = None,
     same_law: SameLaw = None,
     times: Times = (),
     predict: Predict = (),
     details: Details = True,
+    draws: DrawCount = DRAWS,
+    seed: Seed = 0,
+    censoring_time: CensoringTime = None,
 ) -> MixtureResult:
     """Fit each population and its proportion, summing over the unknown labels of the censored rows."""
     mixture = read_mixture(data, family, formula, membership_formula, predict, nameless_events=True)
     problem = mixture.problem
     hypotheses = read_hypotheses(mixture, null_values, same_law)
-    limits = Limits(level, sides, interval)
+    limits = Limits(level, sides, interval, draws, seed)
     model, full = estimate_pla(problem, mixture.names, limits, mixture.windows, mixture.covariates)
+    model = with_calibration(model, mixture.data, censoring_time)
     result = MixtureResult(
         summary={"loglik": np.nan, "aic": np.nan, **mixture.summary(), "interval": interval, "level": level},
         tables={
@@ -84,6 +107,7 @@ def pla(
         result.tables["membership"] = tables.membership_table(mixture, np.zeros((0, len(problem.weight))))
         result.warnings += [] if full is None else [failure_warning(full)]
         return result
+    note_calibration(result, {None: model.inference})
     loglik, likelihood = full.fit.loglik[0], full.likelihood
     result.summary.update(
         loglik=loglik, aic=2 * (likelihood.width - loglik), starts=full.starts, maxima=full.maxima

@@ -1,10 +1,9 @@
 """PLA on bare arrays: the ordinary likelihood of the mixture, maximised from several starts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,16 +11,13 @@ from scipy import special
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.numerics import quietly
 from survpipe.core.state import store_by_fields
-from survpipe.likelihood.differences import unpack
-from survpipe.likelihood.newton import NOT_CONVERGED, Derivatives, Maximum, maximise
-from survpipe.likelihood.objective import Objective
-from survpipe.likelihood.rows import row_parts
+from survpipe.likelihood.newton import NOT_CONVERGED, Maximum, maximise
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.solve import Fit, Reason
+from survpipe.mixtures.pla.objective import MixtureObjective, Rows
 from survpipe.mixtures.shared.parameters import Parameters
 from survpipe.mixtures.shared.problem import Problem, covariates_of, membership_of, weight_of, with_covariates
 
-_CELLS_AT_ONCE = 200_000
 _SAME_MAXIMUM, _SAME_PLACE = 1e-5, 1e-2
 # Further starts cut the time axis into this many parts, or into two where each start is dear.
 _SPANS, _MANY_REGIONS = 4, 2000
@@ -29,10 +25,10 @@ _SPANS, _MANY_REGIONS = 4, 2000
 _MOST_FAVOURED = 8
 _MOST_ROUNDS = 20
 _TILT = 2.0
-_ORIGIN = np.zeros((1, 1))
+_ONLY = np.zeros(1, dtype=np.int64)
 
 
-class MixtureLikelihood(Objective):
+class MixtureLikelihood(MixtureObjective):
     """`theta` and `scale` hold a rough estimate of each population's parameters, and a large change in them.
 
     `windows` are the truncation windows of the rows that have one. A row's likelihood is divided by the
@@ -43,124 +39,18 @@ class MixtureLikelihood(Objective):
         self, problem: Problem, windows: Sample | None, theta: FloatArray, scale: FloatArray
     ) -> None:
         self.problem, self.windows, self.theta, self.scale = problem, windows, theta, scale
-        self.parameters = Parameters.of(problem)
-        self.origin = self.parameters.pack(theta, np.ones(problem.k))[None]
-        self.axes = np.diag(self.parameters.unit(scale))[None]
-        shared = problem.regions if windows is None else _with_windows(problem.regions, windows)
-        self._weight = weight_of(shared)
-        self._samples = [
-            (rows.prepared(family), replace(shared, weight=None).prepared(family))
-            for family, rows in zip(problem.families, problem.labelled, strict=True)
-        ]
-        self._covariates = [(covariates_of(rows), covariates_of(shared)) for rows in problem.labelled]
-        self._odds = _OddsRows.of(problem.labelled, shared)
-        self.rows = sum(len(rows.lower) + len(shared.lower) for rows in problem.labelled)
+        parameters, labelled = Parameters.of(problem), list(map(Rows.of, problem.labelled))
+        shared = Rows.of(problem.regions if windows is None else _with_windows(problem.regions, windows))
+        origin, unit = parameters.pack(theta, np.ones(problem.k)), parameters.unit(scale)
+        super().__init__(parameters, labelled, shared, origin[None], unit[None])
 
     @quietly
     def membership(self, estimate: FloatArray) -> FloatArray:
         """The probability that a row of each region belongs to each population, with shape (k, g)."""
-        chances = np.array([self._parts(i, 1, estimate[None])[0, 0] for i in range(self.problem.k)])
+        chances = np.array([self._parts(i, 1, estimate[None], _ONLY)[0, 0] for i in range(self.problem.k)])
         log_p = self.parameters.log_shares(estimate, membership_of(self.problem.regions))
         joint = chances[:, : len(self.problem.weight)] + log_p
         return np.exp(joint - np.logaddexp.reduce(joint, axis=0))
-
-    @quietly
-    def standard(self, u: FloatArray, problems: IntArray) -> Derivatives:
-        unit = self.unit[0]
-        estimate, together = self.origin + u * unit, max(1, _CELLS_AT_ONCE // self.rows)
-        batches = [self._derivatives(estimate[n : n + together]) for n in range(0, len(u), together)]
-        loglik, score, hessian = (
-            batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
-        )
-        return Derivatives(loglik, score * unit, -hessian * unit[:, None] * unit)
-
-    def _parts(self, population: int, which: int, estimate: FloatArray) -> FloatArray:
-        """`which` is 0 for the population's own rows, and 1 for those that all share."""
-        family, sample = self.problem.families[population], self._samples[population][which]
-        theta, slopes = self.parameters.split(estimate, population)
-        shift = slopes @ self._covariates[population][which].T if slopes.shape[1] else _ORIGIN
-        return row_parts(family, sample, theta[:, :1], shift, theta[:, None, 1:])
-
-    def _derivatives(self, estimate: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The information is the complete data's less what the missing labels hold (Louis 1982)."""
-        problem, weight, size, rows = self.problem, self._weight, len(estimate), self._odds
-        log_p = self.parameters.log_shares(estimate, rows.design[1:].T)
-        shared = [self._parts(i, 1, estimate) for i in range(problem.k)]
-        joint = np.array([parts[0] for parts in shared]) + log_p[..., rows.shared].swapaxes(0, 1)
-        mixed = np.logaddexp.reduce(joint, axis=0)
-        member = np.exp(joint - mixed)
-        loglik = mixed @ weight + log_p.reshape(size, -1) @ rows.labelled.ravel()
-        # The last population's log odds are parameters too until the end, which keeps the sums symmetric.
-        z, each = (
-            np.broadcast_to(rows.design[:, rows.shared], (len(rows.design), len(weight))),
-            len(rows.design),
-        )
-        width, all_odds = self.width + each, self.parameters.odds
-        score, hessian = np.zeros((size, width)), np.zeros((size, width, width))
-        row_scores = np.empty((size, width, len(weight)))
-        for i, (block, parts) in enumerate(zip(self.parameters.blocks, shared, strict=True)):
-            own, odds = (
-                self._parts(i, 0, estimate),
-                slice(all_odds.start + i * each, all_odds.start + (i + 1) * each),
-            )
-            (own_x, x), count = self._covariates[i], problem.families[i].size
-            parts = np.where(member[i] > 0, parts, 0.0)
-            scores, expected = parts[1 : count + 1].swapaxes(0, 1), member[i] * weight
-            if x.shape[1]:
-                scores = np.hstack([scores[:, :1], scores[:, :1] * x.T, scores[:, 1:]])
-            row_scores[:, block], row_scores[:, odds] = scores * member[i][:, None], z * member[i][:, None]
-            loglik += own[0].sum(axis=1)
-            score[:, block], bend = _sums(count, (own, own_x), (parts * expected, x))
-            hessian[:, block, block] = bend + (scores * expected[:, None]) @ scores.mT
-            hessian[:, block, odds] = row_scores[:, block] @ (z * weight).T
-            hessian[:, odds, block] = hessian[:, block, odds].mT
-            hessian[:, odds, odds] = row_scores[:, odds] @ (z * weight).T
-            score[:, odds] = hessian[:, odds, odds.start] + rows.design @ rows.labelled[i]
-        hessian -= (row_scores * weight) @ row_scores.mT
-        spread = (np.exp(log_p)[:, :, None] * rows.design).reshape(size, problem.k * each, -1)
-        score[:, all_odds] -= spread @ rows.total
-        alone = np.tile(spread @ (rows.design * rows.total).T, problem.k) * rows.same_population
-        hessian[:, all_odds, all_odds] -= alone - (spread * rows.total) @ spread.mT
-        return loglik, score[:, :-each], hessian[:, :-each, :-each]
-
-
-class _OddsRows(NamedTuple):
-    """The rows as the proportions see them. Without covariates they are all alike, and one stands for all."""
-
-    design: FloatArray
-    """Ones over the covariates, with shape (1 + m, n)."""
-    labelled: FloatArray
-    """The count that is known to be of each population, with shape (k, n)."""
-    total: FloatArray
-    shared: slice
-    """Where the regions and windows lie."""
-    same_population: FloatArray
-    """Marks the pairs of coefficients that belong to one population."""
-
-    @classmethod
-    def of(cls, labelled: Sequence[Sample], shared: Sample) -> Self:
-        parts, k = [*labelled, shared], len(labelled)
-        covariates, weights = np.concatenate(list(map(membership_of, parts))), list(map(weight_of, parts))
-        design = np.vstack([np.ones(len(covariates)), covariates.T])
-        blocks = np.kron(np.eye(k), np.ones((len(design), len(design))))
-        if len(design) == 1:
-            sizes = np.array([[each.sum()] for each in weights])
-            return cls(design[:, :1], sizes[:-1], sizes.sum(axis=0), slice(None), blocks)
-        owner, total = np.repeat(np.arange(k + 1), list(map(len, weights))), np.concatenate(weights)
-        counts = total * (owner == np.arange(k)[:, None])
-        return cls(design, counts, total, slice(len(total) - len(weights[-1]), None), blocks)
-
-
-def _sums(size: int, *rows: tuple[FloatArray, FloatArray]) -> tuple[FloatArray, FloatArray]:
-    """One population's score and Hessian, from sets of rows with their `row_parts` and their covariates."""
-    _, score, bend = unpack(reduce(np.add, (parts.sum(axis=2) for parts, _ in rows)), size)
-    if not rows[0][1].shape[1]:
-        return score, bend
-    _, slopes, across = unpack(reduce(np.add, (parts @ x for parts, x in rows)), size)
-    square = reduce(np.add, ((x.T * parts[size + 1][:, None]) @ x for parts, x in rows))
-    whole = np.block([[bend, across[:, :, 0].mT], [across[:, :, 0], square]])
-    order = np.r_[0, size : whole.shape[1], 1:size]
-    return np.hstack([score, slopes[..., 0]])[:, order], whole[:, order[:, None], order]
 
 
 store_by_fields(

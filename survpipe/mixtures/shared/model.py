@@ -60,11 +60,12 @@ class MixtureModel(ParametricModel):
 
     def term_estimates(self) -> Estimates:
         """For each of the parameters' `terms`, at the mean of any covariates."""
+        return Estimates(*np.array(self.estimates_by_problem())[:, 0])
+
+    def estimates_by_problem(self) -> Estimates:
         found = self.inference.estimates(self.parameters.unbounded_terms)
         (estimate, lower, upper), growth = self.bounded(np.array([found.estimate, found.lower, found.upper]))
-        return Estimates(
-            *finite_or_nan(np.array([estimate, growth[0] * found.std_error, lower, upper]))[:, 0]
-        )
+        return Estimates(*finite_or_nan(np.array([estimate, growth[0] * found.std_error, lower, upper])))
 
     def covariance(self) -> pd.DataFrame:
         """With covariates, of the coefficients."""
@@ -116,21 +117,13 @@ class MixtureModel(ParametricModel):
         medians = [family.quantile(np.array(0.5), theta) for family, theta in laws]
         return -(np.exp(log_shares) * medians).sum(axis=0)
 
-    @quietly
     def draw(self, rows: pd.DataFrame, window: Window, rng: np.random.Generator, size: int) -> Draws:
-        (laws, log_shares), (first, second) = self._laws(rows), rng.random((2, size, len(rows)))
-        inside = np.array([family.log_interval(*window, theta) for family, theta in laws])
-        chances = special.softmax(inside + log_shares, axis=0)
-        population = (first > np.cumsum(chances, axis=0)[:-1, None]).sum(axis=0)
-        times = np.array([draw_within(family, theta, window, second) for family, theta in laws])
-        times[..., np.isnan(log_shares).any(axis=0) & np.ones(len(rows), dtype=bool)] = np.nan
-        return Draws(np.take_along_axis(times, population[None], axis=0)[0], population)
+        columns = self.covariates.matrices(rows)
+        return draw_mixture(self.parameters, self.inference.point[0], *columns, window, rng, size)
 
     def _laws(self, rows: pd.DataFrame) -> tuple[list[tuple[Family, FloatArray]], FloatArray]:
         """Each population's family with its parameters in each row, and the rows' log proportions."""
-        point, (x, membership) = self.inference.point[0], self.covariates.matrices(rows)
-        laws = [(family, self.parameters.theta(point, i, x)) for i, family in enumerate(self.families)]
-        return laws, self.parameters.log_shares(point, membership)
+        return _laws(self.parameters, self.inference.point[0], *self.covariates.matrices(rows))
 
     def _log_survivals(
         self, parameters: FloatArray, times: FloatArray, x: FloatArray, membership: FloatArray
@@ -154,3 +147,33 @@ class MixtureModel(ParametricModel):
         shares = [name == PROPORTION for _, name in self.parameters.terms]
         values = np.where(shares, special.expit(unbounded), np.where(logged, np.exp(unbounded), unbounded))
         return values, np.where(shares, values * (1 - values), np.where(logged, values, 1.0))
+
+
+@quietly
+def draw_mixture(
+    parameters: Parameters,
+    point: FloatArray,
+    x: FloatArray,
+    membership: FloatArray,
+    window: Window,
+    rng: np.random.Generator,
+    size: int,
+) -> Draws:
+    """For rows with these standardised columns."""
+    (laws, log_shares), (first, second) = (
+        _laws(parameters, point, x, membership),
+        rng.random((2, size, len(x))),
+    )
+    inside = np.array([family.log_interval(*window, theta) for family, theta in laws])
+    chances = special.softmax(inside + log_shares, axis=0)
+    population = (first > np.cumsum(chances, axis=0)[:-1, None]).sum(axis=0)
+    times = np.array([draw_within(family, theta, window, second) for family, theta in laws])
+    times[..., np.isnan(log_shares).any(axis=0) & np.ones(len(x), dtype=bool)] = np.nan
+    return Draws(np.take_along_axis(times, population[None], axis=0)[0], population)
+
+
+def _laws(
+    parameters: Parameters, point: FloatArray, x: FloatArray, membership: FloatArray
+) -> tuple[list[tuple[Family, FloatArray]], FloatArray]:
+    laws = [(family, parameters.theta(point, i, x)) for i, family in enumerate(parameters.families)]
+    return laws, parameters.log_shares(point, membership)
