@@ -1,6 +1,7 @@
 """The one kind of fit. Predictions, validation and resampling are written against this alone."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ class Draws(NamedTuple):
 
     time: FloatArray
     population: IntArray | None = None
+    causes: Sequence[str] = ()
+    """If there are any, `population` is the position of each failure's cause, or -1 where that is masked."""
 
 
 class Model(ABC):

@@ -65,7 +65,7 @@ class Redrawn(Calibration):
         """With the parameters of `fit`. A data set that has no maximum has no log-likelihood."""
 
     def refits(self) -> Iterable[Refits]:
-        return self._first_pass[1] or self._drawn()
+        return self._first_pass[1] or (part for part, _ in self._drawn())
 
     @property
     def rule(self) -> str:
@@ -78,27 +78,28 @@ class Redrawn(Calibration):
     @cached_property
     def _first_pass(self) -> tuple[IntArray, list[Refits]]:
         fitted, kept, values = np.zeros(len(self.seeds), dtype=np.int64), [], 0
-        for part in self._drawn():
+        for part, rows in self._drawn():
             fitted += np.isfinite(part.fit.loglik).reshape(len(fitted), -1).sum(axis=1)
-            values += part.fit.estimate.size * part.fit.likelihood.rows
+            values += part.fit.estimate.size * rows
             kept = [*kept, part] if values <= _KEPT_VALUES else []
         return fitted, kept
 
-    def _drawn(self) -> Iterator[Refits]:
+    def _drawn(self) -> Iterator[tuple[Refits, int]]:
+        """Each part, and the rows in one of its data sets."""
         streams = list(map(np.random.default_rng, self.seeds))
         together = max(_LIFETIMES_AT_ONCE // len(self.censoring[0].rows), 1)
         for first in range(0, self.draws, together):
             batch = self._batch(streams, min(together, self.draws - first))
-            yield Refits(self.fit, batch.parent, self.refit(batch), self.several_peaks)
+            yield Refits(self.fit, batch.parent, self.refit(batch), self.several_peaks), batch.sample.shape[1]
 
     @quietly
     def _batch(self, streams: Sequence[np.random.Generator], size: int) -> Batch:
         seen, labels = [], []
         for problem, (censoring, rng) in enumerate(zip(self.censoring, streams, strict=True)):
-            time, population = self.lifetimes(problem, rng, size)
-            seen.append(censoring.apply(time, rng))
-            if population is not None:
-                labels.append(censoring.shown(population, *seen[-1], rng))
+            draws = self.lifetimes(problem, rng, size)
+            seen.append(censoring.apply(draws.time, rng))
+            if draws.population is not None:
+                labels.append(censoring.shown(draws, *seen[-1], rng))
         lower, upper = np.concatenate(seen, axis=1)
         parent, rows = np.arange(len(streams)).repeat(size), self.censoring[0].rows
         batch = Batch(parent, Sample(lower, upper), rows[None], np.concatenate(labels) if labels else None)

@@ -11,7 +11,7 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.core.numerics import quietly
 from survpipe.core.state import stored_as
-from survpipe.fits.model import Window
+from survpipe.fits.model import Draws, Window
 from survpipe.likelihood.sample import Sample, sample_of
 from survpipe.nonparametric.lifetimes import Lifetimes
 from survpipe.nonparametric.risk_sets import tabulate
@@ -21,7 +21,10 @@ from survpipe.observations.ties import TOLERANCE
 
 # A step of the cumulative hazard that nobody outlasts. A finite one leaves later entrants a curve.
 _CERTAIN = 50.0
-_UNKNOWN = "The times of other kinds of censoring cannot be told from the rows, so no data can be drawn."
+_UNKNOWN = (
+    "The times of such other kinds of censoring cannot be told from the rows, so no data like these can be "
+    "drawn from a fit. Limits by `interval: profile` or `bootstrap` need none."
+)
 
 
 class _Ends(NamedTuple):
@@ -52,12 +55,7 @@ class Censoring:
         cls, data: Observations, cell: IntArray | None = None, censoring_time: float | str | None = None
     ) -> Self:
         """Refuses rows that independent draws cannot stand for."""
-        if data.has("cluster"):
-            raise InputError("Draws from a fit are independent, so they cannot stand for rows in clusters.")
-        if data.has("weight") or data.subjects < data.count.sum():
-            raise InputError(
-                "Draws from a fit cannot stand for weighted rows, or for several rows of one subject."
-            )
+        require_independent(data)
         planned = None if censoring_time is None else planned_ends(data, censoring_time)
         labelled = data.codes("population") >= 0 if data.has("population") else None
         censoring = cls(sample_of(data), cell, planned, labelled)
@@ -67,7 +65,7 @@ class Censoring:
                 if censoring.sample.region is None
                 else "some rows lie in a union of intervals"
             )
-            raise InputError(f"{data.account.source}: {problem}. {_UNKNOWN} Use `profile` or `bootstrap`.")
+            raise InputError(f"{data.account.source}: {problem}. {_UNKNOWN}")
         return censoring
 
     @cached_property
@@ -111,17 +109,18 @@ class Censoring:
         inside = (starts[region] < upper) & (upper <= stops[region])
         return np.where(inside, starts[region], lower), np.where(inside, stops[region], upper)
 
-    def shown(
-        self, population: IntArray, lower: FloatArray, upper: FloatArray, rng: np.random.Generator
-    ) -> IntArray:
+    def shown(self, draws: Draws, lower: FloatArray, upper: FloatArray, rng: np.random.Generator) -> IntArray:
         """-1 for a hidden population. A censored row shows its own as often as those of its kind did."""
+        assert draws.population is not None
+        if draws.causes:
+            return np.where(upper < np.inf, draws.population, -1)
         chance = (lower == upper).astype(np.float64)
         own, drawn = self.sample.upper == np.inf, upper == np.inf
         for kind, like in ((own, drawn), (self._bracketed, ~drawn & (lower < upper))):
             if self.labelled is not None and kind.any():
                 chance[like] = np.average(self.labelled[kind], weights=self._count[kind])
         uniforms = rng.random(chance.shape) if (chance % 1).any() else 0.5
-        return np.where(uniforms < chance, population, -1)
+        return np.where(uniforms < chance, draws.population, -1)
 
     @cached_property
     def _count(self) -> IntArray:
@@ -229,6 +228,15 @@ class Censoring:
         step = np.searchsorted(hazard, before[self.rows] + rng.standard_exponential((size, len(self.rows))))
         beyond = risk.time[-1] if risk.events[-1] else np.inf
         return np.where(self._failed[self.rows], np.append(risk.time, beyond)[step], seen[self.rows])
+
+
+def require_independent(data: Observations) -> None:
+    if data.has("cluster"):
+        raise InputError("Draws from a fit are independent, so they cannot stand for rows in clusters.")
+    if data.has("weight") or data.subjects < data.count.sum():
+        raise InputError(
+            "Draws from a fit cannot stand for weighted rows, or for several rows of one subject."
+        )
 
 
 def cells_of(*columns: FloatArray | None) -> IntArray | None:

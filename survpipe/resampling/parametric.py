@@ -1,5 +1,6 @@
 """New data sets from a fit, and the same analysis of each: the parametric bootstrap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from survpipe.observations.data import KINDS, Observations
 from survpipe.observations.kinds import kinds_of
 from survpipe.observations.replicates import Pattern, Replicates, draws_its_limits
 from survpipe.observations.subsets.rows import filtered
-from survpipe.resampling.censoring import Censoring, cells_of
+from survpipe.resampling.censoring import Censoring, cells_of, require_independent
 
 
 @dataclass(frozen=True)
@@ -25,19 +26,24 @@ class Drawn(Replicates):
     """One row for each subject, with its covariates, labels and truncation window."""
     shown: IntArray | None
     """Each row's population, or -1 where it does not show."""
+    causes: Sequence[str]
+    """If there are any, `shown` is a position among these."""
 
     def observations(self, which: int | slice) -> Observations:
         lower, upper, template = self.lower[which].ravel(), self.upper[which].ravel(), self.template
         kind = pd.Categorical.from_codes(kinds_of(lower, upper), KINDS)
         frame = template.take(np.arange(len(lower)) % len(template)).frame
-        frame = frame.drop(columns=["region"] if template.has("region") else []).assign(
-            lower=lower, upper=upper, kind=kind
-        )
-        if self.shown is not None:
-            shown = self.shown[which].ravel()
+        frame = frame.assign(lower=lower, upper=upper, kind=kind)
+        if self.shown is None:
+            return replace(template, frame=frame)
+        shown = self.shown[which].ravel()
+        if not self.causes:
             frame["population"] = pd.Categorical.from_codes(shown, template.labels("population")[1])
-        roles = {role: column for role, column in template.roles.items() if role != "region"}
-        return replace(template, frame=frame, roles=roles, regions={})
+            return replace(template, frame=frame)
+        # A masked failure takes a label that the data have and the fit does not.
+        masked = [label for label in template.labels("cause")[1] if label not in self.causes]
+        causes = pd.Series(np.array([*self.causes, *masked[:1]])[shown]).where(upper < np.inf)
+        return replace(template, frame=frame.assign(cause=causes.astype(frame["cause"].dtype)))
 
 
 def draw_like(fit: FitResult, data: Observations, rng: np.random.Generator, size: int) -> Drawn:
@@ -45,13 +51,19 @@ def draw_like(fit: FitResult, data: Observations, rng: np.random.Generator, size
     if failures := [warning for warning in fit.warnings if warning.code in NO_ESTIMATE_CODES]:
         raise InputError(f"Nothing can be drawn from a fit that failed. {failures[0].message}")
     template = _subjects(fit, data)
-    cell = cells_of(fit.model.risk_score(template.source))
+    hazard = fit.model.cumulative_hazard(
+        template.source, np.full(len(template), np.median(_last_seen(template)))
+    )
+    # Rows with the same covariates have the same hazard, but for rounding.
+    cell = cells_of(hazard.astype(np.float32).astype(np.float64))
     censoring = Censoring.of(template, cell, fit.options.get("censoring_time"))
-    time, population = fit.model.draw(template.source, censoring.window, rng, size)
-    lower, upper = censoring.apply(time, rng)
-    shown = None if population is None else censoring.shown(population, lower, upper, rng)
-    streams = rng.integers(2**52, size=size)
-    return Drawn(lower, upper, template.entry, population, {}, template, shown, streams=streams)
+    draws = fit.model.draw(template.source, censoring.window, rng, size)
+    lower, upper = censoring.apply(draws.time, rng)
+    shown = None if draws.population is None else censoring.shown(draws, lower, upper, rng)
+    if not draws.causes:
+        template = _without(template, "cause")
+    seen = (lower, upper, template.entry, draws.population, {})
+    return Drawn(*seen, template, shown, draws.causes, streams=rng.integers(2**52, size=size))
 
 
 def refit(fit: FitResult, drawn: Drawn) -> FloatArray:
@@ -86,10 +98,17 @@ def _subjects(fit: FitResult, data: Observations) -> Observations:
     method = get_method(fit.method)
     checked = check_options(method, fit.options)
     data = rows_for(method, filtered(replace(data, for_each=()), checked)[0], checked)
-    seen = np.where(data.upper < np.inf, data.upper, data.lower)
-    complete = np.flatnonzero(~np.isnan(fit.model.cumulative_hazard(data.source, seen)))
+    require_independent(data)
+    complete = np.flatnonzero(~np.isnan(fit.model.cumulative_hazard(data.source, _last_seen(data))))
     repeated: IntArray = complete.repeat(data.count[complete].astype(np.int64))
-    subjects = data.take(repeated)
-    own = [role for role in ("count", "cause") if subjects.has(role)]
-    roles = {role: column for role, column in subjects.roles.items() if role not in own}
-    return replace(subjects, frame=subjects.frame.drop(columns=own), roles=roles, warnings=())
+    return replace(_without(data.take(repeated), "count", "region"), regions={}, warnings=())
+
+
+def _without(data: Observations, *roles: str) -> Observations:
+    own = list(filter(data.has, roles))
+    kept = {role: column for role, column in data.roles.items() if role not in own}
+    return replace(data, frame=data.frame.drop(columns=own), roles=kept)
+
+
+def _last_seen(data: Observations) -> FloatArray:
+    return np.where(data.upper < np.inf, data.upper, data.lower)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,7 +13,18 @@ from pydantic import Field
 from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError, did_you_mean, listing, name_lines
 from survpipe.core.estimates import QUANTILE_TABLE, Found, Points, table_rows
-from survpipe.core.options import QUANTILES, Interval, Level, Probabilities, Sides, Times
+from survpipe.core.options import (
+    DRAWS,
+    QUANTILES,
+    CensoringTime,
+    DrawCount,
+    Level,
+    ParametricInterval,
+    Probabilities,
+    Seed,
+    Sides,
+    Times,
+)
 from survpipe.core.result import Result, ResultWarning
 from survpipe.families import get_family
 from survpipe.fits.result import FitResult
@@ -20,6 +32,7 @@ from survpipe.inference.inference import Inference
 from survpipe.inference.sandwich import Units
 from survpipe.inference.wald import Limits
 from survpipe.likelihood.sample import sample_of
+from survpipe.models.failure_modes.calibrated import RedrawnModes
 from survpipe.models.failure_modes.fit import fit_modes
 from survpipe.models.failure_modes.likelihood import UNKNOWN
 from survpipe.models.failure_modes.model import ModesModel
@@ -33,6 +46,8 @@ from survpipe.observations.data import LEFT, RIGHT, Observations, place_of
 from survpipe.observations.labels import label_text
 from survpipe.observations.record import Accepts, Evidence, Options
 from survpipe.observations.traits import label_count
+from survpipe.resampling.calibrated import calibrated
+from survpipe.resampling.notes import idle_draws, note_calibration
 
 _MOST_MODES = 20
 _SOUNDS_MASKED = re.compile(r"\?+|unk(nown)?|masked|undetermined|unidentified|not (known|determined)", re.I)
@@ -91,6 +106,7 @@ def _behind_modes(data: Observations, result: Result) -> Iterator[Evidence]:
     joins_rows=True,
     separates_causes=True,
     check=_check,
+    idle=idle_draws,
     evidence=_behind_modes,
     extrapolates=True,
     estimates=[_mode_terms, QUANTILE_TABLE, Points("landmarks")],
@@ -104,10 +120,13 @@ def failure_modes(
     masked: _Masked = None,
     level: Level = 0.95,
     sides: Sides = "two",
-    interval: Interval = "wald",
+    interval: ParametricInterval = "wald",
     probabilities: Probabilities = QUANTILES,
     times: Times = (),
     details: _Details = True,
+    draws: DrawCount = DRAWS,
+    seed: Seed = 0,
+    censoring_time: CensoringTime = None,
 ) -> FitResult[ModesModel]:
     """A distribution for each independent failure mode, the system's life, and the gain from removing one."""
     if label_count(data, "group") > 1:
@@ -115,10 +134,12 @@ def failure_modes(
             f"{data.account.source}: failure_modes fits one population. For a fit of each group, set "
             f"`for_each: [{data.roles['group']}]`; to pool them, set `group: null`."
         )
-    limits, subjects = Limits(level, sides, interval), data.subjects
+    limits, subjects = Limits(level, sides, interval, draws, seed), data.subjects
     if data.robust:
         limits.require_wald(data.without_robust)
-    names, data = _mode_names(data, _masked_labels(masked)), _merged(data)
+    names = _mode_names(data, _masked_labels(masked))
+    # Rows that are alike may still have had different planned ends.
+    data = data if isinstance(censoring_time, str) else _merged(data)
     series, mode = _series(data, names, family), _mode_codes(data, names)
     fit, warnings = fit_modes(series, sample_of(data), mode, names)
     inference = Inference.of(fit, limits)
@@ -128,7 +149,9 @@ def failure_modes(
         warnings += units.warnings(series.size, f"If the rows are independent, set `{data.without_robust}`.")
     failed, converged = data.kind != RIGHT, bool(fit.converged[0])
     unknown = failed & (mode == UNKNOWN)
-    model = ModesModel(names, series, inference, float(data.mass @ unknown / (data.mass @ failed)))
+    masked_share = float(data.mass @ unknown / (data.mass @ failed))
+    inference = calibrated(inference, data, censoring_time, partial(RedrawnModes, masked_share=masked_share))
+    model = ModesModel(names, series, inference, masked_share)
     chances, tables = fit.likelihood.attribution(fit.estimate), Tables()
     terms = {name: model.terms.get_level_values(name).array for name in ("mode", "term")}
     tables.add("parameters", terms | model.system.terms().columns())
@@ -156,9 +179,11 @@ def failure_modes(
         "variance": "robust" if data.robust else "observed",
         **({"strata": "pooled"} if data.has("strata") else {}),
     }
-    return FitResult(
+    result = FitResult(
         summary=summary, tables=tables.frames(), warnings=warnings + _doubts(names), _model=model
     )
+    note_calibration(result, {None: inference})
+    return result
 
 
 def _masked_labels(masked: Any) -> list[str]:

@@ -62,8 +62,22 @@ class ModesModel(ParametricModel):
 
     def draw(self, rows: pd.DataFrame, window: Window, rng: np.random.Generator, size: int) -> Draws:
         """The population of a draw is its position in `modes`, or UNKNOWN where that is masked."""
-        shape, theta = (size, len(rows)), self.inference.point[0]
-        time = draw_within(self.series, theta, window, rng.random(shape))
-        log_hazards = np.array([family.log_hazard(time, own) for family, own in self.series.laws(theta)])
-        mode = (log_hazards + rng.gumbel(size=log_hazards.shape)).argmax(axis=0)
-        return Draws(time, np.where(rng.random(shape) < self.masked_share, UNKNOWN, mode))
+        theta = self.inference.point[0]
+        return draw_modes(self.series, theta, self.masked_share, window, rng, size)._replace(
+            causes=self.modes
+        )
+
+
+def draw_modes(
+    series: Series,
+    theta: FloatArray,
+    masked_share: float,
+    window: Window,
+    rng: np.random.Generator,
+    size: int,
+) -> Draws:
+    shape = size, len(window[0])
+    time = draw_within(series, theta, window, rng.random(shape))
+    log_hazards = np.array([family.log_hazard(time, own) for family, own in series.laws(theta)])
+    mode = (log_hazards + rng.gumbel(size=log_hazards.shape)).argmax(axis=0)
+    return Draws(time, np.where(rng.random(shape) < masked_share, UNKNOWN, mode))

@@ -83,7 +83,7 @@ def add_figures(tables: Tables, model: ModesModel, data: Observations, chances: 
     times = np.linspace(first, last, _GRID)
     if model.series.positive:
         times = np.union1d(times, np.geomspace(0.8 * first, 1.05 * last, _GRID))
-    drawn, theta = replace(model, inference=model.inference.with_wald()), model.inference.point[0]
+    drawn, theta = replace(model, inference=model.inference.for_band()), model.inference.point[0]
     tables.add("fitted", {"time": times, **drawn.system.survival(times).columns("survival")})
     tables.add(
         "points", probability_points(data, plotting_positions(data), Distribution(model.series, theta))
