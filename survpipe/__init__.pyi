@@ -163,7 +163,7 @@ def aft(
     ] = "weibull",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "small-sample", "bootstrap"] = "wald",
+    interval: Literal["wald", "profile", "calibrated", "small-sample", "bootstrap"] = "wald",
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
@@ -172,6 +172,7 @@ def aft(
     scale_formula: str | None = None,
     draws: int = 1999,
     seed: int = 0,
+    censoring_time: float | str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -202,12 +203,13 @@ def aft(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'small-sample', 'bootstrap'], default
-            'wald'
+    interval : Literal['wald', 'profile', 'calibrated', 'small-sample',
+            'bootstrap'], default 'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio; `small-sample` corrects Wald's limits for the degrees of freedom.
-        `bootstrap` takes percentile limits from resamples of the subjects, or
-        of the clusters.
+        ratio; `calibrated` simulates that ratio's critical value, and suits few
+        events; `small-sample` corrects Wald's limits for the degrees of
+        freedom. `bootstrap` takes percentile limits from resamples of the
+        subjects, or of the clusters.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()
         Covariate values to predict at, such as `[{age: 60, arm: b}]`.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -226,6 +228,9 @@ def aft(
         How many data sets are drawn for simulated limits.
     seed : int, default 0
         The seed of the draws. In a study each replicate adds its own.
+    censoring_time : float | str | None, default None
+        For calibrated limits: when each unit's observation was to end; a time
+        or a column.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -527,7 +532,7 @@ def cure(
     limited_failure: bool = False,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    interval: Literal["wald", "profile", "calibrated", "bootstrap"] = "wald",
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
@@ -536,6 +541,7 @@ def cure(
     diagnostics: bool | None = None,
     draws: int = 1999,
     seed: int = 0,
+    censoring_time: float | str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -569,9 +575,11 @@ def cure(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
+    interval : Literal['wald', 'profile', 'calibrated', 'bootstrap'], default
+            'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio. `bootstrap` takes percentile limits from resamples of the
+        ratio; `calibrated` simulates that ratio's critical value, and suits few
+        events. `bootstrap` takes percentile limits from resamples of the
         subjects, or of the clusters.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()
         Covariate values to predict at, such as `[{age: 60, arm: b}]`.
@@ -592,6 +600,9 @@ def cure(
         How many data sets are drawn for simulated limits.
     seed : int, default 0
         The seed of the draws. In a study each replicate adds its own.
+    censoring_time : float | str | None, default None
+        For calibrated limits: when each unit's observation was to end; a time
+        or a column.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -780,12 +791,13 @@ def failure_modes(
     masked: str | int | float | Sequence[str | int | float] | None = None,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    interval: Literal["wald", "profile", "calibrated", "bootstrap"] = "wald",
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     details: bool = True,
     draws: int = 1999,
     seed: int = 0,
+    censoring_time: float | str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -818,9 +830,11 @@ def failure_modes(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
+    interval : Literal['wald', 'profile', 'calibrated', 'bootstrap'], default
+            'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio. `bootstrap` takes percentile limits from resamples of the
+        ratio; `calibrated` simulates that ratio's critical value, and suits few
+        events. `bootstrap` takes percentile limits from resamples of the
         subjects, or of the clusters.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
         Shares failed at which quantiles are given; 0.1 is B10.
@@ -832,6 +846,9 @@ def failure_modes(
         How many data sets are drawn for simulated limits.
     seed : int, default 0
         The seed of the draws. In a study each replicate adds its own.
+    censoring_time : float | str | None, default None
+        For calibrated limits: when each unit's observation was to end; a time
+        or a column.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1104,13 +1121,14 @@ def life_test(
     interaction: bool = False,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    interval: Literal["wald", "profile", "calibrated", "bootstrap"] = "wald",
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     null_values: Mapping[str, float] | None = None,
     diagnostics: bool | None = None,
     draws: int = 1999,
     seed: int = 0,
+    censoring_time: float | str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1142,9 +1160,11 @@ def life_test(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
+    interval : Literal['wald', 'profile', 'calibrated', 'bootstrap'], default
+            'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio. `bootstrap` takes percentile limits from resamples of the
+        ratio; `calibrated` simulates that ratio's critical value, and suits few
+        events. `bootstrap` takes percentile limits from resamples of the
         subjects, or of the clusters.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
         Shares failed at which quantiles are given; 0.1 is B10.
@@ -1160,6 +1180,9 @@ def life_test(
         How many data sets are drawn for simulated limits.
     seed : int, default 0
         The seed of the draws. In a study each replicate adds its own.
+    censoring_time : float | str | None, default None
+        For calibrated limits: when each unit's observation was to end; a time
+        or a column.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -1837,7 +1860,7 @@ def parametric(
     ] = "weibull",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    interval: Literal["wald", "profile", "calibrated", "bootstrap"] = "wald",
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
     shape: float | None = None,
@@ -1877,9 +1900,11 @@ def parametric(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
+    interval : Literal['wald', 'profile', 'calibrated', 'bootstrap'], default
+            'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio. `bootstrap` takes percentile limits from resamples of the
+        ratio; `calibrated` simulates that ratio's critical value, and suits few
+        events. `bootstrap` takes percentile limits from resamples of the
         subjects, or of the clusters.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
         Shares failed at which quantiles are given; 0.1 is B10.
@@ -1899,8 +1924,8 @@ def parametric(
         The information behind errors and tests. `expected` needs a fixed
         censoring plan.
     censoring_time : float | str | None, default None
-        For expected information: when each unit's observation was to end; a
-        time or a column.
+        For expected information and calibrated limits: when each unit's
+        observation was to end; a time or a column.
     details : bool, default True
         Whether to add the mean life and the tables behind the figures.
     draws : int, default 1999
@@ -1943,7 +1968,7 @@ def parametric_ph(
     family: Literal["weibull", "exponential", "gompertz"] = "weibull",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    interval: Literal["wald", "profile", "calibrated", "bootstrap"] = "wald",
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
@@ -1951,6 +1976,7 @@ def parametric_ph(
     diagnostics: bool | None = None,
     draws: int = 1999,
     seed: int = 0,
+    censoring_time: float | str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -1978,9 +2004,11 @@ def parametric_ph(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
+    interval : Literal['wald', 'profile', 'calibrated', 'bootstrap'], default
+            'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio. `bootstrap` takes percentile limits from resamples of the
+        ratio; `calibrated` simulates that ratio's critical value, and suits few
+        events. `bootstrap` takes percentile limits from resamples of the
         subjects, or of the clusters.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()
         Covariate values to predict at, such as `[{age: 60, arm: b}]`.
@@ -1998,6 +2026,9 @@ def parametric_ph(
         How many data sets are drawn for simulated limits.
     seed : int, default 0
         The seed of the draws. In a study each replicate adds its own.
+    censoring_time : float | str | None, default None
+        For calibrated limits: when each unit's observation was to end; a time
+        or a column.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -2068,7 +2099,7 @@ def pla(
     membership_formula: str | None = None,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    interval: Literal["wald", "profile", "calibrated", "bootstrap"] = "wald",
     null_values: Mapping[str, float | Mapping[str, float]] | Any | None = None,
     same_law: Sequence[str] | Any | None = None,
     times: _Floats = (),
@@ -2076,6 +2107,7 @@ def pla(
     details: bool = True,
     draws: int = 1999,
     seed: int = 0,
+    censoring_time: float | str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -2113,9 +2145,11 @@ def pla(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
+    interval : Literal['wald', 'profile', 'calibrated', 'bootstrap'], default
+            'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio. `bootstrap` takes percentile limits from resamples of the
+        ratio; `calibrated` simulates that ratio's critical value, and suits few
+        events. `bootstrap` takes percentile limits from resamples of the
         subjects, or of the clusters.
     null_values : Mapping[str, float | Mapping[str, float]] | None, default None
         Values to test together, by population, such as `{early: {shape: 1,
@@ -2135,6 +2169,9 @@ def pla(
         How many data sets are drawn for simulated limits.
     seed : int, default 0
         The seed of the draws. In a study each replicate adds its own.
+    censoring_time : float | str | None, default None
+        For calibrated limits: when each unit's observation was to end; a time
+        or a column.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.
@@ -2252,7 +2289,7 @@ def spline(
     link: Literal["hazard", "odds", "normal"] = "hazard",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
-    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    interval: Literal["wald", "profile", "calibrated", "bootstrap"] = "wald",
     predict: Sequence[Mapping[str, bool | int | float | str]] = (),
     probabilities: _Floats = (0.1, 0.25, 0.5, 0.75, 0.9),
     times: _Floats = (),
@@ -2261,6 +2298,7 @@ def spline(
     diagnostics: bool | None = None,
     draws: int = 1999,
     seed: int = 0,
+    censoring_time: float | str | None = None,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -2292,9 +2330,11 @@ def spline(
     sides : Literal['two', 'lower', 'upper'], default 'two'
         `lower` or `upper` gives that limit alone, with all of 1 - level beyond
         it.
-    interval : Literal['wald', 'profile', 'bootstrap'], default 'wald'
+    interval : Literal['wald', 'profile', 'calibrated', 'bootstrap'], default
+            'wald'
         `wald` uses the observed information; `profile` inverts the likelihood
-        ratio. `bootstrap` takes percentile limits from resamples of the
+        ratio; `calibrated` simulates that ratio's critical value, and suits few
+        events. `bootstrap` takes percentile limits from resamples of the
         subjects, or of the clusters.
     predict : Sequence[Mapping[str, bool | int | float | str]], default ()
         Covariate values to predict at, such as `[{age: 60, arm: b}]`.
@@ -2315,6 +2355,9 @@ def spline(
         How many data sets are drawn for simulated limits.
     seed : int, default 0
         The seed of the draws. In a study each replicate adds its own.
+    censoring_time : float | str | None, default None
+        For calibrated limits: when each unit's observation was to end; a time
+        or a column.
     group : str | Sequence[str] | None, default None
         A column, or several, in place of the dataset's; null turns the role
         off.

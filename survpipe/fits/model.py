@@ -23,8 +23,6 @@ class Draws(NamedTuple):
 
     time: FloatArray
     population: IntArray | None = None
-    causes: Sequence[str] = ()
-    """If there are any, `population` is the position of each failure's cause, or -1 where that is masked."""
 
 
 class Model(ABC):
@@ -37,6 +35,11 @@ class Model(ABC):
     """Whether it allows for competing events. Its hazard is then that of the cumulative incidence, and the
     survival in `survival_sums` is one minus the incidence.
     """
+
+    @property
+    def causes(self) -> Sequence[str]:
+        """If there are any, a draw's population is the position of its cause, or -1 where that is masked."""
+        return ()
 
     @abstractmethod
     def covariance(self) -> pd.DataFrame:

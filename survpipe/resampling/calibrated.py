@@ -55,6 +55,9 @@ class Redrawn(Calibration):
     """Like `censoring`, one for each problem."""
     draws: int
     several_peaks: ClassVar[bool] = False
+    """Whether a restricted maximum is sought from the estimate as well as from the truth."""
+    labels_causes: ClassVar[bool] = False
+    """Whether the population of a draw is its cause of failure."""
 
     @abstractmethod
     def lifetimes(self, problem: int, rng: np.random.Generator, size: int) -> Draws:
@@ -99,7 +102,7 @@ class Redrawn(Calibration):
             draws = self.lifetimes(problem, rng, size)
             seen.append(censoring.apply(draws.time, rng))
             if draws.population is not None:
-                labels.append(censoring.shown(draws, *seen[-1], rng))
+                labels.append(censoring.shown(draws.population, *seen[-1], rng, self.labels_causes))
         lower, upper = np.concatenate(seen, axis=1)
         parent, rows = np.arange(len(streams)).repeat(size), self.censoring[0].rows
         batch = Batch(parent, Sample(lower, upper), rows[None], np.concatenate(labels) if labels else None)

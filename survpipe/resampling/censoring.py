@@ -11,7 +11,7 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.core.numerics import quietly
 from survpipe.core.state import stored_as
-from survpipe.fits.model import Draws, Window
+from survpipe.fits.model import Window
 from survpipe.likelihood.sample import Sample, sample_of
 from survpipe.nonparametric.lifetimes import Lifetimes
 from survpipe.nonparametric.risk_sets import tabulate
@@ -109,18 +109,24 @@ class Censoring:
         inside = (starts[region] < upper) & (upper <= stops[region])
         return np.where(inside, starts[region], lower), np.where(inside, stops[region], upper)
 
-    def shown(self, draws: Draws, lower: FloatArray, upper: FloatArray, rng: np.random.Generator) -> IntArray:
+    def shown(
+        self,
+        population: IntArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        rng: np.random.Generator,
+        causes: bool,
+    ) -> IntArray:
         """-1 for a hidden population. A censored row shows its own as often as those of its kind did."""
-        assert draws.population is not None
-        if draws.causes:
-            return np.where(upper < np.inf, draws.population, -1)
+        if causes:
+            return np.where(upper < np.inf, population, -1)
         chance = (lower == upper).astype(np.float64)
         own, drawn = self.sample.upper == np.inf, upper == np.inf
         for kind, like in ((own, drawn), (self._bracketed, ~drawn & (lower < upper))):
             if self.labelled is not None and kind.any():
                 chance[like] = np.average(self.labelled[kind], weights=self._count[kind])
         uniforms = rng.random(chance.shape) if (chance % 1).any() else 0.5
-        return np.where(uniforms < chance, draws.population, -1)
+        return np.where(uniforms < chance, population, -1)
 
     @cached_property
     def _count(self) -> IntArray:

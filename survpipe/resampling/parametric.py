@@ -57,13 +57,14 @@ def draw_like(fit: FitResult, data: Observations, rng: np.random.Generator, size
     # Rows with the same covariates have the same hazard, but for rounding.
     cell = cells_of(hazard.astype(np.float32).astype(np.float64))
     censoring = Censoring.of(template, cell, fit.options.get("censoring_time"))
-    draws = fit.model.draw(template.source, censoring.window, rng, size)
-    lower, upper = censoring.apply(draws.time, rng)
-    shown = None if draws.population is None else censoring.shown(draws, lower, upper, rng)
-    if not draws.causes:
-        template = _without(template, "cause")
-    seen = (lower, upper, template.entry, draws.population, {})
-    return Drawn(*seen, template, shown, draws.causes, streams=rng.integers(2**52, size=size))
+    (time, population), causes = (
+        fit.model.draw(template.source, censoring.window, rng, size),
+        fit.model.causes,
+    )
+    lower, upper = censoring.apply(time, rng)
+    shown = None if population is None else censoring.shown(population, lower, upper, rng, bool(causes))
+    template, streams = template if causes else _without(template, "cause"), rng.integers(2**52, size=size)
+    return Drawn(lower, upper, template.entry, population, {}, template, shown, causes, streams=streams)
 
 
 def refit(fit: FitResult, drawn: Drawn) -> FloatArray:

@@ -18,11 +18,11 @@ from survpipe.resampling.calibrated import Batch, Redrawn
 class RedrawnModes(Redrawn):
     fit: Fit[SeriesLikelihood]
     masked_share: float
+    labels_causes = True
 
     def lifetimes(self, problem: int, rng: np.random.Generator, size: int) -> Draws:
         series, theta = self.fit.likelihood.series, self.fit.stopped_at[problem]
-        draws = draw_modes(series, theta, self.masked_share, self.censoring[problem].window, rng, size)
-        return draws._replace(causes=[family.name for family in series.families])
+        return draw_modes(series, theta, self.masked_share, self.censoring[problem].window, rng, size)
 
     def refit(self, batch: Batch) -> Fit[SeriesLikelihood]:
         own = self.fit.likelihood

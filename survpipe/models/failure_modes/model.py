@@ -32,6 +32,10 @@ class ModesModel(ParametricModel):
         return self.inference
 
     @property
+    def causes(self) -> list[str]:
+        return self.modes
+
+    @property
     def system(self) -> Laws:
         return Laws(self.inference, self.series)
 
@@ -62,10 +66,7 @@ class ModesModel(ParametricModel):
 
     def draw(self, rows: pd.DataFrame, window: Window, rng: np.random.Generator, size: int) -> Draws:
         """The population of a draw is its position in `modes`, or UNKNOWN where that is masked."""
-        theta = self.inference.point[0]
-        return draw_modes(self.series, theta, self.masked_share, window, rng, size)._replace(
-            causes=self.modes
-        )
+        return draw_modes(self.series, self.inference.point[0], self.masked_share, window, rng, size)
 
 
 def draw_modes(

@@ -20,6 +20,7 @@ from survpipe.models.regression.hypotheses import CoefficientTests, second_term_
 from survpipe.models.regression.predictions import quantiles_at, survival_at, time_grid
 from survpipe.models.regression.residuals import Residuals
 from survpipe.models.regression.result import RegressionResult
+from survpipe.resampling.notes import note_calibration
 
 # Beyond these sizes the diagnostics cost several times the fit, so they wait to be asked for.
 _DIAGNOSED_ROWS = 50_000
@@ -83,6 +84,7 @@ def report_regression(
         ],
         _model=model,
     )
+    note_calibration(result, {None: model.inference})
     add_spline_effects(result, model.design, model.inference.limits)
     return result
 
@@ -137,7 +139,7 @@ def _prediction_tables(
     tables = {"quantiles": quantiles_at(model, rows, probabilities)}
     if len(times):
         tables["survival"] = survival_at(model, rows, times)
-    tables["fitted"] = survival_at(model.with_wald(), rows, grid)
+    tables["fitted"] = survival_at(model.for_band(), rows, grid)
     labels = pd.array(describe_rows(rows), dtype="str")
     for table in tables.values():
         table.insert(1, "profile", labels[table["row"].to_numpy() - 1])

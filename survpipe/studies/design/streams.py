@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray
+from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.studies.design.settings import Design
 
 _WORDS_PER_COUNT = 4
@@ -36,6 +36,10 @@ class Streams:
     def generator(self, replicate: int, purpose: str = "estimator") -> np.random.Generator:
         """For code that draws its own random numbers."""
         return np.random.Generator(np.random.Philox(key=self._key(f"{purpose} {replicate}")))
+
+    def seeds(self, start: int, stop: int) -> IntArray:
+        """For the replicates' simulated limits."""
+        return (self.uniforms("draws", start, stop, 1)[:, 0] * 2**52).astype(np.int64)
 
     def _key(self, purpose: str) -> int:
         return int.from_bytes(hashlib.sha256(f"{self._identity} {purpose}".encode()).digest()[:16], "little")

@@ -23,7 +23,7 @@ from survpipe.observations.analysis import (
 from survpipe.observations.data import Observations
 from survpipe.observations.given_fit import MODEL
 from survpipe.observations.record import Record
-from survpipe.observations.replicates import BatchedFit
+from survpipe.observations.replicates import BatchedFit, draws_its_limits
 from survpipe.studies.design.sampler import Sampler
 from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.settings import StudyAnalysis
@@ -83,7 +83,9 @@ class Analysis:
     def seconds(self) -> float:
         sampler, record = self.sampler, self.record
         fixed, each = record.batched.cost if self.batched and record.batched else record.cost
-        effort = 5 if self.checked.get("interval") == "profile" else 1
+        effort: float = 5 if self.checked.get("interval") == "profile" else 1
+        if self.settings.method and draws_its_limits(self.checked):
+            effort *= self.checked["draws"]
         effort *= len(self.schedule.cutoffs) if self.schedule else 1
         return effort * (fixed + each * sampler.size * (1 + sampler.covariates / 8))
 
@@ -100,6 +102,9 @@ class Analysis:
         options = self.options
         if self.settings.function and "rng" in inspect.signature(self.call).parameters:
             options = {**options, "rng": Streams(seed, self.sampler.design).generator(replicate)}
+        if self.settings.method and draws_its_limits(self.checked):
+            own = Streams(seed, self.sampler.design).seeds(replicate, replicate + 1)
+            options = {**options, "seed": self.checked["seed"] + int(own[0])}
         if self.given:
             options = {**options, MODEL: self.given.run(data, seed, replicate)}
         return as_result(self.call(data, **options))

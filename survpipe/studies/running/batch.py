@@ -1,6 +1,7 @@
 """Running a range of a scenario's replicates."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +13,12 @@ from survpipe.core.estimates import NUMBERS, Term
 from survpipe.core.result import Result
 from survpipe.formulas.design import build_design
 from survpipe.observations.data import Observations
-from survpipe.observations.replicates import BatchedFit
+from survpipe.observations.replicates import BatchedFit, draws_its_limits
 from survpipe.studies.design.sampler import Draws, Sampler
 from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.scenarios import Scenario
 from survpipe.studies.design.settings import MAX_REPLICATES
+from survpipe.studies.design.streams import Streams
 from survpipe.studies.running.analyses import Analysis, prepare
 from survpipe.studies.running.estimates import NO_ESTIMATE, NO_TERM, SCHEMA, Rows, Verdict, has_estimate
 from survpipe.studies.running.one_sided import one_sided
@@ -64,10 +66,14 @@ def _chunks(sampler: Sampler, seed: int, start: int, stop: int) -> Iterator[tupl
 
     Chunks start at fixed multiples, so not even rounding can depend on where a batch starts.
     """
-    size = max(_CHUNK_VALUES // sampler.size, 1)
+    size = _chunk_size(sampler)
     for first in range(start - start % size, stop, size) if start < stop else ():
         wanted = np.arange(max(start - first, 0), min(stop - first, size))
         yield first, sampler.draw(seed, first, first + size), wanted
+
+
+def _chunk_size(sampler: Sampler) -> int:
+    return max(_CHUNK_VALUES // sampler.size, 1)
 
 
 class _Runner:
@@ -87,7 +93,7 @@ class _Runner:
     def _fits(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
         """The batched form takes the sound fits. The others go to the public function for its diagnosis."""
         if batched := self.analysis.batched:
-            done, numbers = _fit_blocks(batched, chunk, wanted)
+            done, numbers = _fit_blocks(batched, chunk, wanted, self._streams(first))
             width = len(batched.terms)
             yield Rows(
                 replicate=np.repeat(first + done, width),
@@ -102,6 +108,13 @@ class _Runner:
             yield _stacked(
                 (first + position, self._rows(chunk, first, position)) for position in wanted.tolist()
             )
+
+    def _streams(self, first: int) -> IntArray | None:
+        """Of each replicate of a chunk, if the analysis draws."""
+        sampler = self.analysis.sampler
+        if not draws_its_limits(self.analysis.checked):
+            return None
+        return Streams(self.seed, sampler.design).seeds(first, first + _chunk_size(sampler))
 
     def result(self, chunk: Draws, first: int, position: int) -> Result | str:
         if chunk.overflowed(position):
@@ -157,12 +170,15 @@ class _Runner:
         return [NO_TERM]
 
 
-def _fit_blocks(batched: BatchedFit, chunk: Draws, wanted: IntArray) -> tuple[IntArray, FloatArray]:
+def _fit_blocks(
+    batched: BatchedFit, chunk: Draws, wanted: IntArray, streams: IntArray | None
+) -> tuple[IntArray, FloatArray]:
     """The positions of the sound fits, and the numbers of each one's terms."""
     done, found = [wanted[:0]], [np.empty((0, len(NUMBERS)))]
     for positions, replicates in chunk.blocks(batched.padded):
         if (own := np.flatnonzero(np.isin(positions, wanted, kind="table"))).size:
-            numbers, sound = batched.fit(replicates, own)
+            seeded = replicates if streams is None else replace(replicates, streams=streams[positions])
+            numbers, sound = batched.fit(seeded, own)
             done.append(positions[own[sound]])
             found.append(numbers[sound].reshape(-1, len(NUMBERS)))
     return np.concatenate(done), np.concatenate(found)
