@@ -61,8 +61,8 @@ class Maxima:
         (terms, values, difference), peak = self._compared, self.rivals.argmax()
         far = np.abs(difference[peak]) > normal_point(self.model.inference.limits.level)
         apart = [
-            f"the {terms[n][1]} of {self.model.names[terms[n][0]]!r} is {values[peak, n]:.3g} and not "
-            f"{values[0, n]:.3g}"
+            f"the {terms[n][1]} of {self.model.names[terms[n][0]]!r} is {values[peak, n]:.4g} and not "
+            f"{values[0, n]:.4g}"
             for n in np.argsort(-np.abs(difference[peak]), kind="stable")
             if far[n]
         ]

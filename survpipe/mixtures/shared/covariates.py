@@ -43,6 +43,7 @@ class Predictor:
     columns: list[str]
     scaling: Scaling
     references: dict[str, str]
+    typical: dict[str, Any]
 
     @property
     def kept(self) -> list[str]:
@@ -165,6 +166,5 @@ def _predictor(design: Design | None) -> Predictor | None:
         raise InputError(
             "A mixture's formula cannot have an offset. Make it an ordinary term, or leave it out."
         )
-    return Predictor(
-        design.recipe, design.columns, measure_columns(design.matrix, design.data.count), design.references
-    )
+    scaling = measure_columns(design.matrix, design.data.count)
+    return Predictor(design.recipe, design.columns, scaling, design.references, design.typical())

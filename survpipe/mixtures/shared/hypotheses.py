@@ -79,7 +79,7 @@ def _of_one_law(mixture: Mixture, names: Sequence[str]) -> Hypothesis:
         raise InputError(f"`same_law` needs populations of one family, and has {listing(sorted(families))}.")
     first, *others = (np.eye(parameters.width)[parameters.blocks[i]] for i in chosen)
     matrix, named = np.vstack([own - first for own in others]), [mixture.names[i] for i in chosen]
-    return Hypothesis(f"{listing(named, len(named))} have one law", matrix, np.zeros(len(matrix)))
+    return Hypothesis(f"{' and '.join(named)} have one law", matrix, np.zeros(len(matrix)))
 
 
 def read_hypothesis(mixture: Mixture, null_values: Mapping[str, Any]) -> Hypothesis:

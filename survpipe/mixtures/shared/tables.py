@@ -14,6 +14,7 @@ from survpipe.inference.tables import coefficient_table
 from survpipe.inference.wald import Estimates
 from survpipe.likelihood.solve import Fit
 from survpipe.mixtures.shared.coefficients import location_coefficients, membership_coefficients
+from survpipe.mixtures.shared.effects import effect_tables
 from survpipe.mixtures.shared.model import MixtureModel
 from survpipe.mixtures.shared.parameters import PROPORTION, Parameters
 from survpipe.mixtures.shared.problem import pieces_of, weight_of
@@ -111,6 +112,15 @@ def curve_table(model: MixtureModel, times: FloatArray, rows: pd.DataFrame | Non
     )
 
 
+def landmark_table(model: MixtureModel, times: Sequence[float]) -> pd.DataFrame:
+    """With limits, where the option `predict` says for whom."""
+    points, rows = np.array(times, dtype=np.float64), profiles_of(model)
+    table = curve_table(model, points)
+    if rows is None:
+        return table
+    return table.join(model.survival(rows, points)[["std_error", "lower", "upper"]])
+
+
 def covariance_table(mixture: Mixture, model: MixtureModel, apart: bool = False) -> pd.DataFrame:
     """Of populations that were fitted `apart`, only pairs of one's own terms are listed."""
     terms = [term for term in model.parameters.defining_terms if not (apart and term[1] == PROPORTION)]
@@ -148,6 +158,7 @@ def figure_tables(mixture: Mixture, model: MixtureModel, **beside: MixtureModel)
         "mixture": frame(time=times, survival=_mixture_curve(mixture, model, times), **others),
         "nonparametric": _nonparametric(mixture),
         "labelled": _labelled(mixture),
+        **(effect_tables(mixture, model) if model.covariates else {}),
     }
 
 

@@ -33,7 +33,7 @@ _ASSIGNED = {
     "Assigned, left-censored": "<",
     "Assigned, middle of its interval": "D",
 }
-_HOLLOW: dict[str, Any] = {
+HOLLOW: dict[str, Any] = {
     "markerfacecolor": "white",
     "markersize": 4.5,
     "markeredgewidth": 0.9,
@@ -67,8 +67,8 @@ def draw_assignment(
         shape = np.select([np.isinf(rows["upper"]), np.isinf(rows["lower"])], [0, 1], 2)
         for position, (name, marker) in enumerate(_ASSIGNED.items()):
             if (chosen := shape == position).any():
-                _mark(ax, places(rows[chosen]), lane - 0.15, colour(lane), {**_HOLLOW, "marker": marker})
-                entries[name] = Line2D([], [], color=INK, marker=marker, **_HOLLOW)
+                _mark(ax, places(rows[chosen]), lane - 0.15, colour(lane), {**HOLLOW, "marker": marker})
+                entries[name] = Line2D([], [], color=INK, marker=marker, **HOLLOW)
         if assignment.head(1000).groupby(["lower", "upper"]).ngroups <= _FEW_REGIONS:
             # Rows that share a region lie on one another.
             for place, count in rows["count"].groupby(places(rows)).sum().head(_FEW_REGIONS).items():

@@ -15,12 +15,19 @@ from survpipe.reports.sections.common import (
     curve_chart,
     curves_by,
     left_off,
+    share,
+    split,
 )
+from survpipe.reports.sections.mixtures.covariates import has_covariates
 from survpipe.reports.sections.profiles import profile_chart
+from survpipe.reports.vocabulary import labelled_settings
 from survpipe.reports.wording import (
+    ci,
     parameter_name,
     time_label,
 )
+
+_MOST_PROFILES = 6
 
 
 def assignment_chart(result: Result) -> Chart | None:
@@ -53,9 +60,7 @@ def membership_chart(result: Result) -> Chart | None:
         membership=membership,
         x_label=time_label(result.unit),
     )
-    caption = (
-        "The probable population of each unlabelled row, at its censoring time or the middle of its interval."
-    )
+    caption = "The probable population of each unlabelled row, at its time or the middle of its interval."
     return Chart("membership", caption, {"": draw}, height=2.3)
 
 
@@ -70,21 +75,50 @@ def population_curves(result: Result) -> Iterator[Block | None]:
             "Probability",
         ),
     ):
-        curves = curves_by(result, fitted, value, "population")
         scale: Scale = "survival" if value == "survival" else "share"
-        yield curve_chart(
-            name, caption + left_off(fitted, "population", "populations"), curves, result, y_label, scale
-        )
+        caption += _where(result) + left_off(fitted, "population", "populations")
+        charts = {
+            labelled_settings(profile): curve_chart(
+                name, caption, curves_by(result, rows, value, "population"), result, y_label, scale
+            )
+            for profile, rows in split(fitted, "profile", _MOST_PROFILES).items()
+        }
+        if len(charts) > 1:
+            panels = {title: chart.panels[""] for title, chart in charts.items() if chart}
+            yield (
+                Chart(
+                    name, caption + left_off(fitted, "profile", "sets of covariates", _MOST_PROFILES), panels
+                )
+                if panels
+                else None
+            )
+        else:
+            yield from charts.values()
+    survival = {"Survival": column("survival", numbers.percent)}
+    if "std_error" in result.tables.get("landmarks", ()):
+        survival = {f"Survival ({ci(result)})": share(result, "survival")}
     yield tabulate(
-        "Estimates at chosen times.",
+        "Estimates at chosen times." + ("" if result.options.get("predict") else _where(result)),
         result.tables.get("landmarks"),
-        {"Population": "population", time_label(result.unit): column("time", numbers.observed)},
         {
-            "Survival": column("survival", numbers.percent),
+            "Covariates": "profile",
+            "Population": "population",
+            time_label(result.unit): column("time", numbers.observed),
+        },
+        {
+            **survival,
             "Share of those surviving": column("probability", numbers.percent),
         },
         source="landmarks",
     )
+
+
+def _where(result: Result) -> str:
+    """The covariates of the curves, unless their panels name them."""
+    profiles = list(split(result.tables.get("fitted"), "profile"))
+    if not has_covariates(result) or len(profiles) > 1:
+        return ""
+    return f" At {labelled_settings(''.join(profiles)) or 'the mean of the covariates'}."
 
 
 def mixture_chart(result: Result) -> Chart | None:
@@ -106,6 +140,8 @@ def mixture_chart(result: Result) -> Chart | None:
             "The fitted mixture against the nonparametric estimate for all rows together, which it should "
             "follow."
         )
+    if has_covariates(result):
+        caption += " The mixture is averaged over the rows’ covariates."
     return curve_chart("mixture", caption, curves, result, "Survival", "survival")
 
 

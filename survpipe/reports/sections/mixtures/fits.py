@@ -1,5 +1,10 @@
 """The sections of `pla` and `lvpla`."""
 
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
 from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
@@ -17,6 +22,13 @@ from survpipe.reports.sections.mixtures.charts import (
     population_curves,
     population_profiles,
 )
+from survpipe.reports.sections.mixtures.covariates import (
+    covariate_blocks,
+    covariate_clauses,
+    covariate_findings,
+    has_covariates,
+    term_words,
+)
 from survpipe.reports.sections.models.fitted import (
     hypothesis_table,
     parameter_table,
@@ -26,7 +38,6 @@ from survpipe.reports.wording import (
     family_name,
     in_words,
     interval_method,
-    parameter_name,
     stated,
     subjects,
 )
@@ -37,6 +48,12 @@ _ADVICE = (
     "differ in size or random censoring is heavy. Base estimates and limits on PLA, and use LVPLA to see "
     "the likeliest assignment. Under heavy censoring at one fixed time, PLA’s Wald limits also cover less "
     "often than they claim."
+)
+_MOST_MAXIMA = 4
+_NOT_MODES = (
+    "A mixture takes each subject to belong to one population from the start, and to be safe from the "
+    "others. That is not a set of competing failure modes, where every subject is exposed to all of them and "
+    "the first to strike is recorded. If the labels are such modes, use the method “failure_modes”."
 )
 _SEARCHES = {
     "enumeration": "The optimum was found by enumeration",
@@ -61,10 +78,13 @@ def pla_section(result: Result) -> Section:
         )
     return Section(
         "Mixture by PLA",
-        findings=_proportions(result),
+        findings=[*_proportions(result), *_rival_finding(result), *covariate_findings(result)],
         results=[
+            Note(_NOT_MODES, advice=True),
             fit,
+            *covariate_blocks(result),
             _parameters(result),
+            _maxima(result),
             hypothesis_table(result),
             *population_curves(result),
             membership_chart(result),
@@ -86,7 +106,9 @@ def lvpla_section(result: Result) -> Section:
         findings=_assignment_finding(result) if found else [],
         results=[
             Note(_ADVICE, advice=True),
+            Note(_NOT_MODES, advice=True),
             Note(f"{_unlabelled(result)} {_certificate(result)}") if found else None,
+            *covariate_blocks(result),
             _comparison(result) or _parameters(result),
             hypothesis_table(result),
             assignment_chart(result),
@@ -109,15 +131,21 @@ def _model(result: Result) -> str:
     families = {population: family_name(name) for population, name in result.summary["families"].items()}
     laws = in_words([f"{name} for “{population}”" for population, name in families.items()])
     laws = f"each {next(iter(families.values()))}" if len(set(families.values())) == 1 else laws
-    return f"The data were taken to come from {len(families)} populations, {laws}."
+    return f"The data were taken to come from {len(families)} populations, {laws}.{covariate_clauses(result)}"
 
 
 def _unlabelled(result: Result) -> str:
     summary = result.summary
-    return (
+    text = (
         f"The population is unknown for {numbers.whole(summary['unlabelled'])} of "
         f"{subjects(result, summary['n'])}."
     )
+    if exact := summary.get("unlabelled_exact"):
+        text += (
+            f" That includes {numbers.whole(exact)} with an exact time. Whether such a row lost its label is "
+            "taken to be unrelated to its population."
+        )
+    return text
 
 
 def _proportions(result: Result) -> list[str]:
@@ -127,7 +155,46 @@ def _proportions(result: Result) -> list[str]:
         f"{stated(result, row['estimate'], row['lower'], row['upper'], '%')} for “{row['population']}”"
         for row in rows
     ]
-    return [f"The estimated proportion was {in_words(shares, MOST_NAMED)}."] if rows else []
+    where = " at the mean of the covariates" if "membership_coefficients" in result.tables else ""
+    return [f"The estimated proportion{where} was {in_words(shares, MOST_NAMED)}."] if rows else []
+
+
+def _rival_finding(result: Result) -> list[str]:
+    maxima = result.tables.get("maxima")
+    if maxima is None or not maxima["rival"].any():
+        return []
+    rival = maxima[maxima["rank"] == maxima["rank"][maxima["rival"]].min()].reset_index()
+    position = rival["difference"].abs().idxmax()
+    row, best = rival.loc[position], maxima.iloc[position]
+    return [
+        f"The data do not rule out a second maximum, {numbers.number(best['loglik'] - row['loglik'], 2)} "
+        f"lower in log-likelihood. There the {term_words(result, row['term'])} of “{row['population']}” "
+        f"is {numbers.number(row['estimate'])} and not {numbers.number(best['estimate'])}."
+    ]
+
+
+def _maxima(result: Result) -> Table | None:
+    """Side by side, the highest few and above all those that the data do not rule out."""
+    if (maxima := result.tables.get("maxima")) is None:
+        return None
+    heads = maxima.drop_duplicates("rank")
+    order = np.argsort(~(heads["rival"] | (heads["rank"] == 1)).to_numpy(), kind="stable")
+    heads = heads.iloc[np.sort(order[:_MOST_MAXIMA])]
+    wide, values = maxima[maxima["rank"] == 1][["population", "term"]], {}
+    for rank, loglik, rival in heads[["rank", "loglik", "rival"]].itertuples(index=False):
+        wide = wide.assign(**{f"at_{rank}": maxima["estimate"][maxima["rank"] == rank].to_numpy()})
+        drop = numbers.number(maxima["loglik"].iloc[0] - loglik, 2)
+        header = "Highest" if rank == 1 else f"No. {rank}, {drop} lower{'*' * rival}"
+        values[header] = column(f"at_{rank}", numbers.number)
+    return tabulate(
+        "The estimates at each maximum, with how much lower its log-likelihood is.",
+        wide,
+        {"Population": "population", "Parameter": column("term", partial(term_words, result))},
+        values,
+        source="maxima",
+        note="* Not ruled out by the likelihood ratio, and materially different."
+        * bool(heads["rival"].any()),
+    )
 
 
 def _assignment_finding(result: Result) -> list[str]:
@@ -152,7 +219,7 @@ def _assignment_finding(result: Result) -> list[str]:
         row = comparison.loc[comparison["difference"].abs().idxmax()]
         findings.append(
             f"LVPLA and PLA differ most, by {numbers.fixed(abs(row['difference']), 1)} standard errors, in "
-            f"the {parameter_name(row['term'])} of “{row['population']}”: {numbers.number(row['lvpla'])} "
+            f"the {term_words(result, row['term'])} of “{row['population']}”: {numbers.number(row['lvpla'])} "
             f"against {numbers.number(row['pla'])}."
         )
     return [*findings, "LVPLA can be biased, so prefer PLA’s estimates."]
@@ -175,20 +242,20 @@ def _certificate(result: Result) -> str:
 
 
 def _parameters(result: Result) -> Table | None:
-    return parameter_table(
-        result, result.tables["parameters"], "The populations.", {"Population": "population"}
-    )
+    caption = "The populations" + (", at the mean of the covariates." if has_covariates(result) else ".")
+    return parameter_table(result, result.tables["parameters"], caption, {"Population": "population"})
 
 
 def _comparison(result: Result) -> Table | None:
     comparison = result.tables.get("comparison")
     if comparison is None or comparison.empty:
         return None
-    both = result.tables["parameters"].merge(comparison, on=["population", "term"], how="left")
+    own = pd.concat([result.tables.get("coefficients"), result.tables["parameters"]])
+    both = comparison.merge(own.drop_duplicates(["population", "term"]), on=["population", "term"])
     return tabulate(
         "The populations by LVPLA, and by PLA.",
         both,
-        {"Population": "population", "Parameter": column("term", parameter_name)},
+        {"Population": "population", "Parameter": column("term", partial(term_words, result))},
         {
             f"LVPLA ({ci(result)})": estimate(result, "estimate"),
             f"PLA ({ci(result)})": estimate(result, "pla", "pla_"),
