@@ -7,6 +7,8 @@ import survpipe
 from tests.support import dataset
 
 COLUMNS = {"lower": "lower", "upper": "upper", "population": "population"}
+BOTH = {"family": "normal", "formula": "x + arm", "membership_formula": "z"}
+ROWS = pd.DataFrame({"x": [49.0, 52.0], "arm": ["old", "new"], "z": [0.5, -1.0]})
 
 
 def load(frame, **keys):
@@ -47,6 +49,20 @@ def censored_normals(seed, size, shares=(0.5, 0.5), censor=None):
     return pd.DataFrame(
         {"lower": np.minimum(value, limit), "upper": np.where(exact, value, np.nan), "population": labels}
     )
+
+
+def regressions(seed=0, size=240, k=2, nameless=0.1, entry=False):
+    rng = np.random.default_rng(seed)
+    x, z, old = rng.normal(50, 2, size), rng.normal(size=size), rng.random(size) < 0.5
+    population = (np.outer(z, [0, 1, -0.5][:k]) + rng.gumbel(size=(size, k))).argmax(axis=1)
+    value = population + np.array([0.3, -0.2, 0.1])[population] * (x - 50) + old / 2 + rng.normal(size=size)
+    limit = rng.normal(2, 1.5, size)
+    exact = value <= limit
+    frame = pd.DataFrame({"lower": np.minimum(value, limit), "upper": np.where(exact, value, np.nan)})
+    shown = exact & (rng.random(size) > nameless)
+    frame["population"] = np.where(shown, np.array(list("abc"))[population], None)
+    frame = frame.assign(x=x, z=z, arm=np.where(old, "old", "new"))
+    return frame.assign(entry=rng.uniform(-3, 0, size)).query("entry < lower") if entry else frame
 
 
 def estimates(result, column="estimate"):

@@ -20,6 +20,8 @@ from survpipe.studies.design.scenarios import scenarios
 from survpipe.studies.design.settings import StudySettings
 from survpipe.studies.performance.tables import summarise
 from survpipe.studies.running.batch import run_batch
+from tests.mixtures.examples import BOTH, ROWS, regressions
+from tests.mixtures.examples import load as load_mixture
 from tests.support import dataset
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "$x_1$", "_x"]
@@ -140,6 +142,12 @@ def _plans():
         "causes": (
             lambda: survpipe.load(marrow, columns={"time": "t2", "status": "cause"}, event_values=[1, 2]),
             {"aalen_johansen": {}},
+        ),
+        "mixed_regressions": (
+            lambda: load_mixture(regressions(size=80, nameless=0)),
+            {
+                "pla": {**BOTH, "predict": ROWS.to_dict("records"), "times": [1]},
+            },
         ),
         "mixture": (
             lambda: load_simulated(simulated(AWKWARD[2:], 30), population="arm"),

@@ -23,7 +23,7 @@ from survpipe.mixtures.pla.analysis import failure_warning
 from survpipe.mixtures.pla.likelihood import FullFit
 from survpipe.mixtures.shared import tables
 from survpipe.mixtures.shared.batched import batched_mixture
-from survpipe.mixtures.shared.covariates import LocationFormula
+from survpipe.mixtures.shared.covariates import LocationFormula, formula_columns
 from survpipe.mixtures.shared.estimates import ESTIMATES
 from survpipe.mixtures.shared.hypotheses import NullValues, read_hypothesis
 from survpipe.mixtures.shared.model import MixtureModel
@@ -104,6 +104,12 @@ def _check(data: Observations, options: Options) -> None:
         )
 
 
+def _by_default(data: Observations) -> Default | None:
+    if not is_mixture(data) or (data.exact & (data.codes("population") < 0)).any():
+        return None
+    return Default(5, "lvpla", {"family": usual_family(data)})
+
+
 def _idle(data: Observations, options: Options) -> dict[str, str]:
     idle: dict[str, str] = {}
     if options["search"] != "scenarios":
@@ -120,6 +126,7 @@ def _idle(data: Observations, options: Options) -> dict[str, str]:
     instead="Use `pla`, which allows for truncation.",
     needs=NEEDS,
     joins_rows=True,
+    covariates=formula_columns,
     check=_check,
     idle=_idle,
     evidence=behind_populations,
@@ -129,7 +136,7 @@ def _idle(data: Observations, options: Options) -> dict[str, str]:
     lean={"details": False, "runners_up": 0},
     batched=Batched(_batched, ignores=("runners_up",), cost=_COST),
     cost=_COST,
-    by_default=lambda data: Default(5, "lvpla", {"family": usual_family(data)}) if is_mixture(data) else None,
+    by_default=_by_default,
     section="mixtures.fits:lvpla_section",
 )
 def lvpla(
@@ -196,7 +203,7 @@ def lvpla(
     if hypothesis:
         result.tables["tests"] = hypothesis.table(model, assigned.fit)
     if times:
-        result.tables["landmarks"] = tables.curve_table(model, np.array(times, dtype=np.float64))
+        result.tables["landmarks"] = tables.landmark_table(model, times)
     if details:
         beside = compare_with_pla(result, mixture, assigned, Limits(level, sides))
         if not problem.slopes:

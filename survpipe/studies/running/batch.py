@@ -146,7 +146,10 @@ class _Runner:
         """Without its first level a factor gets another reference, and so does a mixture's proportion."""
         analysis, sampler = self.analysis, self.analysis.sampler
         if analysis.record.estimand == "mixture":
-            return [(name, "proportion") for name in sampler.populations]
+            terms = ["Intercept" if analysis.checked.get("membership_formula") else "proportion"]
+            if formula := analysis.checked.get("formula"):
+                terms += build_design(sampler.pattern.probe, formula).columns
+            return [(name, term) for name in sampler.populations for term in terms]
         if analysis.settings.method and (formula := analysis.checked.get("formula")):
             return [
                 (sampler.pattern.everyone, name)

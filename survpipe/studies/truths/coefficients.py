@@ -36,7 +36,7 @@ def aft_truths(simulator: Simulator, formula: str, family: Family) -> dict[str, 
         theta = shifted_theta(source, source.laws[position], family, effects)
         return None if theta is None else theta @ intercept.weights
 
-    truths = _coefficients(simulator, formula, location, [])
+    truths = true_coefficients(simulator, formula, location, [])
     return truths and truths | {term.name: float(thetas[0] @ term.weights) for term in others}
 
 
@@ -70,7 +70,7 @@ def rank_truths(simulator: Simulator, formula: str, strata: list[str], log_time:
             return gap + effects if log_time == source.positive else None
         return gap - effects * law.weibull_scale if log_time and law.weibull_scale else None
 
-    return _coefficients(simulator, formula, shift, strata)
+    return true_coefficients(simulator, formula, shift, strata)
 
 
 def cox_truths(simulator: Simulator, formula: str, strata: list[str]) -> dict[str, float]:
@@ -86,7 +86,7 @@ def cox_truths(simulator: Simulator, formula: str, strata: list[str]) -> dict[st
             return own + effects
         return None if law.weibull_scale is None else own - effects / law.weibull_scale
 
-    return _coefficients(simulator, formula, log_ratio, strata)
+    return true_coefficients(simulator, formula, log_ratio, strata)
 
 
 def _log_hazard_ratio(law: Law, reference: Law) -> float | None:
@@ -104,7 +104,7 @@ def _constant(values: FloatArray) -> float | None:
     return float(np.median(values)) if steady else None
 
 
-def _coefficients(
+def true_coefficients(
     simulator: Simulator, formula: str, predictor: Predictor, strata: list[str]
 ) -> dict[str, float]:
     """Those that are the same in two samples, which a spline's or a standardised column's are not."""

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from survpipe.core.estimates import split_term
+from survpipe.core.estimates import Term, split_term
 from survpipe.families import FAMILIES, Family, get_family
 from survpipe.formulas.design import build_design
+from survpipe.observations.analysis import formulas_among
 from survpipe.studies.design.frailty import CLUSTER, LOG_FRAILTY
 from survpipe.studies.design.simulator import Simulator
 from survpipe.studies.design.subjects import POPULATION
 from survpipe.studies.running.analyses import Analysis
 from survpipe.studies.truths.coefficients import aft_truths, cox_truths, ph_truths, rank_truths
 from survpipe.studies.truths.marginals import Marginal, groups_of, marginal
+from survpipe.studies.truths.mixtures import mixture_truths
 
 _ASSUMED = ("shape", "scale", "threshold")
 _CONTRASTS = {"difference": np.subtract, "ratio": np.divide}
@@ -130,16 +132,27 @@ class DesignTruths:
 
     def _in_mixture(self, population: str, term: str) -> float | None:
         """One wrong family biases the other populations too, so then none has a truth."""
-        names, chosen = self.simulator.source.names, self.options["family"]
-        families = {name: chosen[name] if isinstance(chosen, dict) else chosen for name in names}
+        if formulas_among(self.options):
+            return self._mixed_regressions.get((population, term))
+        names, families = self.simulator.source.names, self._mixed_families
         for name, family in families.items():
-            if (law := self._marginal(name)) is None or law.theta_in(get_family(family)) is None:
+            if (law := self._marginal(name)) is None or law.theta_in(family) is None:
                 return None
         if population not in names:
             return None
         if term == "proportion":
             return self.simulator.shares[names.index(population)].sum()
-        return self._in_family(get_family(families[population]), population, term)
+        return self._in_family(families[population], population, term)
+
+    @cached_property
+    def _mixed_families(self) -> dict[str, Family]:
+        names, chosen = self.simulator.source.names, self.options["family"]
+        return {name: get_family(chosen[name] if isinstance(chosen, dict) else chosen) for name in names}
+
+    @cached_property
+    def _mixed_regressions(self) -> dict[Term, float]:
+        formulas = map(self.options.get, ("formula", "membership_formula"))
+        return mixture_truths(self.simulator, list(self._mixed_families.values()), *formulas)
 
     def _incidence(self, label: str, term: str) -> float | None:
         """The cause follows the group in the label. Without `causes`, each population is one."""

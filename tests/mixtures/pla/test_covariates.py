@@ -7,26 +7,9 @@ import survpipe
 from survpipe import InputError
 from survpipe.resampling.parametric import draw_like
 from tests.fits.test_one_kind_of_fit import read_back
-from tests.mixtures.examples import load
+from tests.mixtures.examples import BOTH, ROWS, load, regressions
 from tests.mixtures.pla.test_pla import information
 from tests.support import assert_close, codes
-
-BOTH = {"family": "normal", "formula": "x + arm", "membership_formula": "z"}
-ROWS = pd.DataFrame({"x": [49.0, 52.0], "arm": ["old", "new"], "z": [0.5, -1.0]})
-
-
-def regressions(seed=0, size=240, k=2, nameless=0.1, entry=False):
-    rng = np.random.default_rng(seed)
-    x, z, old = rng.normal(50, 2, size), rng.normal(size=size), rng.random(size) < 0.5
-    population = (np.outer(z, [0, 1, -0.5][:k]) + rng.gumbel(size=(size, k))).argmax(axis=1)
-    value = population + np.array([0.3, -0.2, 0.1])[population] * (x - 50) + old / 2 + rng.normal(size=size)
-    limit = rng.normal(2, 1.5, size)
-    exact = value <= limit
-    frame = pd.DataFrame({"lower": np.minimum(value, limit), "upper": np.where(exact, value, np.nan)})
-    shown = exact & (rng.random(size) > nameless)
-    frame["population"] = np.where(shown, np.array(list("abc"))[population], None)
-    frame = frame.assign(x=x, z=z, arm=np.where(old, "old", "new"))
-    return frame.assign(entry=rng.uniform(-3, 0, size)).query("entry < lower") if entry else frame
 
 
 def laws_of(values, rows):
@@ -184,3 +167,16 @@ def test_what_the_rows_cannot_show_is_said(options, code, message):
 def test_unusable_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         survpipe.pla(load(regressions()), **{"family": "normal", **options})
+
+
+@pytest.mark.parametrize(("method", "table"), [("pla", "membership"), ("lvpla", "assignment")])
+def test_the_figure_of_the_effects_has_every_row_in_its_population(method, table):
+    frame = regressions(size=60, nameless=0)
+    result = getattr(survpipe, method)(load(frame), family="normal", formula="x")
+    *marks, _, second = survpipe.plot(result, "effects").axes[0].lines
+    rows = result.tables[table]
+    given = rows[rows.get("probability", rows.get("count")) > 0.5].query("population == 'b'")["line"] - 1
+    drawn = np.concatenate([line.get_xdata() for line in marks if line.get_color() == second.get_color()])
+    assert sorted(drawn) == sorted(frame["x"][(frame["population"] == "b") | frame.index.isin(given)])
+    intercept, slope = result.tables["coefficients"].query("population == 'b'")["estimate"][:2]
+    assert_close(second.get_ydata(), intercept + slope * second.get_xdata())
