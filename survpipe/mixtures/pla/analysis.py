@@ -122,7 +122,7 @@ def pla(
     if hypotheses:
         result.tables["tests"] = tests_table(hypotheses, model, full.fit)
     if times:
-        result.tables["landmarks"] = tables.curve_table(model, np.array(times, dtype=np.float64))
+        result.tables["landmarks"] = tables.landmark_table(model, times)
     if details:
         result.tables["covariance"] = tables.covariance_table(mixture, model)
         result.tables |= tables.figure_tables(mixture, model)
