@@ -26,7 +26,7 @@ def batched_cox(
     pattern: Pattern, formula: str, ties: str, robust: bool | None, level: float, sides: str
 ) -> BatchedFit | None:
     columns, limits = fixed_columns(formula, pattern), Limits(level, sides)
-    if columns is None or robust:
+    if columns is None or robust or ties == "exact":
         return None
 
     def fit(replicates: Replicates) -> Fitted:

@@ -78,7 +78,7 @@ def _diverging(fit: CoxFit, design: Design) -> Iterator[ResultWarning]:
                 )
                 advice = f"Coarsen {separating}, or take it out."
             elif cause := _levels_without_events(design, term, _events_behind(fit, design, column)):
-                advice = "Merge such a level with another, or leave its rows out."
+                advice = "Merge such a level with another, leave its rows out, or see `penalty: firth`."
             else:
                 cause = _separation(others, fit.beta[column])
                 advice = "Check that it was known before the event; then coarsen it, or take it out."

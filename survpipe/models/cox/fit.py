@@ -10,7 +10,9 @@ from survpipe.inference.inference import Inference
 from survpipe.inference.sandwich import Units
 from survpipe.inference.wald import Limits
 from survpipe.likelihood.newton import NO_FINITE_ESTIMATE, Derivatives, Maximum, invert_information, maximise
+from survpipe.likelihood.objective import Objective
 from survpipe.likelihood.solve import Fit, Reason
+from survpipe.models.cox.exact import ExactLikelihood
 from survpipe.models.cox.likelihood import NOISE, PartialLikelihood
 from survpipe.models.cox.risk_sets import RiskSets
 from survpipe.models.cox.separation import fine_separation
@@ -53,6 +55,12 @@ class CoxFit:
     """Coefficients that did not converge, although they are not known to be infinite."""
     eclipsed: BoolArray
     """Coefficients of which nothing is left to learn, because another column alone orders the events."""
+    penalised: Objective | None = None
+    """What was maximised, and what `loglik` is of, if not the partial likelihood."""
+
+    @property
+    def objective(self) -> Objective:
+        return self.penalised or self.likelihood
 
     @property
     def scale(self) -> FloatArray:
@@ -108,7 +116,7 @@ class CoxFit:
         point = np.where(self.aliased | self.unsettled, np.nan, self.beta)[None]
         reason = Reason.STALLED if failed else Reason.SEPARATION if diverging.any() else Reason.NONE
         fit = Fit(
-            self.likelihood,
+            self.objective,
             estimate=np.where(diverging, np.nan, point),
             covariance=self.covariance[None],
             loglik=np.array([np.nan if failed else self.loglik]),
@@ -122,11 +130,15 @@ class CoxFit:
         return inference if robust is None else inference.robust(fit, robust)
 
 
+def partial_likelihood(sets: RiskSets, ties: str) -> PartialLikelihood:
+    return ExactLikelihood(sets) if ties == "exact" else PartialLikelihood(sets, ties)
+
+
 def fit_cox(sets: RiskSets, ties: str) -> CoxFit:
-    likelihood = PartialLikelihood(sets, ties)
+    likelihood = partial_likelihood(sets, ties)
     zero = np.zeros(sets.scale.shape[1])
     null = likelihood.at(zero)
-    aliased = _uninformed(null, likelihood)
+    aliased = uninformed(null, likelihood)
     free = np.eye(len(zero))[:, ~aliased]
     far_out = fine_separation(sets.layout, ~aliased)
     if far_out is None:
@@ -164,7 +176,7 @@ def fit_cox(sets: RiskSets, ties: str) -> CoxFit:
     )
 
 
-def _uninformed(latest: Derivatives, likelihood: PartialLikelihood) -> BoolArray:
+def uninformed(latest: Derivatives, likelihood: PartialLikelihood) -> BoolArray:
     """The information sees only contrasts within risk sets, which is all that a fit can use."""
     informed = np.diagonal(latest.information) > NOISE * likelihood.magnitude[0]
     return dependent_columns(latest.information * np.outer(informed, informed))
@@ -175,7 +187,7 @@ def _maximise_far_out(
 ) -> tuple[Maximum, BoolArray]:
     """Hold a separating coefficient at `start`, and fit the limiting model. Also gives the eclipsed."""
     at_start, others = likelihood.at(start), free & (start == 0)
-    eclipsed = others & _uninformed(at_start, likelihood)
+    eclipsed = others & uninformed(at_start, likelihood)
     moving, beta = others & ~eclipsed, start.copy()
     limit = maximise_over(likelihood, start, moving, at_start)
     beta[moving] = limit.estimate[0]
@@ -200,6 +212,15 @@ def maximise_over(
         return Derivatives(at.loglik[None], at.score[free][None], at.information[np.ix_(free, free)][None])
 
     return maximise(objective, start[free][None])
+
+
+def maximise_along(objective: Objective, basis: FloatArray, start: FloatArray) -> Maximum:
+    """From `start`, along the columns of `basis`. The estimate is the move along each."""
+
+    def within(moves: FloatArray, problems: IntArray) -> Derivatives:
+        return objective.standard(start + moves @ basis.T, problems).along(basis[None])
+
+    return maximise(within, np.zeros((1, basis.shape[1])))
 
 
 def _split_directions(

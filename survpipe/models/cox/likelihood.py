@@ -105,6 +105,25 @@ class PartialLikelihood(Objective):
         return residuals[None]
 
 
+class PredictorLikelihood:
+    """The partial likelihood as a function of the sorted rows' linear predictors, less their offsets."""
+
+    def __init__(self, sets: RiskSets, ties: str) -> None:
+        self._log_weight, self._observed = sets.layout.log_weight, sets.layout.count * sets.layout.event
+        self._likelihood = PartialLikelihood(sets.with_columns(sets.layout.x[:, :0]), ties)
+
+    def at(self, predictor: FloatArray) -> tuple[float, FloatArray]:
+        """The log-likelihood and its slopes, which are the rows' observed less expected events."""
+        likelihood = self._likelihood
+        likelihood.layout = likelihood.layout._replace(log_weight=self._log_weight + predictor)
+        return float(likelihood.at(np.empty(0)).loglik), self._observed - self.sweep.expected
+
+    @property
+    def sweep(self) -> Sweep:
+        """That of the latest evaluation."""
+        return self._likelihood.sweep(np.empty(0))
+
+
 @kernel
 def _fill_column(
     residuals: Written[FloatMatrix],

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -64,8 +64,20 @@ class Steps:
         """How many of the part's steps lie at or before each time."""
         return np.searchsorted(self.time[self.span(part)], just_after(times), "right")
 
+    def reach(self, part: int, times: FloatArray, weights: FloatArray, predictor: FloatArray) -> FloatArray:
+        """How much weighted sums of the rows' hazards, each at its own time, grow with each step."""
+        unit, passed, level = (
+            np.nanmax(predictor, initial=-np.inf),
+            self.passed(part, times),
+            self.level[self.span(part)],
+        )
+        ending = np.array(
+            [np.bincount(passed, risk, len(level) + 1) for risk in weights * np.exp(predictor - unit)]
+        )
+        return np.cumsum(ending[:, :0:-1], axis=1)[:, ::-1] * np.exp(unit - level)
 
-class _Piece(NamedTuple):
+
+class Piece(NamedTuple):
     """Rows in one period of their stratum. Without periods, that is all of follow-up."""
 
     part: int
@@ -95,8 +107,16 @@ class CoxModel(Model):
 
     @classmethod
     def of(
-        cls, fit: CoxFit, inference: Inference, design: Design, strata: Split, conf_type: str, robust: bool
+        cls,
+        fit: CoxFit,
+        inference: Inference,
+        design: Design,
+        strata: Split,
+        conf_type: str,
+        robust: bool,
+        **more: Any,
     ) -> Self:
+        """`more` are the fields of a subclass."""
         sets, identity = fit.sets, np.eye(len(fit.beta))
         aliases = [(identity[k] - fit.alias(k)) / _ALIAS_SLACK for k in np.flatnonzero(fit.aliased).tolist()]
         last_exit = np.full(sets.user_strata, -np.inf)
@@ -114,6 +134,7 @@ class CoxModel(Model):
             last_exit,
             conf_type,
             sets.periods,
+            **more,
         )
 
     def covariance(self) -> pd.DataFrame:
@@ -122,6 +143,10 @@ class CoxModel(Model):
 
     def survival(self, rows: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
         return self.curves(rows, [times] * len(self.last_exit)).drop(columns="cumulative_hazard")
+
+    def curve_times(self, exits: FloatArray) -> FloatArray:
+        """Those of a stratum's exit times at which a whole curve is given."""
+        return exits
 
     @quietly
     def curves(self, rows: pd.DataFrame, times: Sequence[FloatArray]) -> pd.DataFrame:
@@ -144,7 +169,7 @@ class CoxModel(Model):
                 "A fit with `periods` has no one risk score, since the order of its rows can change with "
                 "time. Compare their survival at a stated time."
             )
-        matrix, offset = self.recipe.for_new(rows)
+        matrix, offset = self._covariates(rows)
         score = matrix @ (self.beta / self.scale) + (0.0 if offset is None else offset)
         return np.where(self.inference.flat is None, score, np.nan)
 
@@ -168,11 +193,9 @@ class CoxModel(Model):
                 span, unit = steps.span(part), predictor.max()
                 passed, risks = steps.passed(part, times[own]), shares[:, own] * np.exp(predictor - unit)
                 factor = np.exp(unit - steps.level[span])
-                ending = np.array([np.bincount(passed, risk, len(factor) + 1) for risk in risks])
-                # How much each sum falls with each step: every row whose time lies beyond it has a part.
-                reach = np.cumsum(ending[:, :0:-1], axis=1)[:, ::-1] * factor
+                reach = steps.reach(part, times[own], shares[:, own], predictor)
                 covariance += reach * steps.variance[span] @ reach.T
-                hazard = _running(steps.hazard[span] * factor)[passed]
+                hazard = running_sums(steps.hazard[span] * factor)[passed]
                 gradient += risks * hazard @ x - reach @ steps.weighted_mean[span]
         # A sum is known if its rows' hazards are, even where a coefficient is aliased or infinite.
         at_beta = replace(self.inference, point=self.beta[None], flat=None)
@@ -195,15 +218,18 @@ class CoxModel(Model):
                 hazards[:, own] -= np.exp(predictor + running.max(initial=-np.inf))
         return Draws(times)
 
-    def _by_own_stratum(self, rows: pd.DataFrame) -> Iterator[tuple[int, IntArray, list[_Piece]]]:
+    def _covariates(self, rows: pd.DataFrame) -> tuple[FloatArray, FloatArray | None]:
+        return self.recipe.for_new(rows)
+
+    def _by_own_stratum(self, rows: pd.DataFrame) -> Iterator[tuple[int, IntArray, list[Piece]]]:
         codes = self.strata.own_parts(rows)
         return self._by_stratum(rows, pd.Series(codes).groupby(codes).indices)
 
     def _by_stratum(
         self, rows: pd.DataFrame, wanted: dict[int, IntArray]
-    ) -> Iterator[tuple[int, IntArray, list[_Piece]]]:
+    ) -> Iterator[tuple[int, IntArray, list[Piece]]]:
         """Each stratum, the positions of its rows, and their pieces in order of time."""
-        matrix, offset = self.recipe.for_new(rows)
+        matrix, offset = self._covariates(rows)
         active = np.ones((1, 1), dtype=bool)
         if self.periods is not None:
             matrix, active = matrix[:, self.periods.source], self.periods.active
@@ -211,13 +237,11 @@ class CoxModel(Model):
             pieces = []
             for part, holds in enumerate(active, stratum * len(active)):
                 x = (matrix[own] * holds - self.centre[part]) / self.scale
-                pieces.append(_Piece(part, x, x @ self.beta + (0.0 if offset is None else offset[own])))
+                pieces.append(Piece(part, x, x @ self.beta + (0.0 if offset is None else offset[own])))
             yield stratum, own, pieces
 
     @quietly
-    def _hazards(
-        self, stratum: int, pieces: list[_Piece], times: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def _hazards(self, stratum: int, pieces: list[Piece], times: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Cumulative hazards and their errors, which are NaN after the stratum's last exit.
 
         `times` has one line for all the rows, or a line for each.
@@ -233,7 +257,7 @@ class CoxModel(Model):
             passed, units = self.steps.passed(part, times), np.rint(predictor / _SHARED_UNIT) * _SHARED_UNIT
             for unit in np.unique(units[known]):
                 alike: BoolArray = units == unit
-                piece = _Piece(part, x[alike], predictor[alike])
+                piece = Piece(part, x[alike], predictor[alike])
                 added = self._in_part(
                     piece, passed if len(passed) == 1 else passed[alike], unit, slope[alike]
                 )
@@ -242,7 +266,7 @@ class CoxModel(Model):
         return hazard, np.sqrt(variance)
 
     def _in_part(
-        self, piece: _Piece, passed: IntArray, unit: float, earlier: FloatArray
+        self, piece: Piece, passed: IntArray, unit: float, earlier: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """What a part adds to the hazard and its variance (Tsiatis 1981), and the slope of its whole hazard.
 
@@ -253,8 +277,8 @@ class CoxModel(Model):
         x, risk = piece.x[:, None], np.exp(piece.predictor - unit)[:, None]
         factor = np.exp(unit - steps.level[span])
         sums, moments = (
-            _running(steps.hazard[span] * factor),
-            _running(steps.weighted_mean[span] * factor[:, None]),
+            running_sums(steps.hazard[span] * factor),
+            running_sums(steps.weighted_mean[span] * factor[:, None]),
         )
         hazard = risk * sums[passed]
         means = (moments / np.where(sums > 0, sums, 1.0)[:, None])[passed]
@@ -262,7 +286,7 @@ class CoxModel(Model):
         spread = (
             np.vecdot(weighted, x) - 2 * np.vecdot(weighted, means) + np.vecdot(means @ covariance, means)
         )
-        variance = risk**2 * _running(steps.variance[span] * factor**2)[passed]
+        variance = risk**2 * running_sums(steps.variance[span] * factor**2)[passed]
         variance += hazard**2 * np.maximum(spread, 0)
         if earlier.any():
             shared = earlier[:, None] @ covariance
@@ -273,6 +297,6 @@ class CoxModel(Model):
         return np.where(unknown, np.nan, hazard), np.where(unknown, np.nan, variance), slope
 
 
-def _running(values: FloatArray) -> FloatArray:
+def running_sums(values: FloatArray) -> FloatArray:
     """The sums of the first 0, 1, 2, ... values."""
     return np.insert(np.cumsum(values, axis=0), 0, 0.0, axis=0)

@@ -82,6 +82,10 @@ def _all_equal(fit: CoxFit, inference: Inference, copies: np.ndarray) -> ChiSqua
 
 def behind_all_effects(data: Observations, result: Result) -> Iterator[Evidence]:
     """The `evidence` of the whole fit, and of each period."""
+    if result.summary["errors"] == "none":
+        # A penalty is how one fits more terms than the events would bear.
+        yield Evidence(result.summary["events"], advice_to())
+        return
     yield from behind_coefficients(data, result)
     if (table := result.tables.get("periods")) is not None:
         advice = advice_to("take out a break in `periods`")

@@ -1,5 +1,6 @@
 """Do coefficients change with time? Grambsch and Therneau's score test, and the data of its plot."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -9,6 +10,7 @@ from pydantic import Field
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
+from survpipe.core.result import Result
 from survpipe.formulas.design import Design
 from survpipe.inference.hypotheses import score_test
 from survpipe.inference.sandwich import Units
@@ -25,6 +27,8 @@ Transform = Annotated[
     Literal["km", "rank", "identity", "log"],
     Field(description="The scale of time along which the proportional-hazards test looks for a trend."),
 ]
+Explained = Callable[[FloatArray, FloatArray], FloatArray]
+"""From a trend and its information with the coefficients, what all the parameters take up of its own."""
 
 _PLOTTED_POINTS = 2000
 _CURVE_POINTS = 50
@@ -52,12 +56,37 @@ def transformed_times(data: Observations, times: FloatArray, transform: str) -> 
     return 1 - np.append(1, product_limit(risk.at_risk, risk.events)[0])[position]
 
 
-def trend_tests(fit: CoxFit, design: Design, clock: FloatArray, robust: Units | None) -> pd.DataFrame:
+def add_proportionality(
+    result: Result,
+    fit: CoxFit,
+    design: Design,
+    transform: str,
+    margins: FloatArray,
+    robust: Units | None = None,
+    explained: Explained | None = None,
+) -> None:
+    """The test, and the data of its plot. `margins` are the half-widths of the coefficients' limits."""
+    if not fit.determined.any():
+        return
+    tables, clock = result.tables, transformed_times(design.data, fit.sets.event_times, transform)
+    tables["ph_test"] = trend_tests(fit, design, clock, robust, explained)
+    if fit.likelihood.ties != "exact":
+        tables |= schoenfeld_tables(fit, design, clock, margins)
+    overall = {f"ph_{name}": tables["ph_test"][name].iloc[-1] for name in ("statistic", "df", "p_value")}
+    result.summary |= {"ph_transform": transform, **overall}
+
+
+def trend_tests(
+    fit: CoxFit, design: Design, clock: FloatArray, robust: Units | None, explained: Explained | None
+) -> pd.DataFrame:
     """Score tests of adding each term times `clock`, and then all of them, to the fitted model."""
     trend = _standardised(clock, fit.sets.layout.events)
     _, score, crossed = fit.likelihood.at(fit.beta, trend)
     own = fit.likelihood.at(fit.beta, trend**2).information
-    information = own - crossed @ fit.covariance @ crossed
+    information = own - (explained(trend, crossed) if explained else crossed @ fit.covariance @ crossed)
+    if fit.penalised is not None:
+        # Away from the ordinary maximum, the constant effects have a score of their own (Neyman 1959).
+        score = score - crossed @ fit.covariance @ fit.likelihood.at(fit.beta).score
     testable = fit.determined & (np.diagonal(information) > _REPEATED * np.diagonal(own))
     if robust is not None:
         constant, trending = (fit.likelihood.row_scores(fit.beta[None], each)[0] for each in (None, trend))
@@ -111,9 +140,9 @@ def schoenfeld_tables(
     return {"schoenfeld": points, "coefficient_curves": curves}
 
 
-def evenly_spread(size: int) -> IntArray:
+def evenly_spread(size: int, most: int = _PLOTTED_POINTS) -> IntArray:
     """As many positions below `size` as a plot can show."""
-    return np.linspace(0, size - 1, min(size, _PLOTTED_POINTS)).round().astype(np.int64)
+    return np.linspace(0, size - 1, min(size, most)).round().astype(np.int64)
 
 
 def _standardised(clock: FloatArray, events: FloatArray) -> FloatArray:

@@ -1,12 +1,13 @@
 """The result of `cox`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import InputError, did_you_mean
+from survpipe.core.errors import InputError, Unavailable, did_you_mean, listing
 from survpipe.core.numerics import finite_numbers
 from survpipe.core.result import NewRows, Numbers
 from survpipe.fits.result import FitResult, rows_to_predict
@@ -18,11 +19,14 @@ from survpipe.models.cox.fit import CoxFit
 from survpipe.models.cox.model import CoxModel
 
 RESIDUALS = ("martingale", "deviance", "schoenfeld", "scaled_schoenfeld", "score", "dfbeta")
+OF_EVENTS = RESIDUALS[:2]
+"""Those that need no more than each row's expected events."""
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class CoxResult(FitResult[CoxModel]):
     _fitted: tuple[CoxFit, Design] | None = None
+    _residuals: Sequence[str] = RESIDUALS
 
     def predict(self, rows: NewRows, times: Numbers | None = None) -> pd.DataFrame:
         """Survival with limits for each of `rows`, at `times` or else at every exit time of the data.
@@ -32,7 +36,10 @@ class CoxResult(FitResult[CoxModel]):
         """
         model, frame = self.model, rows_to_predict(rows)
         model.recipe.require_complete(frame)
-        at = self._exit_times() if times is None else [finite_numbers(times, "times")] * len(model.last_exit)
+        if times is None:
+            at = list(map(model.curve_times, self._exit_times()))
+        else:
+            at = [finite_numbers(times, "times")] * len(model.last_exit)
         table = model.curves(frame, at)
         row = table["row"].to_numpy() - 1
         table.insert(1, "profile", pd.array(profile_names(frame, model.recipe), dtype="str").take(row))
@@ -51,6 +58,10 @@ class CoxResult(FitResult[CoxModel]):
         if self._fitted is None:
             raise self._needs_rows("residuals")
         fit, design = self._fitted
+        if kind not in self._residuals:
+            raise Unavailable(
+                f"This kind of Cox fit has no {kind} residuals, only {listing(self._residuals)}."
+            )
         sets, line = fit.sets, design.data.line
         if kind in ("martingale", "deviance"):
             values = residuals.martingale_and_deviance(fit)[kind == "deviance"]

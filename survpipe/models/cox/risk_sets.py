@@ -1,6 +1,6 @@
 """Rows laid out for sweeps over time: sorted, centred, scaled, and tied to their event times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +93,18 @@ class RiskSets:
     @property
     def stratum(self) -> IntArray:
         return np.repeat(np.arange(len(self.centre)), np.diff(self.layout.row_edges))
+
+    def with_columns(self, x: FloatArray) -> "RiskSets":
+        """The same rows with other covariates, which are taken as they are."""
+        centre, scale = np.zeros((len(self.centre), x.shape[1])), np.ones((1, x.shape[1]))
+        return replace(
+            self, layout=self.layout._replace(x=np.ascontiguousarray(x)), centre=centre, scale=scale
+        )
+
+    def with_offset(self, extra: FloatArray) -> "RiskSets":
+        """With `extra` added to each sorted row's offset."""
+        layout = self.layout._replace(log_weight=self.layout.log_weight + extra)
+        return replace(self, layout=layout, offset=extra if self.offset is None else self.offset + extra)
 
     def unsorted(self, values: FloatArray) -> FloatArray:
         """Values for the sorted rows, put back in the user's order. Those of a row's pieces are added up."""

@@ -1,6 +1,6 @@
 """The effect of one term within subgroups, as a forest plot shows it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +12,8 @@ from survpipe.core.result import ResultWarning
 from survpipe.formulas.design import Design, check_formula
 from survpipe.inference.inference import Inference
 from survpipe.inference.wald import Limits
-from survpipe.models.cox.fit import CoxFit, fit_cox
-from survpipe.models.cox.risk_sets import Rows, arrange
+from survpipe.models.cox.fit import CoxFit
+from survpipe.models.cox.risk_sets import RiskSets, Rows, arrange
 from survpipe.models.cox.tables import hazard_ratios, wald_tests
 from survpipe.models.cox.terms import find_term
 from survpipe.observations.labels import as_labels
@@ -36,7 +36,7 @@ class Subgroups:
     design: Design
     rows: Rows
     cluster: IntArray | None
-    ties: str
+    estimator: Callable[[RiskSets], CoxFit]
     robust: bool
     limits: Limits
     term: str
@@ -125,7 +125,7 @@ class Subgroups:
         return wald_tests(fit, inference, np.zeros(x.shape[1]), [tested])[0].p_value
 
     def _refit(self, rows: Rows, chosen: IntArray) -> tuple[CoxFit, Inference]:
-        fit = fit_cox(arrange(rows), self.ties)
+        fit = self.estimator(arrange(rows))
         units = fit.units(None if self.cluster is None else self.cluster[chosen])
         return fit, fit.inference(self.limits, units if self.robust else None)
 

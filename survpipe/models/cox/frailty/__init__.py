@@ -1,0 +1,1 @@
+"""A gamma frailty that the rows of a cluster share."""

@@ -1,0 +1,1 @@
+"""Cox fits with a penalty: Firth's, and the elastic net."""

@@ -1,0 +1,30 @@
+"""A fitted elastic net, which predicts without errors or limits."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from survpipe.core.arrays import FloatArray
+from survpipe.core.errors import Unavailable
+from survpipe.core.state import stored_as
+from survpipe.models.cox.model import CoxModel
+
+NO_ERRORS = (
+    "The coefficients are shrunk towards zero on purpose, so they have no standard errors, limits or "
+    "p-values. Those of an ordinary refit of the chosen terms to the same rows would be too small."
+)
+
+
+@stored_as("cox_net")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NetModel(CoxModel):
+    """A Cox model whose one column is the linear predictor. Its coefficient is 1, with an error of NaN."""
+
+    coefficients: FloatArray
+
+    def covariance(self) -> pd.DataFrame:
+        raise Unavailable(f"An elastic net has no covariance matrix. {NO_ERRORS}")
+
+    def _covariates(self, rows: pd.DataFrame) -> tuple[FloatArray, FloatArray | None]:
+        matrix, offset = self.recipe.for_new(rows)
+        return (matrix * self.coefficients).sum(axis=1, keepdims=True), offset
