@@ -417,7 +417,7 @@ def cox(
     data: Observations,
     *,
     formula: str,
-    ties: Literal["efron", "breslow"] = "efron",
+    ties: Literal["efron", "breslow", "exact"] = "efron",
     robust: bool | None = None,
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
@@ -431,6 +431,8 @@ def cox(
     subgroups: Sequence[str] = (),
     subgroup_term: str | None = None,
     periods: Mapping[str, _Floats] | None = None,
+    penalty: Literal["firth"] | Mapping[str, Any] | Any | None = None,
+    frailty: Literal["gamma"] | None = None,
     draws: int = 1999,
     seed: int = 0,
     group: str | Sequence[str] | None = None,
@@ -453,7 +455,7 @@ def cox(
     ----------
     formula : str, required
         Covariates, such as `age + C(stage) + log(dose)`.
-    ties : Literal['efron', 'breslow'], default 'efron'
+    ties : Literal['efron', 'breslow', 'exact'], default 'efron'
         The rule for events at the same time.
     robust : bool | None, default None
         Sandwich standard errors. By default, with a `cluster`, a `weight`, or
@@ -488,6 +490,10 @@ def cox(
     periods : Mapping[str, Sequence[float]] | None, default None
         Terms whose effect differs by period, each with its breaks: `{arm: [90,
         365]}`.
+    penalty : Literal['firth'] | Mapping[str, Any] | None, default None
+        `firth`, or an elastic net: `{strength: 0.1, l1_ratio: 1}`.
+    frailty : Literal['gamma'] | None, default None
+        A random factor on the hazard, shared within each `cluster`.
     draws : int, default 1999
         How many data sets are drawn for simulated limits.
     seed : int, default 0

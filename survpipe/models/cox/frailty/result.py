@@ -171,6 +171,6 @@ def _warnings(fit: FrailtyFit) -> Iterator[ResultWarning]:
     if len(events) < _FEWEST_CLUSTERS:
         message = (
             f"There are only {len(events)} clusters, so the frailty's variance tends to be too small, and "
-            "so do the errors of terms that are constant within clusters. Give that column as `strata` instead."
+            "so do the errors of terms that are constant within clusters. Give the column as `strata`."
         )
         yield ResultWarning("few_clusters", message, VARIANCE)
