@@ -43,6 +43,7 @@ __all__ = [
     "distribution",
     "ecdf",
     "failure_modes",
+    "forecast",
     "hazard",
     "kaplan_meier",
     "life_table",
@@ -884,6 +885,84 @@ def failure_modes(
         the dataset's.
     """
 
+def forecast(
+    data: Observations,
+    *,
+    model: FitResult | Any,
+    times: _Floats = (),
+    periods: int | None = None,
+    period: float = 1.0,
+    warranty: float | str | None = None,
+    new_units: Mapping[float, int] | None = None,
+    level: float = 0.95,
+    sides: Literal["two", "lower", "upper"] = "two",
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> Result:
+    """The failures to come among the units still running, with limits that allow for the error of the fit.
+
+    Parameters
+    ----------
+    model : FitResult, required
+        A fit. In a config, `dataset/analysis`, or `analysis` in the same
+        dataset.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    periods : int | None, default None
+        In place of `times`, the number of coming periods.
+    period : float, default 1.0
+        The length of each of the `periods`, in the data's unit.
+    warranty : float | str | None, default None
+        The age after which a failure does not count: a time, or a column of
+        times.
+    new_units : Mapping[float, int] | None, default None
+        Units yet to enter service, by their time from now, such as `{0: 900, 1:
+        950}`.
+    level : float, default 0.95
+        Confidence level of every interval.
+    sides : Literal['two', 'lower', 'upper'], default 'two'
+        `lower` or `upper` gives that limit alone, with all of 1 - level beyond
+        it.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    cause : str | int | float | None, default None
+        The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
 def hazard(
     data: Observations,
     *,
@@ -1229,6 +1308,7 @@ def load(
     missing_values: Sequence[str] | Any = [],
     text_columns: Sequence[str] | Any = [],
     value_labels: bool = True,
+    nevada: Mapping[str, Any] | Any | None = None,
     columns: Mapping[str, Any],
     join: Sequence[Mapping[str, Any]] | Any = [],
     derive: Mapping[str, str] | Any = {},
@@ -1287,6 +1367,9 @@ def load(
     value_labels : bool, default True
         Whether the codes in a Stata or SPSS column whose values all have labels
         are replaced by them.
+    nevada : Mapping[str, Any] | None, default None
+        true reads a table of shipments and returns, and fills in the times and
+        counts of `columns`.
     columns : Mapping[str, Any], required
         The source column of each role.
     join : Sequence[Mapping[str, Any]], default []

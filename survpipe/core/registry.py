@@ -31,6 +31,7 @@ METHODS = {
     "pla": "survpipe.mixtures.pla.analysis",
     "lvpla": "survpipe.mixtures.lvpla.analysis",
     "validate": "survpipe.assessment.validation.analysis",
+    "forecast": "survpipe.assessment.forecasting.analysis",
     "standardize": "survpipe.assessment.standardize",
 }
 

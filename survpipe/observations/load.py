@@ -14,6 +14,7 @@ from survpipe.observations.derive.observations import derive_observations
 from survpipe.observations.further.files import read_further_files
 from survpipe.observations.settings import DatasetSettings
 from survpipe.records.formats.frames import records_from_frame
+from survpipe.records.nevada.read import nevada_of_frame
 from survpipe.records.read import read_records
 
 
@@ -26,7 +27,7 @@ def load(source: str | PathLike[str] | pd.DataFrame, **settings: Any) -> Observa
     """
     checked = validate(DatasetSettings, settings)
     if isinstance(source, pd.DataFrame):
-        records = records_from_frame(source, checked)
+        records = (nevada_of_frame if checked.nevada else records_from_frame)(source, checked)
     elif isinstance(source, str | PathLike):
         records = read_records(source, checked)
     else:

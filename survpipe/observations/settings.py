@@ -6,14 +6,22 @@ from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    field_validator,
+    model_validator,
+)
 from pydantic.json_schema import SkipJsonSchema
 
 from survpipe.core.options import Finite, Positive
 from survpipe.core.validation import Settings
 from survpipe.observations.computed.syntax import parse_expression
 from survpipe.observations.derive.regions import Region, Regions
-from survpipe.records.settings import ReadSettings, Text, as_list, as_text
+from survpipe.records.settings import NEVADA_COLUMNS, ReadSettings, Text, as_list, as_text
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 7 * 86400}
 _COMPARISONS = ("above", "at_least", "below", "at_most")
@@ -207,8 +215,15 @@ class Scheme(Settings):
         return self
 
 
+def _columns_or_nevada(schema: dict[str, Any]) -> None:
+    schema["required"].remove("columns")
+    schema["if"], schema["else"] = {"required": ["nevada"]}, {"required": ["columns"]}
+
+
 class DatasetSettings(ReadSettings):
     """How a file's records become observations."""
+
+    model_config = ConfigDict(json_schema_extra=_columns_or_nevada)
 
     columns: Columns
     """The source column of each role."""
@@ -263,6 +278,21 @@ class DatasetSettings(ReadSettings):
     """The time, in `unit`, that replaces 0 in an event at time zero, which no positive family can fit."""
     drop_incomplete: bool = False
     """Whether rows with an empty time, date, status or count are dropped with a warning, not refused."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_nevada_columns(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or values.get("nevada") in (None, False):
+            return values
+        if values.get("time_unit"):
+            raise ValueError("a Nevada table's times stay in the unit of its periods. Leave `time_unit` out.")
+        given = values.get("columns") or {}
+        if not isinstance(given, dict):
+            return values
+        if given.get("time"):
+            raise ValueError("a Nevada table gives the times itself. Leave `time` out of `columns`.")
+        mode = values["nevada"].get("mode") if isinstance(values["nevada"], dict) else None
+        return values | {"columns": NEVADA_COLUMNS | ({"status": mode} if mode else {}) | given}
 
     @field_validator("event_values")
     @classmethod

@@ -17,6 +17,7 @@ from survpipe.records.formats.delimited import read_delimited
 from survpipe.records.formats.parquet import read_parquet
 from survpipe.records.formats.statistical.read import read_statistical, statistical_format
 from survpipe.records.formats.workbook.read import read_workbook
+from survpipe.records.nevada.read import nevada_of_frame
 from survpipe.records.settings import ReadSettings
 from survpipe.records.table import Records
 
@@ -46,10 +47,12 @@ def _read_content(content: bytes, settings: ReadSettings) -> Records:
     if settings.sheet is not None and kind != "xport":
         raise InputError("`sheet` is given, but the file is not a workbook. Leave `sheet` out.")
     if content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
-        return read_parquet(content, settings)
-    if kind:
-        return read_statistical(content, kind, settings)
-    return read_delimited(content, settings)
+        records = read_parquet(content, settings)
+    elif kind:
+        records = read_statistical(content, kind, settings)
+    else:
+        return read_delimited(content, settings)
+    return nevada_of_frame(records.frame, settings) if settings.nevada else records
 
 
 def _stored_bytes(path: Path) -> bytes:

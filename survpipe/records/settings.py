@@ -31,6 +31,34 @@ def as_list(value: Any) -> Any:
 Text = Annotated[str, BeforeValidator(as_text)]
 
 
+NEVADA_COLUMNS = {"lower": "age_from", "upper": "age_to", "count": "units"}
+"""The columns that a Nevada table is read into, by their roles."""
+
+
+class Nevada(Settings):
+    """A warranty table, with a row for each shipment and a column for each period of returns."""
+
+    period: Text | None = None
+    """The column of each shipment's period. Needed only if several could be."""
+    shipped: Text | None = None
+    """The column of the units shipped. Needed only if several could be."""
+    mode: Text | None = None
+    """The column of the failure mode, where a shipment has a row for each."""
+    headings: Literal["calendar", "age"] | None = None
+    """Whether numbered columns count the calendar's periods, or periods in service."""
+    in_service: Literal["start", "middle", "end"] | None = None
+    """When, in their period of shipment, units enter service. By default `start`, or `end` if that period's
+    own cells are blank."""
+    warranty: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """The age after which returns are not recorded."""
+    cumulative: bool | None = None
+    """Whether the cells are running totals along each row."""
+
+
+def _as_nevada(value: Any) -> Any:
+    return {} if value is True else None if value is False else value
+
+
 class ReadSettings(Settings):
     """Each key may be left out: it is then worked out from the file."""
 
@@ -51,6 +79,10 @@ class ReadSettings(Settings):
     """Columns kept as they are written, so that `1.10` and `1.1` stay apart and `NA` is a label."""
     value_labels: bool = True
     """Whether the codes in a Stata or SPSS column whose values all have labels are replaced by them."""
+    nevada: Annotated[
+        Nevada | None, BeforeValidator(_as_nevada, json_schema_input_type=bool | Nevada | None)
+    ] = None
+    """true reads a table of shipments and returns, and fills in the times and counts of `columns`."""
 
     @field_validator("encoding")
     @classmethod

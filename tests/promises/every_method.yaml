@@ -22,6 +22,7 @@ datasets:
       parametric_ph: {method: parametric_ph, formula: karno}
       cox: {method: cox, formula: celltype + karno}
       validate: {method: validate, model: cox, times: [100], folds: 2}
+      forecast: {method: forecast, model: aft, times: [100, 200]}
       standardize: {method: standardize, model: cox, vary: celltype, times: [100]}
   motors:
     file: ../data/imotor.csv

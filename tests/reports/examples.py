@@ -131,7 +131,10 @@ def _plans():
                 columns={"time": "time", "status": "status"},
                 event_values=["bearing", "seal", "wiring", "unknown"],
             ),
-            {"failure_modes": {"masked": "unknown", "times": [600]}},
+            {
+                "failure_modes": {"masked": "unknown", "times": [600]},
+                "forecast": {"model": "failure_modes", "times": [50, 100]},
+            },
         ),
         "intervals": (
             lambda: survpipe.load(

@@ -45,6 +45,7 @@ from survpipe.observations.kinds import kinds_of
 from survpipe.observations.schemes import censor
 from survpipe.observations.settings import DatasetSettings, Join
 from survpipe.observations.ties import merge_ties
+from survpipe.records.settings import NEVADA_COLUMNS
 from survpipe.records.table import Records
 
 _TIME_ROLES = ("start_date", "end_date", "time", "lower", "upper", "entry", "truncated_after")
@@ -229,7 +230,9 @@ def _file_values(disposition: Disposition) -> FileValues:
 
 def _unit(disposition: Disposition, times: dict[str, Times]) -> str | None:
     in_days = "start_date" in disposition.roles or any(column.has_own_unit for column in times.values())
-    return disposition.settings.unit or disposition.settings.time_unit or ("days" if in_days else None)
+    settings = disposition.settings
+    own = disposition.records.units.get(NEVADA_COLUMNS["lower"]) if settings.nevada else None
+    return settings.unit or settings.time_unit or ("days" if in_days else own)
 
 
 def _assemble(

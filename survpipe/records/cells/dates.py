@@ -33,7 +33,7 @@ _MONTH_NAMES = (
     "november novembre noviembre",
     "december dezember decembre diciembre dez dic",
 )
-_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in (names[:3], *names.split())}
+MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in (names[:3], *names.split())}
 _FILLER = re.compile(r"st|nd|rd|th|of|de|[年月日]|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?")
 _DATE_AND_TIME = (
     r"(?is)^(?P<date>.*?)(?:[t :,]+(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
@@ -126,11 +126,11 @@ def _days(text: str, order: str | None) -> tuple[float, ...]:
     if len(tokens) != 3:
         return _NO_DATE
     first, second, third = tokens
-    if first in _MONTHS:
+    if first in MONTHS:
         return (_day(third, first, second),) * len(ORDERS)
     if len(first) == 4:
         return (_day(first, second, third),) * len(ORDERS)
-    if second in _MONTHS and (order != "year-first" or len(third) == 4):
+    if second in MONTHS and (order != "year-first" or len(third) == 4):
         # By wide custom, 05-Jan-21 is the fifth of January.
         return (_day(third, second, first),) * len(ORDERS)
     return _day(third, second, first), _day(third, first, second), _day(first, second, third)
@@ -141,6 +141,6 @@ def _day(year: str, month: str, day: str) -> float:
         return np.nan
     try:
         full_year = int(year) if len(year) == 4 else FIRST_YEAR + (int(year) - FIRST_YEAR) % 100
-        return (date(full_year, _MONTHS.get(month) or int(month), int(day)) - date(1970, 1, 1)).days
+        return (date(full_year, MONTHS.get(month) or int(month), int(day)) - date(1970, 1, 1)).days
     except (ValueError, OverflowError):
         return np.nan

@@ -18,6 +18,7 @@ from survpipe.records.formats.encoding import as_utf8
 from survpipe.records.formats.grid import Grid, records_from_grid
 from survpipe.records.formats.header import SAMPLE_ROWS, Row, find_header, is_value
 from survpipe.records.formats.row_names import has_row_names
+from survpipe.records.nevada.read import read_nevada
 from survpipe.records.settings import ReadSettings
 from survpipe.records.table import Records
 
@@ -41,6 +42,10 @@ def read_delimited(content: bytes, settings: ReadSettings) -> Records:
     if separator not in (",", _ONE_COLUMN):
         notes.append(f"Values are separated by {_SEPARATORS.get(separator, repr(separator))}.")
 
+    if settings.nevada:
+        rows = [Row(line, line, cells) for line, cells, _ in _rows(content, separator, skip)]
+        records = read_nevada(rows, settings)
+        return replace(records, notes=[*notes, *records.notes])
     sample = _sample(content, separator, skip)
     header, title_notes = find_header(sample, settings.header_line)
     notes += title_notes

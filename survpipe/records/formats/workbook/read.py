@@ -23,6 +23,7 @@ from survpipe.records.formats.header import SAMPLE_ROWS, Row, find_header, is_va
 from survpipe.records.formats.workbook.hidden import Cell, column_number, hidden_cells
 from survpipe.records.formats.workbook.merged import Merged, fill_across, fill_down
 from survpipe.records.names import choose_table
+from survpipe.records.nevada.read import read_nevada
 from survpipe.records.settings import ReadSettings, as_text
 from survpipe.records.table import Records
 
@@ -45,6 +46,10 @@ def read_workbook(content: bytes, settings: ReadSettings) -> Records:
     filled = fill_down(rows, merged)
     skip = (settings.header_line or 1) - 1
     sample = (Row(line, line, row) for line, row in enumerate(rows[skip:], skip + 1) if "".join(row).strip())
+    if settings.nevada:
+        return replace(
+            read_nevada(list(sample), settings), line_note=f"Lines are the rows of sheet {name!r}."
+        )
     header, notes = find_header(list(islice(sample, SAMPLE_ROWS)), settings.header_line)
     notes = [note.replace("line", "row") for note in notes]
     filled |= fill_across(rows, merged, header)

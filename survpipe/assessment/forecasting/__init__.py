@@ -1,0 +1,1 @@
+"""The failures still to come among the units in service."""
