@@ -77,7 +77,7 @@ def add_proportionality(
 
 
 def trend_tests(
-    fit: CoxFit, design: Design, clock: FloatArray, robust: Units | None, explained: Explained | None
+    fit: CoxFit, design: Design, clock: FloatArray, robust: Units | None, explained: Explained | None = None
 ) -> pd.DataFrame:
     """Score tests of adding each term times `clock`, and then all of them, to the fitted model."""
     trend = _standardised(clock, fit.sets.layout.events)
