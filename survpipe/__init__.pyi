@@ -36,6 +36,7 @@ __all__ = [
     "aalen_johansen",
     "aft",
     "censor",
+    "check_coverage",
     "compare_families",
     "cox",
     "cure",
@@ -286,6 +287,66 @@ def censor(
         nested list is a union.
     censored_populations_known : bool, default False
         Whether a censored row keeps its population.
+    """
+
+def check_coverage(
+    data: Observations,
+    *,
+    model: FitResult | Any,
+    replicates: int = 1000,
+    seed: int = 0,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> Result:
+    """How often a fit's limits cover, in data drawn from it with these rows' covariates and censoring.
+
+    Parameters
+    ----------
+    model : FitResult, required
+        A fit. In a config, `dataset/analysis`, or `analysis` in the same
+        dataset.
+    replicates : int, default 1000
+        How many data sets are drawn.
+    seed : int, default 0
+        The seed of the draws.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    cause : str | int | float | None, default None
+        The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
     """
 
 def compare_families(

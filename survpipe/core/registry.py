@@ -33,6 +33,7 @@ METHODS = {
     "validate": "survpipe.assessment.validation.analysis",
     "forecast": "survpipe.assessment.forecasting.analysis",
     "standardize": "survpipe.assessment.standardize",
+    "check_coverage": "survpipe.studies.coverage",
 }
 
 

@@ -16,6 +16,7 @@ from survpipe.observations.analysis import SHARED_OPTIONS, batched_fit, check_op
 from survpipe.observations.data import KINDS, Observations
 from survpipe.observations.kinds import kinds_of
 from survpipe.observations.replicates import Pattern, Replicates, draws_its_limits
+from survpipe.observations.schemes import censor_at_time
 from survpipe.observations.subsets.rows import filtered
 from survpipe.resampling.censoring import Censoring, cells_of, require_independent
 
@@ -28,6 +29,16 @@ class Drawn(Replicates):
     """Each row's population, or -1 where it does not show."""
     causes: Sequence[str]
     """If there are any, `shown` is a position among these."""
+
+    @property
+    def suits_batches(self) -> bool:
+        """A batched mixture takes the exact rows, and no others, to show their population."""
+        plain = self.shown is None or np.array_equal(self.shown >= 0, self.lower == self.upper)
+        return plain and self.template.truncated_after is None
+
+    def pattern(self, probe: Observations) -> Pattern:
+        kinds = {"exact", "right", *(KINDS[kind] for kind in np.unique(kinds_of(self.lower, self.upper)))}
+        return Pattern(probe, frozenset(kinds), self.entry is not None)
 
     def observations(self, which: int | slice) -> Observations:
         lower, upper, template = self.lower[which].ravel(), self.upper[which].ravel(), self.template
@@ -48,9 +59,13 @@ class Drawn(Replicates):
 
 def draw_like(fit: FitResult, data: Observations, rng: np.random.Generator, size: int) -> Drawn:
     """`size` data sets with lifetimes from `fit`, and the covariates, truncation and censoring of `data`."""
-    if failures := [warning for warning in fit.warnings if warning.code in NO_ESTIMATE_CODES]:
-        raise InputError(f"Nothing can be drawn from a fit that failed. {failures[0].message}")
-    template = _subjects(fit, data)
+    return draw_for(fit, subjects_of(fit, data), rng, size)
+
+
+def draw_for(
+    fit: FitResult, template: Observations, rng: np.random.Generator, size: int, end: float | None = None
+) -> Drawn:
+    """For some of `subjects_of` the fit. With an `end`, all are followed until then and no longer."""
     hazard = fit.model.cumulative_hazard(
         template.source, np.full(len(template), np.median(_last_seen(template)))
     )
@@ -61,7 +76,7 @@ def draw_like(fit: FitResult, data: Observations, rng: np.random.Generator, size
         fit.model.draw(template.source, censoring.window, rng, size),
         fit.model.causes,
     )
-    lower, upper = censoring.apply(time, rng)
+    lower, upper = censoring.apply(time, rng) if end is None else censor_at_time(time, np.float64(end))
     shown = None if population is None else censoring.shown(population, lower, upper, rng, bool(causes))
     template, streams = template if causes else _without(template, "cause"), rng.integers(2**52, size=size)
     return Drawn(lower, upper, template.entry, population, {}, template, shown, causes, streams=streams)
@@ -74,12 +89,8 @@ def refit(fit: FitResult, drawn: Drawn) -> FloatArray:
     options = {name: value for name, value in fit.options.items() if name not in SHARED_OPTIONS}
     options |= record_of(method).lean
     numbers, waiting = np.full((len(drawn), len(rows), len(NUMBERS)), np.nan), np.arange(len(drawn))
-    kinds = {"exact", "right", *(KINDS[kind] for kind in np.unique(kinds_of(drawn.lower, drawn.upper)))}
-    pattern = Pattern(drawn.template, frozenset(kinds), drawn.entry is not None)
-    # A batched mixture takes the exact rows, and no others, to show their population.
-    plain = drawn.shown is None or np.array_equal(drawn.shown >= 0, drawn.lower == drawn.upper)
-    batched = batched_fit(method, pattern, dict(check_options(method, options)))
-    if batched and plain and drawn.template.truncated_after is None:
+    batched = batched_fit(method, drawn.pattern(drawn.template), dict(check_options(method, options)))
+    if batched and drawn.suits_batches:
         found, sound = batched.fit(drawn, waiting)
         numbers[waiting[sound, None], [rows[term] for term in batched.terms]] = found[sound]
         waiting = waiting[~sound]
@@ -94,8 +105,10 @@ def refit(fit: FitResult, drawn: Drawn) -> FloatArray:
     return numbers
 
 
-def _subjects(fit: FitResult, data: Observations) -> Observations:
+def subjects_of(fit: FitResult, data: Observations) -> Observations:
     """The rows that the fit's method would use, with each count written out."""
+    if failures := [warning for warning in fit.warnings if warning.code in NO_ESTIMATE_CODES]:
+        raise InputError(f"Nothing can be drawn from a fit that failed. {failures[0].message}")
     method = get_method(fit.method)
     checked = check_options(method, fit.options)
     data = rows_for(method, filtered(replace(data, for_each=()), checked)[0], checked)

@@ -21,6 +21,7 @@ datasets:
       cure: {method: cure, formula: karno, family: loglogistic}
       parametric_ph: {method: parametric_ph, formula: karno}
       cox: {method: cox, formula: celltype + karno}
+      check_coverage: {method: check_coverage, model: parametric_ph, replicates: 20}
       validate: {method: validate, model: cox, times: [100], folds: 2}
       forecast: {method: forecast, model: aft, times: [100, 200]}
       standardize: {method: standardize, model: cox, vary: celltype, times: [100]}

@@ -108,6 +108,7 @@ def _plans():
                 "cox": {"formula": "sex + age", "diagnostics": False},
                 "validate": {"model": "cox", "folds": 3},
                 "standardize": {"model": "cox", "vary": "sex"},
+                "check_coverage": {"model": "cox", "replicates": 20},
             },
         ),
         "groups": (
