@@ -7,6 +7,7 @@ from survpipe.core.estimates import Points, main_terms, summary_tests
 from survpipe.core.options import Formula, Interval, Level, NullCoefficients, Predict, Sides, Times
 from survpipe.core.result import ResultWarning
 from survpipe.fits.rows import extrapolation_warnings
+from survpipe.fits.spline_effects import add_spline_effects
 from survpipe.formulas.design import Design
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.wald import Limits
@@ -100,6 +101,7 @@ def cox(
             subgroups=subgroups,
             subgroup_term=subgroup_term,
         )
+    add_spline_effects(result, design, plan.limits)
     if predict:
         result.tables["predictions"], profiles = result.predict(predict, times or None), as_frame(predict)
         result.warnings += extrapolation_warnings(
