@@ -67,3 +67,7 @@ def unseeded_sample(rng):
 
 def bare_frame(rng):
     return pd.DataFrame({"time": [1.0]})
+
+
+def echo(data, command):
+    return command

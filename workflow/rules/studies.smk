@@ -2,6 +2,7 @@ rule simulate:
     """Draw and analyse one batch of a scenario's replicates."""
     input:
         modules=dag.scenario_modules,
+        earlier=dag.earlier_batches,
     output:
         estimates=layout.batch("{study}", "{scenario}", "{start}", "{stop}"),
     log:

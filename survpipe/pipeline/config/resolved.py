@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from survpipe.pipeline.config.source import ConfigSource, is_file
-from survpipe.pipeline.config.user_code import edited_modules, module_hashes
+from survpipe.pipeline.config.user_code import edited_modules, module_hashes, script_hashes
 from survpipe.pipeline.storage.files import content_key
 from survpipe.pipeline.storage.provenance import code_hash
 
@@ -94,6 +94,7 @@ def _analysis(analysis: "AnalysisConfig", dataset: str, folder: Path) -> dict[st
 
 def _study(study: "StudySettings", folder: Path) -> dict[str, Any]:
     from survpipe.studies.design.scenarios import default_batch_size, scenarios, user_modules
+    from survpipe.studies.performance.precision import checkpoints
 
     return {
         "title": study.title,
@@ -103,7 +104,9 @@ def _study(study: "StudySettings", folder: Path) -> dict[str, Any]:
             {
                 "scenario": _as_written(scenario),
                 "batch_size": study.batch_size or default_batch_size(scenario),
-                "modules": module_hashes(user_modules(scenario), folder),
+                "checkpoints": checkpoints(study.replicates) if scenario.target_mcse else [],
+                "modules": module_hashes(user_modules(scenario), folder)
+                | script_hashes((each.program for each in scenario.analyses.values()), folder),
             }
             for scenario in scenarios(study)
         ],

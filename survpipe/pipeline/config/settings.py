@@ -20,7 +20,7 @@ from survpipe.observations.settings import DatasetSettings, FurtherFile
 from survpipe.observations.subsets.options import split_subset
 from survpipe.pipeline.config.names import check_names
 from survpipe.pipeline.config.source import is_file, missing_file
-from survpipe.pipeline.config.user_code import allow_imports_from
+from survpipe.pipeline.config.user_code import allow_imports_from, can_run
 from survpipe.pipeline.config.yaml_file import read_yaml
 from survpipe.reports.settings import Presentation, ReportSettings
 from survpipe.studies.design.scenarios import default_batch_size, scenarios
@@ -114,7 +114,7 @@ def check_values(values: Any, folder: Path, find_files: bool) -> Config:
     """Without `find_files`, a data file may be missing, since a rule of the user's may make it."""
     allow_imports_from(folder)
     config = validate(Config, values)
-    if problems := [*_dataset_problems(config, folder, find_files), *_study_problems(config)]:
+    if problems := [*_dataset_problems(config, folder, find_files), *_study_problems(config, folder)]:
         raise InputError("\n".join(problems))
     return config
 
@@ -140,11 +140,24 @@ def _dataset_problems(config: Config, folder: Path, find_files: bool) -> Iterato
                 yield f"datasets.{name}.analyses.{label}.{MODEL}: {problem}"
 
 
-def _study_problems(config: Config) -> Iterator[str]:
+def _study_problems(config: Config, folder: Path) -> Iterator[str]:
     batches = {}
     for name, study in config.studies.items():
         try:
-            sizes = [study.batch_size or default_batch_size(scenario) for scenario in scenarios(study)]
+            cells = scenarios(study)
+            programs = {
+                (label, each.program[0])
+                for cell in cells
+                for label, each in cell.analyses.items()
+                if each.program
+            }
+            for label, program in sorted(programs):
+                if not can_run(program, folder):
+                    raise InputError(
+                        f"analyses.{label}.command: there is no program {program!r} to run. Name one on the "
+                        "PATH or by its path, and give each argument as an item of its own."
+                    )
+            sizes = [study.batch_size or default_batch_size(scenario) for scenario in cells]
             batches[name] = sum(ceil(study.replicates / size) for size in sizes)
         except InputError as error:
             yield from _under(f"studies.{name}", error)

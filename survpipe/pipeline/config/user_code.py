@@ -1,6 +1,8 @@
 """Finding the modules that hold the user's own functions."""
 
 import ast
+import os
+import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
@@ -26,6 +28,20 @@ def module_hashes(names: Iterable[str], folder: Path) -> dict[str, str]:
             hashes[str(file)] = file_hash(file)
             waiting += _imported_files(file, folder)
     return hashes
+
+
+def script_hashes(commands: Iterable[list[str]], folder: Path) -> dict[str, str]:
+    """The hash of each file that a command names. An installed program is not one of the user's files."""
+    names = [
+        name for command in commands for i, name in enumerate(command) if i or not Path(name).is_absolute()
+    ]
+    files = (os.path.abspath(folder / name) for name in names)  # noqa: PTH100
+    # Path.is_file would raise for an argument that is too long to be a name.
+    return {file: file_hash(Path(file)) for file in files if os.path.isfile(file)}  # noqa: PTH113
+
+
+def can_run(program: str, folder: Path) -> bool:
+    return shutil.which(folder.absolute() / program if os.sep in program else program) is not None
 
 
 def edited_modules(hashes: dict[str, str]) -> list[str]:

@@ -18,10 +18,10 @@ def stored_spans(*folders: Path) -> dict[str, list[Span]]:
     return spans
 
 
-def cover(replicates: int, size: int, stored: list[Span]) -> list[Span]:
+def cover(replicates: int, size: int, stored: list[Span], first: int = 0) -> list[Span]:
     """Spans that hold each replicate once: the stored ones that fit, and new ones of at most `size`."""
     spans: list[Span] = []
-    reached = 0
+    reached = first
 
     def fill(stop: int) -> None:
         spans.extend((start, min(start + size, stop)) for start in range(reached, stop, size))

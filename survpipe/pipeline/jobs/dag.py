@@ -90,6 +90,9 @@ class Dag:
     def scenario_modules(self, wildcards: Any) -> list[Any]:
         return self._sources.inputs(self._task(self.layout.batch(*wildcards)).modules)
 
+    def earlier_batches(self, wildcards: Any) -> list[str]:
+        return self._task(self.layout.batch(*wildcards)).earlier
+
     def results_of(self, wildcards: Any) -> list[Path]:
         names = self.plan.analyses(wildcards.dataset)
         if names is None:

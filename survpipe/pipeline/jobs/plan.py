@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -77,10 +78,17 @@ class Plan:
     def _study_tasks(self, name: str) -> Iterator[Task]:
         study, layout = self.config["studies"][name], self.layout
         for entry, (key, spans) in zip(study["scenarios"], self.spans[name].items(), strict=True):
-            for start, stop in spans:
-                batch = layout.batch(name, key, start, stop)
-                settings = {"scenario": entry["scenario"], "start": start, "stop": stop}
-                yield Task(("simulate", name, batch.stem), [str(batch)], settings, key, [], entry["modules"])
+            batches = [layout.batch(name, key, start, stop) for start, stop in spans]
+            # The batch at a checkpoint judges all before it, and those up to the next one follow it.
+            verdict: list[str] = []
+            for position, ((start, stop), batch) in enumerate(zip(spans, batches, strict=True)):
+                checks = start in entry["checkpoints"]
+                settings = {"scenario": entry["scenario"], "start": start, "stop": stop, "checks": checks}
+                earlier = list(map(str, batches[:position])) if checks else verdict
+                verdict = [str(batch)] if checks else verdict
+                yield Task(
+                    ("simulate", name, batch.stem), [str(batch)], settings, key, [], entry["modules"], earlier
+                )
         summary = {
             "study": study["settings"],
             "scenarios": [entry["scenario"] for entry in study["scenarios"]],
@@ -125,5 +133,8 @@ def _spans(config: ResolvedConfig, name: str, layout: Layout) -> dict[str, list[
     for entry in study["scenarios"]:
         # A batch's file is named by all that it depends on, so designs never overwrite each other.
         key = content_key(entry["scenario"], list(entry["modules"].values()), config["code"]["results"])
-        spans[key] = cover(study["replicates"], entry["batch_size"], stored[key])
+        stages = pairwise([0, *entry["checkpoints"], study["replicates"]])
+        spans[key] = [
+            span for start, stop in stages for span in cover(stop, entry["batch_size"], stored[key], start)
+        ]
     return spans

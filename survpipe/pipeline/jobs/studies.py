@@ -9,17 +9,29 @@ from survpipe.pipeline.storage.strict_json import encode
 from survpipe.reports.inputs import StoredAnalysis
 from survpipe.studies.design.scenarios import Scenario
 from survpipe.studies.design.settings import FindSize
+from survpipe.studies.performance.tables import is_precise
 from survpipe.studies.performance.tables import summarise as summarise_batches
 from survpipe.studies.running.batch import run_batch
 from survpipe.studies.trials.size_search import add_sizes
 
 
 def simulate(job: Job) -> None:
-    scenario = Scenario.model_validate(job.settings["scenario"])
-    estimates = run_batch(scenario, job.settings["start"], job.settings["stop"])
+    scenario, start = Scenario.model_validate(job.settings["scenario"]), job.settings["start"]
+    estimates = run_batch(
+        scenario, start, job.settings["stop"] if _is_needed(job, scenario) else start, job.folder
+    )
     write_parquet(
         job.output, estimates.replace_schema_metadata({"survpipe": encode({"versions": versions()})})
     )
+
+
+def _is_needed(job: Job, scenario: Scenario) -> bool:
+    """The DAG is fixed before the run, so the batches beyond a target are still made, but left empty."""
+    if not (earlier := job.inputs.get("earlier")):
+        return True
+    if not len(read_parquet(earlier[-1], ["replicate"])):
+        return False
+    return not (job.settings["checks"] and is_precise(scenario, map(read_parquet, earlier)))
 
 
 def summarise(job: Job) -> None:
@@ -29,7 +41,7 @@ def summarise(job: Job) -> None:
     settings = job.settings["study"]
     if wish := settings.get("find_size"):
         try:
-            add_sizes(result, scenarios, FindSize.model_validate(wish), settings["replicates"])
+            add_sizes(result, scenarios, FindSize.model_validate(wish), job.folder)
         except InputError as error:
             job.fail(study, error)
     job.warn(study, result.warnings)

@@ -17,6 +17,8 @@ class Task:
     data_files: list[str] = field(default_factory=list)
     modules: dict[str, str] = field(default_factory=dict)
     """The hash of each file of the user's own functions."""
+    earlier: list[str] = field(default_factory=list)
+    """The batches that show whether this one is needed."""
 
     @property
     def is_batch(self) -> bool:

@@ -113,6 +113,27 @@ def draw_power(
     legend(ax, entries)
 
 
+def draw_side_by_side(
+    ax: Axes, lines: Mapping[str, pd.DataFrame], order: Sequence[str], places: Sequence[str], measure: str
+) -> None:
+    """A row for each value of the column `place`, with a point for each of the analyses in `order`."""
+    entries = []
+    for position, name in enumerate(order):
+        if name in lines:
+            rows = lines[name][lines[name]["place"].isin(places)]
+            y = pd.Categorical(rows["place"], places).codes + 0.7 * (position - (len(order) - 1) / 2) / len(
+                order
+            )
+            value, margin = rows[measure], Z_95 * rows[f"{measure}_mcse"]
+            ax.hlines(y, value - margin, value + margin, color=colour(position), linewidth=0.8)
+            entries.append((ax.plot(value, y, linestyle="none", **point_style(position, 4))[0], name))
+    for target in pd.concat(lines.values())["level"].unique() if measure == "coverage" else [0]:
+        ax.axvline(target, color=GREY, linewidth=0.6)
+    name_rows(ax, places, width=18)
+    (percent_ticks if measure == "coverage" else number_ticks)(ax.xaxis)
+    legend(ax, entries, below=22)
+
+
 def draw_zip(ax: Axes, rows: pd.DataFrame, level: float) -> None:
     """Intervals stacked by how far they are from the truth, so that those that miss open like a zip."""
     rows = rows.sort_values("centile").iloc[evenly_spaced(len(rows), _ZIP_INTERVALS)]

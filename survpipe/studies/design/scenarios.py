@@ -20,6 +20,7 @@ from survpipe.studies.design.settings import (
     StudyAnalysis,
     StudyPart,
     StudySettings,
+    TargetMcse,
 )
 
 _BATCH_SECONDS = 10.0
@@ -49,6 +50,7 @@ class Scenario(StudyPart):
     design: Design
     analyses: dict[Name, StudyAnalysis]
     looks: Looks | None = None
+    target_mcse: TargetMcse | None = None
 
 
 def scenarios(study: StudySettings) -> list[Scenario]:
@@ -77,6 +79,8 @@ def _scenario(base: dict[str, Any], cell: dict[str, Level]) -> Scenario:
     label = ", ".join(f"{name}={_text(shown)}" for name, shown in levels.items()) or _NO_GRID
     with _naming(label):
         experiment = validate(Experiment, _changed(base, tuple(cell.values())))
+        if experiment.target_mcse and not experiment.target_mcse.errors:
+            raise InputError("target_mcse: give the error to reach in `bias`, `rmse`, `coverage` or `power`.")
         design = Design(**experiment.model_dump(include=set(Design.model_fields), exclude_defaults=True))
     return Scenario(
         label=label,
@@ -85,6 +89,7 @@ def _scenario(base: dict[str, Any], cell: dict[str, Level]) -> Scenario:
         design=design,
         analyses=experiment.analyses,
         looks=experiment.looks,
+        target_mcse=experiment.target_mcse,
     )
 
 

@@ -196,12 +196,22 @@ class StudyAnalysis(StudyPart):
     """A registered analysis."""
     function: FunctionPath | None = None
     """In place of `method`: your own importable function, as `my_module:my_estimator`."""
+    command: list[str] | Any = None
+    """In place of `method`: a program and its arguments, as a list. It is also given the paths of a CSV file
+    of replicates, and of the one to write its estimates to."""
     truth: dict[Label, Finite | dict[Label, Finite]] = Field(default_factory=dict)
     """True values by term, or by population and then term. They replace any that the design implies."""
 
     @property
     def options(self) -> dict[str, Any]:
-        return dict(self.model_extra or {})
+        """A function receives every key but its own name and `truth`."""
+        own = {"command": self.command} if self.function and "command" in self.model_fields_set else {}
+        return {**(self.model_extra or {}), **own}
+
+    @property
+    def program(self) -> list[str]:
+        """The checked `command`, or else nothing."""
+        return list(map(str, self.command)) if isinstance(self.command, list) and not self.function else []
 
 
 class Design(StudyPart):
@@ -263,6 +273,25 @@ class FindSize(StudyPart):
     """`subjects` scales all the populations, and with them a cut-off's events. `events` moves those alone."""
 
 
+class TargetMcse(StudyPart):
+    """Monte Carlo standard errors to reach, in every term that has the measure."""
+
+    bias: Positive | None = None
+    """In the units of the estimate."""
+    rmse: Positive | None = None
+    """In the units of the estimate."""
+    coverage: Probability | None = None
+    """As a share: 0.005 is half a point."""
+    power: Probability | None = None
+    """As a share."""
+    terms: list[str] | None = None
+    """Only these terms count."""
+
+    @property
+    def errors(self) -> dict[str, float]:
+        return self.model_dump(exclude={"terms"}, exclude_none=True)
+
+
 class Experiment(Design):
     """The part of a study that a grid can vary."""
 
@@ -272,6 +301,8 @@ class Experiment(Design):
     """The analyses, by name. All see the same replicates."""
     looks: Looks | None = None
     """Interim analyses, at which each test may stop the trial."""
+    target_mcse: TargetMcse | None = None
+    """Replicates are added to a scenario until it is this precise. `replicates` is then the most to draw."""
 
 
 class StudySettings(Experiment):

@@ -16,7 +16,9 @@ from survpipe.core.estimates import NUMBERS, Term
 from survpipe.core.result import Result, ResultWarning
 from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.scenarios import Scenario
+from survpipe.studies.performance.comparisons import Comparisons, scores
 from survpipe.studies.performance.measures import Cell, Moments, has_only_limits
+from survpipe.studies.performance.precision import shortfall
 from survpipe.studies.performance.problems import Problems
 from survpipe.studies.performance.zip_table import Intervals, zip_table
 from survpipe.studies.running.analyses import prepare
@@ -53,6 +55,10 @@ def summarise(scenarios: Sequence[Scenario], batches: Iterable[pa.Table]) -> Res
     }
     if looks := [row for tally in done for row in tally.looks()]:
         tables["looks"] = pd.DataFrame(looks)
+    if pairs := [
+        {"scenario": tally.scenario.label, **row} for tally in done for row in tally.comparisons.rows()
+    ]:
+        tables["comparisons"] = pd.DataFrame(pairs)
     summary = {
         "scenarios": len(done),
         "replicates": max(tally.share.count for tally in done),
@@ -66,6 +72,15 @@ def summarise(scenarios: Sequence[Scenario], batches: Iterable[pa.Table]) -> Res
     }
     warnings = [warning for tally in done for warning in tally.warnings()]
     return Result(summary=summary, tables=tables, warnings=warnings, method="study")
+
+
+def is_precise(scenario: Scenario, batches: Iterable[pa.Table]) -> bool:
+    """Whether these replicates reach the scenario's `target_mcse`."""
+    assert scenario.target_mcse
+    tally = _Tally(scenario, 0)
+    for _, block in _blocks(batches):
+        tally.add(block)
+    return shortfall(tally.performance(), scenario.target_mcse) is None
 
 
 def _blocks(batches: Iterable[pa.Table]) -> Iterator[tuple[str, pa.Table]]:
@@ -111,6 +126,7 @@ class _Tally:
         self.zip: dict[tuple[str, Term], list[FloatArray]] = defaultdict(list)
         self.outcomes: dict[tuple[str, Term], outcomes.Outcomes] = {}
         self.one_sided: dict[str, str] = {}
+        self.comparisons = Comparisons(self.cells)
         self.share = Moments()
         self.problems = Problems()
         self._last_replicate = -1
@@ -145,11 +161,21 @@ class _Tally:
                 self.outcomes[name, (population, term)].add(
                     {key: column[used] for key, column in trial.items()}
                 )
+            if len(self.cells) > 1:
+                found = scores(
+                    cell,
+                    [column[rows] for column in numbers],
+                    failed[rows],
+                    trial["p_bound"][rows] if trial else None,
+                )
+                self.comparisons.add((name, (population, term)), replicate[rows], found)
             bounded = rows[limits_only[rows]]
             cell.add_limits(lower[bounded], upper[bounded])
             if np.isfinite(cell.truth) and (early := rows[zipped[rows]]).size:
                 columns = (replicate, estimate, lower, upper)
                 self.zip[name, (population, term)].append(np.stack([column[early] for column in columns]))
+        if len(self.cells) > 1:
+            self.comparisons.settle(before=replicate[-1])
         if (troubled := failed | flagged).any():
             self.problems.add(block.filter(troubled))
 
@@ -213,8 +239,16 @@ class _Tally:
 
     def warnings(self) -> Iterator[ResultWarning]:
         schedule = schedule_for(sampler_for(self.scenario.design), self.scenario.looks)
+        where, target = (
+            f" of the scenario {self.scenario.label}" if self.scenario.levels else "",
+            self.scenario.target_mcse,
+        )
+        if target and (reason := shortfall(self.performance(), target)):
+            drawn = f"{counted(self.share.count, 'replicate')}{where}"
+            yield ResultWarning(
+                "target_not_reached", f"{drawn} missed the target Monte Carlo error: {reason}."
+            )
         if schedule and (short := schedule.share_short_of_events) >= 0.01:
-            where = f" of the scenario {self.scenario.label}" if self.scenario.levels else ""
             yield ResultWarning(
                 "cutoff_not_reached",
                 f"About {short:.0%} of the trials{where} never have the cut-off's events, and are analysed "

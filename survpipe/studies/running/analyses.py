@@ -30,6 +30,7 @@ from survpipe.studies.design.settings import StudyAnalysis
 from survpipe.studies.design.streams import Streams
 from survpipe.studies.design.subjects import POPULATION
 from survpipe.studies.running.one_sided import ALTERNATIVES
+from survpipe.studies.running.program import Program
 from survpipe.studies.running.readout import as_result
 from survpipe.studies.running.requirements import check_fit_to_design, role_columns
 from survpipe.studies.trials.schedule import Schedule, schedule_for
@@ -43,7 +44,7 @@ if TYPE_CHECKING:
 class Analysis:
     name: str
     settings: StudyAnalysis
-    call: Callable[..., Any]
+    call: Callable[..., Any] | Program
     options: dict[str, Any]
     """As they are passed to `call`."""
     checked: dict[str, Any]
@@ -99,6 +100,7 @@ class Analysis:
         return role_columns(self.checked, role)
 
     def run(self, data: Observations, seed: int, replicate: int) -> Result:
+        assert not isinstance(self.call, Program)
         options = self.options
         if self.settings.function and "rng" in inspect.signature(self.call).parameters:
             options = {**options, "rng": Streams(seed, self.sampler.design).generator(replicate)}
@@ -107,7 +109,7 @@ class Analysis:
             options = {**options, "seed": self.checked["seed"] + int(own[0])}
         if self.given:
             options = {**options, MODEL: self.given.run(data, seed, replicate)}
-        return as_result(self.call(data, **options))
+        return as_result(self.call(data, **options), self.level)
 
 
 def prepare(scenario: "Scenario") -> list[Analysis]:
@@ -139,8 +141,10 @@ def _with_fit(analysis: Analysis, analyses: dict[str, Analysis]) -> Analysis:
 
 def _prepare(name: str, settings: StudyAnalysis, sampler: Sampler) -> Analysis:
     place, options = f"analyses.{name}", settings.options
-    if (settings.method is None) == (settings.function is None):
-        raise InputError(f"{place}: give either a `method` or a `function`.")
+    if settings.command is not None and not (settings.function or settings.method):
+        return Analysis(name, settings, Program(settings, sampler, place), options, options, sampler, None)
+    if (settings.method is None) == (settings.function is None) or (settings.method and settings.command):
+        raise InputError(f"{place}: give either a `method` or a `function`, or else a `command`.")
     if settings.function:
         function = import_function(settings.function, options, place, offered=["rng"])
         return Analysis(name, settings, function, options, options, sampler, None)

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from survpipe.core.arrays import FloatArray, IntArray
@@ -17,12 +19,13 @@ from survpipe.observations.replicates import BatchedFit, draws_its_limits
 from survpipe.studies.design.sampler import Draws, Sampler
 from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.scenarios import Scenario
-from survpipe.studies.design.settings import MAX_REPLICATES
+from survpipe.studies.design.settings import MAX_REPLICATES, Cutoff
 from survpipe.studies.design.streams import Streams
 from survpipe.studies.running.analyses import Analysis, prepare
 from survpipe.studies.running.estimates import NO_ESTIMATE, NO_TERM, SCHEMA, Rows, Verdict, has_estimate
 from survpipe.studies.running.one_sided import one_sided
-from survpipe.studies.running.readout import Readout, read_result
+from survpipe.studies.running.program import Answers, Program
+from survpipe.studies.running.readout import Readout, as_result, read_result
 from survpipe.studies.trials.calendar import Trials
 from survpipe.studies.trials.stopping import until_stopped
 
@@ -32,10 +35,13 @@ _PILOT_REPLICATES = 20
 _OVERFLOW = "A lifetime is too large to compute."
 
 
-def run_batch(scenario: Scenario, start: int, stop: int) -> pa.Table:
-    """The estimates of the replicates from `start` up to `stop`, in order of replicate and analysis."""
+def run_batch(scenario: Scenario, start: int, stop: int, folder: Path = Path()) -> pa.Table:
+    """The estimates of the replicates from `start` up to `stop`, in order of replicate and analysis.
+
+    Outside programs run in `folder`.
+    """
     sampler = sampler_for(scenario.design)
-    runners = [_Runner(scenario, analysis) for analysis in prepare(scenario)]
+    runners = [_Runner(scenario, analysis, range(start, stop), folder) for analysis in prepare(scenario)]
     tables = []
     for first, chunk, wanted in _chunks(sampler, scenario.seed, start, stop):
         share = chunk.censored_share(wanted)
@@ -49,13 +55,17 @@ def run_batch(scenario: Scenario, start: int, stop: int) -> pa.Table:
     return pa.concat_tables(tables or [SCHEMA.empty_table()])
 
 
-def replay(scenario: Scenario, replicate: int) -> tuple[Observations, dict[str, Result | str]]:
+def replay(
+    scenario: Scenario, replicate: int, folder: Path = Path()
+) -> tuple[Observations, dict[str, Result | str]]:
     """One replicate's data, and each analysis's full result or the reason why it has none."""
     if not 0 <= replicate < MAX_REPLICATES:
         raise InputError(f"Replicates are numbered from 0 to {MAX_REPLICATES - 1:,}, not {replicate}.")
     first, chunk, _ = next(_chunks(sampler_for(scenario.design), scenario.seed, replicate, replicate + 1))
     results = {
-        each.name: _Runner(scenario, each).result(chunk, first, replicate - first)
+        each.name: _Runner(scenario, each, range(replicate, replicate + 1), folder).result(
+            chunk, first, replicate - first
+        )
         for each in prepare(scenario)
     }
     return chunk.observations(replicate - first), results
@@ -77,8 +87,9 @@ def _chunk_size(sampler: Sampler) -> int:
 
 
 class _Runner:
-    def __init__(self, scenario: Scenario, analysis: Analysis) -> None:
-        self.seed, self.analysis = scenario.seed, analysis
+    def __init__(self, scenario: Scenario, analysis: Analysis, batch: range, folder: Path) -> None:
+        self.seed, self.analysis, self._batch, self._folder = scenario.seed, analysis, batch, folder
+        self._answers: dict[tuple[range, Cutoff | None], Answers] = {}
 
     def run(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
         if (schedule := self.analysis.schedule) and isinstance(chunk, Trials):
@@ -119,6 +130,11 @@ class _Runner:
     def result(self, chunk: Draws, first: int, position: int) -> Result | str:
         if chunk.overflowed(position):
             return _OVERFLOW
+        if isinstance(self.analysis.call, Program):
+            answer = self._answer(
+                self.analysis.call, first + position, chunk.cutoff if isinstance(chunk, Trials) else None
+            )
+            return answer if isinstance(answer, str) else as_result(answer, self.analysis.level)
         data = chunk.observations(position)
         try:
             return self.analysis.run(data, self.seed, first + position)
@@ -127,6 +143,21 @@ class _Runner:
         except Exception as error:
             # A failure is a finding of the study, and the other replicates still count.
             return describe(error)
+
+    def _answer(self, program: Program, replicate: int, cutoff: Cutoff | None) -> pd.DataFrame | str:
+        """A program is slow to start, so it takes the whole batch, or the whole pilot, at once."""
+        span = self._batch if replicate in self._batch else range(_PILOT_REPLICATES)
+
+        def replicates() -> Iterator[tuple[int, Observations]]:
+            for first, chunk, wanted in _chunks(self.analysis.sampler, self.seed, span.start, span.stop):
+                known = chunk.at(cutoff) if cutoff and isinstance(chunk, Trials) else chunk
+                yield from (
+                    (first + i, known.observations(i)) for i in wanted.tolist() if not known.overflowed(i)
+                )
+
+        if (span, cutoff) not in self._answers:
+            self._answers[span, cutoff] = program.run(replicates(), self.seed, self._folder)
+        return self._answers[span, cutoff][replicate]
 
     def _readout(self, chunk: Draws, first: int, position: int) -> Readout | str:
         result = self.result(chunk, first, position)

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean, listing
 from survpipe.core.estimates import NUMBERS, Term
 from survpipe.core.result import NO_ESTIMATE_CODES, Result, find_estimates
+from survpipe.inference.wald import Limits, wald
 from survpipe.studies.running.estimates import NO_ESTIMATE, Verdict, has_estimate
 
 Readout = dict[Term, tuple[FloatArray, Verdict]]
@@ -18,8 +20,8 @@ Readout = dict[Term, tuple[FloatArray, Verdict]]
 _MEASURED_CODES = {"few_events", "extrapolated", "repeated_subjects", "second_maximum"}
 
 
-def as_result(returned: Any) -> Result:
-    """What a user's function returned, as a Result whose table `estimates` has a row per term."""
+def as_result(returned: Any, level: float) -> Result:
+    """What a user's code returned, as a Result whose table `estimates` has a row per term."""
     if isinstance(returned, Result):
         return returned
     if isinstance(returned, Real):
@@ -33,13 +35,22 @@ def as_result(returned: Any) -> Result:
         ]
         for key in {key for row in rows for key in row} - {"term", "population", *NUMBERS}:
             raise InputError(f"The function returned the unknown key {key!r}. {did_you_mean(key, NUMBERS)}")
-        returned = pd.DataFrame(rows)
+        returned = pd.DataFrame([row | _wald_limits(row, level) for row in rows])
     if not isinstance(returned, pd.DataFrame) or "term" not in returned:
         raise InputError(
             "The function should return a number, a mapping from terms to estimates, a DataFrame with the "
             f"columns term and estimate, or a Result, not this {type(returned).__name__}."
         )
-    return Result(tables={"estimates": returned})
+    return Result(tables={"estimates": returned.assign(**_wald_limits(returned, level))})
+
+
+def _wald_limits(given: Mapping[str, Any] | pd.DataFrame, level: float) -> dict[str, Any]:
+    """For estimates that come with an error, and say nothing of limits."""
+    if "lower" in given or "upper" in given or "std_error" not in given or "estimate" not in given:
+        return {}
+    estimate, error = (np.asarray(pd.to_numeric(given[name]), float) for name in NUMBERS[:2])
+    found = wald(estimate, np.where(error >= 0, error, np.nan), Limits(level))
+    return {"lower": found.lower[()], "upper": found.upper[()]}
 
 
 def read_result(result: Result, everyone: str) -> Readout:

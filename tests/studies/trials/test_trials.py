@@ -47,7 +47,7 @@ def test_under_proportional_hazards_power_and_size_follow_schoenfeld():
     row = result.tables["performance"].iloc[0]
     assert abs(row["power"] - stats.norm.cdf(np.sqrt(300 / 4) * -np.log(0.75) - 1.96)) < 3 * row["power_mcse"]
     assert (row["events"], row["flagged"]) == (300, 0)
-    add_sizes(result, [cell], FindSize(power=0.8, vary="events"), 2000)
+    add_sizes(result, [cell], FindSize(power=0.8, vary="events"))
     found = result.tables["sizes"].iloc[0]
     assert (
         abs(found["cutoff_events"] - 4 * ((1.96 + 0.8416) / np.log(0.75)) ** 2) < 3 * found["size_mcse"] < 25
@@ -57,7 +57,7 @@ def test_under_proportional_hazards_power_and_size_follow_schoenfeld():
 
 def test_no_size_gives_power_against_nothing():
     cell = scenario(LOGRANK, **trial(CONTROL, each=10))
-    add_sizes(result := summary_of(cell, 50), [cell], FindSize(power=0.8), 50)
+    add_sizes(result := summary_of(cell, 50), [cell], FindSize(power=0.8))
     assert "even 640 subjects have less" in result.warnings[-1].message
     assert "sizes" not in result.tables
 

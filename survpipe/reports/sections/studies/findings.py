@@ -79,7 +79,7 @@ def _coverage(cases: Cases) -> Iterator[str]:
     rows = cases.rows.dropna(subset="coverage")
     if rows.empty:
         return
-    total, level, tail = rows["intervals"], rows["level"], _tail(rows)
+    total, level, tail = rows["intervals"], rows["level"], chance_tail(rows)
     covered = (rows["coverage"] * total).round().astype(int)
     low = rows[special.bdtr(covered, total, level) < tail]
     high = rows[special.bdtrc(covered - 1, total, level) < tail]
@@ -101,7 +101,7 @@ def _bias(cases: Cases) -> Iterator[str]:
     rows = rows[rows[["empirical_se", "bias"]].abs().max(axis=1) > _ROUNDING * rows["truth"].abs()]
     if rows.empty:
         return
-    margin = -special.stdtrit((rows["used"] - 1).clip(lower=1), _tail(rows)) * rows["bias_mcse"]
+    margin = -special.stdtrit((rows["used"] - 1).clip(lower=1), chance_tail(rows)) * rows["bias_mcse"]
     biased = rows[rows["bias"].abs() > margin]
     if biased.empty:
         unmeasured = (cases.rows["bias_mcse"].isna() & cases.rows["mean"].notna()).any()
@@ -167,6 +167,6 @@ def _share_of_fits(cases: Cases, counts: pd.Series, predicate: str) -> str:
     return f"up to {text} (most{cases.scenarios({worst['scenario']}) if all_terms else cases.one(worst)})"
 
 
-def _tail(rows: pd.DataFrame) -> float:
+def chance_tail(rows: pd.DataFrame) -> float:
     """How unlikely a departure to one side must be, so that many cases do not make one by chance."""
     return min(float(special.ndtr(-3)), 0.025 / len(rows))

@@ -7,7 +7,7 @@ import pandas as pd
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Section, Table, column, tabulate
-from survpipe.reports.sections.studies import trials
+from survpipe.reports.sections.studies import comparisons, trials
 from survpipe.reports.sections.studies.cells import MCSE_NOTE, MOST_ROWS, Labels, percent_with_mcse, with_mcse
 from survpipe.reports.sections.studies.charts import coverage_chart, scenario_numbers, size_charts, zip_chart
 from survpipe.reports.sections.studies.findings import findings, lacks_intervals, performance_of
@@ -31,20 +31,26 @@ def section(result: Result) -> Section:
     labels |= {"Analysis": "analysis"}
     labels |= {"Population": "population"} if performance["population"].nunique() > 1 else {}
     labels |= {"Term": "term"}
+    compared = "comparisons" in result.tables
     return Section(
         "Study",
-        findings=[*findings(result), *trials.size_findings(result)],
+        findings=[
+            *findings(result),
+            *(comparisons.findings(result) if compared else ()),
+            *trials.size_findings(result),
+        ],
         results=[
             _scenarios(result, labels.get("Scenario")),
             *trials.tables(result, labels),
             power_chart(result),
             coverage_chart(result),
             *size_charts(result),
+            *(comparisons.blocks(result, labels) if compared else ()),
             _accuracy(performance, labels),
             _intervals(performance, labels),
         ],
         diagnostics=[zip_chart(result), _problems(result, labels)],
-        methods=_METHODS + trials.methods(result),
+        methods=_METHODS + (comparisons.METHODS if compared else "") + trials.methods(result),
     )
 
 
