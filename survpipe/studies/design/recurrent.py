@@ -62,7 +62,7 @@ class RecurrentSimulator(Simulator):
         def make(position: int) -> Observations:
             own = slice(*np.searchsorted(owner, [position * self.size, (position + 1) * self.size]))
             rows = everyone.picked(lambda values: values[None, owner[own]])
-            labels = {ID: owner[None, own] % self.size + 1.0, EPISODE: episode[None, own]}
+            labels = {ID: (owner[None, own] % self.size + 1).astype(float), EPISODE: episode[None, own]}
             rows = replace(rows, covariates=rows.covariates | labels, entry=entry[None, own])
             bounds = Bounds(*censor_at_time(time[None, own], ends[None, owner[own]]))
             return Simulated.of(rows, bounds, self.source.names, []).observations(0).with_roles({"id": ID})
@@ -75,13 +75,8 @@ class RecurrentSimulator(Simulator):
         """In order of subject: whose each is, its number, its start, and its event, seen or not."""
         source, gaps = self.source, self.design.recurrent and self.design.recurrent.clock == "gap"
         predictor = source.predictor(subjects.covariates) + np.zeros(len(ends))
-        active, hazard, start, found, rows = (
-            np.arange(len(ends)),
-            np.zeros(len(ends)),
-            np.zeros(len(ends)),
-            [],
-            0,
-        )
+        active, hazard, start, rows = np.arange(len(ends)), np.zeros(len(ends)), np.zeros(len(ends)), 0
+        found: list[tuple[np.ndarray, ...]] = []
         while active.size:
             hazard = (0 if gaps else hazard) - np.log(uniforms(f"event {len(found)}").ravel()[active])
             time = np.empty(len(active))

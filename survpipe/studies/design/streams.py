@@ -29,7 +29,7 @@ class Streams:
         # NumPy promises the raw words across its versions, but not what a Generator makes of them.
         words = philox.random_raw((stop - start, counts * _WORDS_PER_COUNT))[:, :width]
         words >>= 12
-        values = words.view(np.int64) + 0.5
+        values = np.add(words.view(np.int64), 0.5)
         values *= 2.0**-52
         return values
 

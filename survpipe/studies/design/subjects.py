@@ -100,7 +100,7 @@ class Source:
             blocks = None if self.sizes is None else np.append(0, np.cumsum(self.sizes))
         covariates = self.draw_covariates(uniforms, chance.shape[-1], self.covariates)
         if frailty := self.design.frailty:
-            covariates[CLUSTER] = np.arange(chance.shape[-1]) // frailty.cluster_size + 1.0
+            covariates[CLUSTER] = (np.arange(chance.shape[-1]) // frailty.cluster_size + 1).astype(float)
         shaped = partial(np.broadcast_to, shape=population.shape)
         chance, predictor = shaped(chance), shaped(self.predictor(covariates))
         if len(self.laws) == 1:

@@ -144,9 +144,9 @@ class Program:
             )
         answers: Answers = dict.fromkeys(numbers, "The program gave no estimate.")
         for number, rows in table.groupby("replicate"):
-            errors = rows["error"].dropna() if "error" in rows else []
+            errors = rows["error"].dropna().tolist() if "error" in rows else []
             answers[int(number)] = (
-                errors.iloc[0] if len(errors) else rows.drop(columns=["replicate", "error"], errors="ignore")
+                errors[0] if errors else rows.drop(columns=["replicate", "error"], errors="ignore")
             )
         return answers
 

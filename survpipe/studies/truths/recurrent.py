@@ -57,8 +57,8 @@ class RecurrentTruths(DesignTruths):
 
     def _of_power_law(self, population: str, term: str) -> float | None:
         law = self._marginal(population)
-        scales = [each.weibull_scale for each in law.laws.values()] if law else [None]
-        if None in scales or not np.allclose(scales, scales[0], rtol=1e-12):
+        scales = [each.weibull_scale or np.nan for each in law.laws.values()] if law else [np.nan]
+        if not np.allclose(scales, scales[0], rtol=1e-12):
             return None
         shape, (measure, time) = 1 / scales[0], split_term(term)
         mean = self._mean(population, time)

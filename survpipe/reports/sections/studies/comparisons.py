@@ -85,7 +85,8 @@ def findings(result: Result) -> Iterator[str]:
                         f"a {word} {noun}{cases.some(some, known)}{size if measure in _SHARES else ''}"
                     )
         if claims:
-            yield f"Against “{reference}”, on the same data sets, “{name}” had {in_words(claims, len(claims))}."
+            had = in_words(claims, len(claims))
+            yield f"Against “{reference}”, on the same data sets, “{name}” had {had}."
 
 
 def blocks(result: Result, labels: Labels) -> list[Table | Chart | None]:
@@ -96,7 +97,7 @@ def blocks(result: Result, labels: Labels) -> list[Table | Chart | None]:
 def _side_by_side(result: Result, labels: Labels) -> Table | None:
     rivals = _rivals(result)
     names = rivals["analysis"].unique()[:_MOST_COLUMNS].tolist()
-    rows = []
+    rows: list[Row] = []
     for case, part in rivals[rivals["analysis"].isin(names)].groupby(_CASE, sort=False):
         if len(rows) > MOST_ROWS:
             break
