@@ -10,6 +10,7 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, did_you_mean, listing
 from survpipe.core.result import ResultWarning
 from survpipe.core.state import stored_as
+from survpipe.formulas.design import Design
 from survpipe.formulas.recipe import Recipe
 from survpipe.observations.labels import label_text
 
@@ -129,3 +130,15 @@ def extrapolation_warnings(recipe: Recipe, rows: pd.DataFrame, labels: Sequence[
         )
         found.append(ResultWarning("extrapolated", message, label))
     return found
+
+
+def unused_covariates(profiles: pd.DataFrame, design: Design) -> list[ResultWarning]:
+    strata = ["stratum", design.data.roles["strata"]] if design.data.has("strata") else []
+    known = {*design.variables, *design.data.columns_of("strata"), *strata}
+    if not (unused := [name for name in profiles if name not in known]):
+        return []
+    message = (
+        f"`predict` gives {listing(unused)}, which the model does not have, so it has no effect on the "
+        "curves. Add it to the formula, or leave it out."
+    )
+    return [ResultWarning("option_ignored", message)]

@@ -1,14 +1,10 @@
 """Cox's proportional hazards model, from observations to a result."""
 
-import pandas as pd
-
-from survpipe.core.errors import InputError, listing
+from survpipe.core.errors import InputError
 from survpipe.core.estimates import Points, main_terms, summary_tests
 from survpipe.core.options import Formula, Interval, Level, NullCoefficients, Predict, Sides, Times
-from survpipe.core.result import ResultWarning
-from survpipe.fits.rows import extrapolation_warnings
+from survpipe.fits.rows import extrapolation_warnings, unused_covariates
 from survpipe.fits.spline_effects import add_spline_effects
-from survpipe.formulas.design import Design
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.wald import Limits
 from survpipe.models.cox.batch import batched_cox
@@ -107,17 +103,5 @@ def cox(
         result.warnings += extrapolation_warnings(
             design.recipe, profiles, profile_names(profiles, design.recipe)
         )
-        result.warnings += _unused_covariates(profiles, design)
+        result.warnings += unused_covariates(profiles, design)
     return result
-
-
-def _unused_covariates(profiles: pd.DataFrame, design: Design) -> list[ResultWarning]:
-    strata = ["stratum", design.data.roles["strata"]] if design.data.has("strata") else []
-    known = {*design.variables, *design.data.columns_of("strata"), *strata}
-    if not (unused := [name for name in profiles if name not in known]):
-        return []
-    message = (
-        f"`predict` gives {listing(unused)}, which the model does not have, so it has no effect on the "
-        "curves. Add it to the formula, or leave it out."
-    )
-    return [ResultWarning("option_ignored", message)]

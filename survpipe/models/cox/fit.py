@@ -135,7 +135,10 @@ def partial_likelihood(sets: RiskSets, ties: str) -> PartialLikelihood:
 
 
 def fit_cox(sets: RiskSets, ties: str) -> CoxFit:
-    likelihood = partial_likelihood(sets, ties)
+    return fit_partial(sets, partial_likelihood(sets, ties))
+
+
+def fit_partial(sets: RiskSets, likelihood: PartialLikelihood) -> CoxFit:
     zero = np.zeros(sets.scale.shape[1])
     null = likelihood.at(zero)
     aliased = uninformed(null, likelihood)

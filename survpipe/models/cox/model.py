@@ -117,8 +117,7 @@ class CoxModel(Model):
         **more: Any,
     ) -> Self:
         """`more` are the fields of a subclass."""
-        sets, identity = fit.sets, np.eye(len(fit.beta))
-        aliases = [(identity[k] - fit.alias(k)) / _ALIAS_SLACK for k in np.flatnonzero(fit.aliased).tolist()]
+        sets = fit.sets
         last_exit = np.full(sets.user_strata, -np.inf)
         np.maximum.at(last_exit, sets.stratum[sets.exits] // sets.period_count, sets.time[sets.exits])
         return cls(
@@ -129,7 +128,7 @@ class CoxModel(Model):
             fit.scale,
             np.where(fit.unsettled.any() or not len(sets.layout.events), np.nan, fit.beta),
             inference.with_wald(),
-            np.column_stack([fit.flat, *aliases]),
+            unknown_directions(fit),
             Steps.of(fit, robust),
             last_exit,
             conf_type,
@@ -297,6 +296,12 @@ class CoxModel(Model):
         return np.where(unknown, np.nan, hazard), np.where(unknown, np.nan, variance), slope
 
 
+def unknown_directions(fit: CoxFit) -> FloatArray:
+    identity = np.eye(len(fit.beta))
+    aliases = [(identity[k] - fit.alias(k)) / _ALIAS_SLACK for k in np.flatnonzero(fit.aliased).tolist()]
+    return np.column_stack([fit.flat, *aliases])
+
+
 def running_sums(values: FloatArray) -> FloatArray:
     """The sums of the first 0, 1, 2, ... values."""
-    return np.insert(np.cumsum(values, axis=0), 0, 0.0, axis=0)
+    return np.cumulative_sum(values, axis=0, include_initial=True)
