@@ -2630,6 +2630,7 @@ def turnbull(
     times: _Floats = (),
     max_iterations: int = 20000,
     level: float = 0.95,
+    conf_type: Literal["log-log", "log", "plain"] = "log-log",
     interval: Literal["bootstrap"] | None = None,
     draws: int = 1999,
     seed: int = 0,
@@ -2659,6 +2660,8 @@ def turnbull(
         Give up, with a warning, after this many.
     level : float, default 0.95
         Confidence level of every interval.
+    conf_type : Literal['log-log', 'log', 'plain'], default 'log-log'
+        The scale on which limits are symmetric.
     interval : Literal['bootstrap'] | None, default None
         `bootstrap` takes percentile limits from resamples of the subjects, or
         of the clusters.

@@ -74,7 +74,7 @@ def test_a_stored_curve_gives_its_landmarks(method, tmp_path):
     curves = getattr(survpipe, method)(load("veteran", group="trt"), times=times)
     found, landmarks = read_back(curves, tmp_path).survival(None, times), curves.tables["landmarks"]
     assert found["group"].tolist() == landmarks["group"].tolist()
-    shared = NUMBERS if method == "kaplan_meier" else ["survival"]
+    shared = ["survival"] if method == "nelson_aalen" else NUMBERS
     assert_close(found[shared], landmarks[shared])
 
 

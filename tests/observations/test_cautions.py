@@ -121,8 +121,7 @@ def test_a_role_that_changes_nothing_is_marked(method, role):
 @pytest.mark.parametrize(
     ("method", "idle", "revived"),
     [
-        ("turnbull", {"level": 0.9}, None),
-        ("turnbull", {"cluster": "site"}, None),
+        ("turnbull", {"strata": "site"}, None),
         ("logrank", {"level": 0.9}, None),
         ("aalen_johansen", {"rho": 1}, {"group": "arm"}),
         ("aalen_johansen", {"strata": "site"}, {"group": "arm"}),

@@ -24,6 +24,8 @@ class Npmle(NamedTuple):
     """The time past which truncation leaves some rows unlinked to the others, so that they get no mass."""
     blind_spot: float | None
     """A time at which truncation hides how far survival falls."""
+    cuts: tuple[IntArray, ...]
+    """For each row, how many of the intervals lie before its start, its end, and those of its window."""
 
     @property
     def survival(self) -> FloatArray:
@@ -60,7 +62,7 @@ def fit_npmle(
     tolerance = 1e-10 + 1e-15 * position[-1]
     start = starting_masses(seen, windows, position[-1])
     mass, loglik, iterations, gap = maximise(seen, windows, start, tolerance, max_iterations)
-    support = np.flatnonzero(usable)[mass > 0]
+    support, held_before = np.flatnonzero(usable)[mass > 0], np.append(0, np.cumsum(mass > 0))
     return Npmle(
         left[support],
         right[support],
@@ -71,6 +73,7 @@ def fit_npmle(
         gap <= tolerance,
         None if linked.all() else float(right[dead_end]),
         None if blind is None else float(left[blind]),
+        tuple(held_before[cells] for cells in (first, stop, opens, closes)),
     )
 
 

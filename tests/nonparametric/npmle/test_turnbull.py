@@ -83,7 +83,7 @@ def test_lynden_bell_on_the_aids_data():
 
 def test_where_the_curve_is_not_unique():
     fit = survpipe.turnbull(made_up(lower=[0, 1, 5, 7], upper=[2, 3, 5, None]), times=[1, 1.5, 2, 5, 8])
-    assert fit.tables["curve"].to_numpy().tolist() == [
+    assert fit.tables["curve"].loc[:, :"unique"].to_numpy().tolist() == [
         [1, 2, 0.5, 0.5, False],
         [5, 5, 0.25, 0.25, True],
         [7, np.inf, 0.25, 0, False],
