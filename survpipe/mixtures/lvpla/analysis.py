@@ -15,6 +15,7 @@ from survpipe.mixtures.lvpla.barriers import USE_AUTO
 from survpipe.mixtures.lvpla.comparison import compare_with_pla
 from survpipe.mixtures.lvpla.enumeration import log_assignments
 from survpipe.mixtures.lvpla.estimates import estimate_lvpla
+from survpipe.mixtures.lvpla.firmness import firmness_tables
 from survpipe.mixtures.lvpla.latent_intervals import LatentIntervals
 from survpipe.mixtures.lvpla.proof.branch_and_bound import within_reach
 from survpipe.mixtures.lvpla.proof.coordinates import has_coordinates
@@ -210,6 +211,7 @@ def lvpla(
             result.tables["barriers"] = assignment_tables.barrier_table(
                 mixture, outcome.ranking.best.assignment
             )
+        result.tables |= firmness_tables(mixture, outcome.ranking)
         result.tables["covariance"] = tables.covariance_table(mixture, model, apart=True)
         result.tables |= tables.figure_tables(mixture, model, **beside)
         result.tables["profile"] = tables.profile_table(mixture, assigned.fit)
