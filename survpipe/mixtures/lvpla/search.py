@@ -17,6 +17,8 @@ from survpipe.mixtures.shared.problem import Problem
 EFFORT = 1_000_000_000
 # Up to this much work, enumerating is quicker than bounding.
 _QUICK_ENUMERATION = 200_000
+# Restarts lie about this many standard errors from the first start.
+_RESTARTS, _RESTART_ERRORS, _MOVES_TRIED, _SHARE_FOR_RESTARTS = 30, 3.0, 5, 0.05
 
 Search = Literal["auto", "exhaustive", "barriers", "scenarios"]
 
@@ -110,7 +112,24 @@ def _branch_and_bound(ranking: Ranking, enumeration: float) -> Outcome:
         enumerate_assignments(ranking)
         if not ranking.unfitted:
             return _enumerated(ranking, problem)
+    if problem.slopes:
+        _climb_from_elsewhere(ranking, effort * _SHARE_FOR_RESTARTS)
     return Outcome(ranking, verdict, "none")
+
+
+def _climb_from_elsewhere(ranking: Ranking, effort: float) -> None:
+    """Regressions have many local optima, so without a proof the answer rests on trying several starts."""
+    problem, start, spent = ranking.problem, ranking.problem.rough_start, 0
+    errors = np.sqrt(np.diagonal(start.covariance, axis1=1, axis2=2))
+    for step in np.random.default_rng(0).normal(0, _RESTART_ERRORS, (_RESTARTS, *errors.shape)):
+        if spent >= effort:
+            break
+        other = Ranking(problem, max(ranking.runners_up, _MOVES_TRIED), effort - spent)
+        other.climb(start.theta + step * errors)
+        spent += other.work
+        for scored in other.top:
+            ranking.offer(scored)
+    ranking.work += spent
 
 
 def _bound_latent_intervals(ranking: Ranking, problem: Problem) -> Outcome:
