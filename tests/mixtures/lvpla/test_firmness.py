@@ -80,7 +80,7 @@ def test_the_time_at_which_a_row_is_indifferent(sign):
         where_the_odds_are(comb(12, 4) / comb(12, 3))
     )
     assert sign * table.loc["b", "indifferent_at"] == pytest.approx(
-        where_the_odds_are(comb(12, 4) / comb(12, 5))
+        where_the_odds_are(comb(12, 5) / comb(12, 4))
     )
     # The print has these fits, but counts 14 rows where there are 12.
     assert where_the_odds_are(comb(14, 4) / comb(14, 3)) == pytest.approx(0.2510, abs=2e-4)

@@ -29,6 +29,7 @@ from survpipe.reports.sections.mixtures.covariates import (
     has_covariates,
     term_words,
 )
+from survpipe.reports.sections.mixtures.firmness import firmness_blocks
 from survpipe.reports.sections.models.fitted import (
     hypothesis_table,
     parameter_table,
@@ -112,6 +113,7 @@ def lvpla_section(result: Result) -> Section:
             _comparison(result) or _parameters(result),
             hypothesis_table(result),
             assignment_chart(result),
+            *firmness_blocks(result),
             _latent_intervals(result),
             _runners_up(result),
             *population_curves(result),
