@@ -12,6 +12,8 @@ from survpipe.families.distribution import distribution as distribution
 from survpipe.families.mixed import mixed_distribution as mixed_distribution
 from survpipe.fits.result import FitResult
 from survpipe.mixtures.shared.result import MixtureResult
+from survpipe.models.competing.incidence import IncidenceResult
+from survpipe.models.competing.multistate import MultistateResult
 from survpipe.models.cox.result import CoxResult
 from survpipe.models.nhpp.result import NhppResult
 from survpipe.models.parametric.result import ParametricResult
@@ -34,6 +36,7 @@ __all__ = [
     "Result",
     "__version__",
     "aalen_johansen",
+    "absolute_risk",
     "aft",
     "censor",
     "check_coverage",
@@ -44,6 +47,7 @@ __all__ = [
     "distribution",
     "ecdf",
     "failure_modes",
+    "fine_gray",
     "forecast",
     "hazard",
     "kaplan_meier",
@@ -54,6 +58,7 @@ __all__ = [
     "lvpla",
     "mcf",
     "mixed_distribution",
+    "multistate",
     "nelson_aalen",
     "nhpp",
     "parametric",
@@ -114,6 +119,92 @@ def aalen_johansen(
         Report this cause alone. The others still compete with it.
     rho : float, default 0.0
         Gray's test weighs times by (1 - incidence) to this power.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def absolute_risk(
+    data: Observations,
+    *,
+    formula: str,
+    cause: str | int | float | None = None,
+    predict: Sequence[Mapping[str, bool | int | float | str]] = (),
+    times: _Floats = (),
+    ties: Literal["efron", "breslow"] = "efron",
+    level: float = 0.95,
+    sides: Literal["two", "lower", "upper"] = "two",
+    conf_type: Literal["log-log", "log", "plain"] = "log-log",
+    diagnostics: bool = True,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> IncidenceResult:
+    """Cumulative incidence for given covariates, from a Cox model for each cause (Benichou and Gail 1990).
+
+    Parameters
+    ----------
+    formula : str, required
+        Covariates, such as `age + C(stage) + log(dose)`.
+    cause : str | int | float | None, default None
+        Predict this cause alone. The others are still fitted, and compete.
+    predict : Sequence[Mapping[str, bool | int | float | str]], default ()
+        Covariate values to predict at, such as `[{age: 60, arm: b}]`.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    ties : Literal['efron', 'breslow'], default 'efron'
+        The rule for events at the same time.
+    level : float, default 0.95
+        Confidence level of every interval.
+    sides : Literal['two', 'lower', 'upper'], default 'two'
+        `lower` or `upper` gives that limit alone, with all of 1 - level beyond
+        it.
+    conf_type : Literal['log-log', 'log', 'plain'], default 'log-log'
+        The scale on which limits of the incidence F are symmetric: log(-log(1 -
+        F)), log F, or F.
+    diagnostics : bool, default True
+        The tests of proportional hazards.
     interval : Literal['bootstrap'] | None, default None
         `bootstrap` takes percentile limits from resamples of the subjects, or
         of the clusters.
@@ -933,6 +1024,89 @@ def failure_modes(
         A column of weights, in place of the dataset's; null turns the role off.
     cause : str | int | float | None, default None
         The one event value that counts as an event. Other causes are censored.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def fine_gray(
+    data: Observations,
+    *,
+    formula: str,
+    cause: str | int | float,
+    level: float = 0.95,
+    sides: Literal["two", "lower", "upper"] = "two",
+    diagnostics: bool = True,
+    predict: Sequence[Mapping[str, bool | int | float | str]] = (),
+    times: _Floats = (),
+    conf_type: Literal["log-log", "log", "plain"] = "log-log",
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> IncidenceResult:
+    """How covariates bear on the cumulative incidence of one cause (Fine and Gray 1999).
+
+    Parameters
+    ----------
+    formula : str, required
+        Covariates, such as `age + C(stage) + log(dose)`.
+    cause : str | int | float, required
+        The event value whose incidence is modelled. The others compete.
+    level : float, default 0.95
+        Confidence level of every interval.
+    sides : Literal['two', 'lower', 'upper'], default 'two'
+        `lower` or `upper` gives that limit alone, with all of 1 - level beyond
+        it.
+    diagnostics : bool, default True
+        The test of proportional subdistribution hazards.
+    predict : Sequence[Mapping[str, bool | int | float | str]], default ()
+        Covariate values to predict at, such as `[{age: 60, arm: b}]`.
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    conf_type : Literal['log-log', 'log', 'plain'], default 'log-log'
+        The scale on which limits of the incidence F are symmetric: log(-log(1 -
+        F)), log F, or F.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
         As the dataset's key, for this analysis alone. It may also name the
@@ -1825,6 +1999,102 @@ def mcf(
         off.
     weight : str | None, default None
         A column of weights, in place of the dataset's; null turns the role off.
+    include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    exclude : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
+            Mapping[str, Any]]] | None, default None
+        As the dataset's key, for this analysis alone. It may also name the
+        labels that `recode` gives.
+    for_each : str | Sequence[str] | None, default None
+        Run within each level of a column, or of several crossed. null turns off
+        the dataset's.
+    """
+
+def multistate(
+    data: Observations,
+    *,
+    times: _Floats = (),
+    initial: str | int | float = "initial",
+    from_state: str | None = None,
+    horizon: float | None = None,
+    start_time: float | None = None,
+    level: float = 0.95,
+    conf_type: Literal["log-log", "log", "plain"] = "log-log",
+    formula: str | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    robust: bool | None = None,
+    diagnostics: bool = True,
+    interval: Literal["bootstrap"] | None = None,
+    draws: int = 1999,
+    seed: int = 0,
+    group: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    cause: str | int | float | None = None,
+    include: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    exclude: Sequence[Mapping[str, Sequence[bool | int | float | str | None] | Mapping[str, Any]]]
+    | Any
+    | None = None,
+    for_each: str | Sequence[str] | Any | None = None,
+) -> MultistateResult:
+    """The probability of each state (Aalen and Johansen 1978). A row's status is the state entered.
+
+    Parameters
+    ----------
+    times : Sequence[float], default ()
+        Landmark times at which estimates are given.
+    initial : str | int | float, default 'initial'
+        The name of the state in which subjects start. As an event value, it can
+        be entered again.
+    from_state : str | None, default None
+        A column with the state that each row is in, where subjects start in
+        several.
+    horizon : float | None, default None
+        The end of the mean time in each state. By default, the last time that
+        all groups reach.
+    start_time : float | None, default None
+        Start the curves here, from the states of those who are then observed.
+    level : float, default 0.95
+        Confidence level of every interval.
+    conf_type : Literal['log-log', 'log', 'plain'], default 'log-log'
+        The scale on which limits are symmetric.
+    formula : str | None, default None
+        Covariates of a Cox model for each transition.
+    ties : Literal['efron', 'breslow'], default 'efron'
+        The rule for events at the same time.
+    robust : bool | None, default None
+        Sandwich errors for those models, by default as in `cox`.
+    diagnostics : bool, default True
+        The tests of proportional hazards.
+    interval : Literal['bootstrap'] | None, default None
+        `bootstrap` takes percentile limits from resamples of the subjects, or
+        of the clusters.
+    draws : int, default 1999
+        How many data sets are drawn for simulated limits.
+    seed : int, default 0
+        The seed of the draws. In a study each replicate adds its own.
+    group : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    strata : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    cluster : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    id : str | Sequence[str] | None, default None
+        A column, or several, in place of the dataset's; null turns the role
+        off.
+    weight : str | None, default None
+        A column of weights, in place of the dataset's; null turns the role off.
+    cause : str | int | float | None, default None
+        The one event value that counts as an event. Other causes are censored.
     include : Sequence[Mapping[str, Sequence[bool | int | float | str | None] |
             Mapping[str, Any]]] | None, default None
         As the dataset's key, for this analysis alone. It may also name the

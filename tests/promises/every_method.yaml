@@ -56,6 +56,9 @@ datasets:
     censored_values: [3]
     analyses:
       aalen_johansen: {method: aalen_johansen, times: [365]}
+      fine_gray: {method: fine_gray, formula: z1, cause: 1, predict: [{z1: 30}], times: [365]}
+      absolute_risk: {method: absolute_risk, formula: z1, predict: [{z1: 30}], times: [365]}
+      multistate: {method: multistate, times: [365], formula: z1}
   leukaemia:
     file: ../data/aml.csv
     columns: {time: time, status: status, population: x}

@@ -145,7 +145,18 @@ def _plans():
         ),
         "causes": (
             lambda: survpipe.load(marrow, columns={"time": "t2", "status": "cause"}, event_values=[1, 2]),
-            {"aalen_johansen": {}},
+            {
+                "aalen_johansen": {},
+                "fine_gray": {"formula": "z1 + z8", "cause": 1, "predict": [{"z1": 30, "z8": 1}]},
+                "absolute_risk": {"formula": "z8", "cause": 1, "diagnostics": False},
+                "multistate": {"times": [365]},
+            },
+        ),
+        "repairs": (
+            lambda: survpipe.load(
+                dataset("valveSeat"), columns={"time": "time", "status": "status", "id": "id"}
+            ),
+            {"mcf": {"times": [300]}, "nhpp": {}},
         ),
         "mixed_regressions": (
             lambda: load_mixture(regressions(size=80, nameless=0)),

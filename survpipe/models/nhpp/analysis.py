@@ -55,6 +55,10 @@ _FAILURES = {
 
 def _check(data: Observations, options: Options) -> None:
     counted_events(data, options["cause"])
+    if options["interval"] == "bootstrap" and not data.has("id"):
+        raise InputError(
+            "nhpp: the bootstrap resamples whole units, and needs their `id`. Use `interval: profile`."
+        )
 
 
 def _behind_fits(data: Observations, result: Result) -> Iterator[Evidence]:

@@ -11,6 +11,10 @@ from survpipe.observations.labels import label_text
 from survpipe.observations.subjects import has_recurrences
 from survpipe.observations.traits import is_right_censored
 
+_FOR_THE_RISK = (
+    "For the risk of this cause, use `aalen_johansen`; or with covariates, `absolute_risk` or `fine_gray`. "
+)
+
 
 def competing_events(given: Observations, result: Result) -> Iterator[ResultWarning]:
     """Hazards, their ratios and rank tests are right for the one cause, so they alone get no warning."""
@@ -23,7 +27,7 @@ def other_causes_censored(given: Observations, cause: object) -> Iterator[Result
     causes = given.frame["cause"].array
     others = given.count @ ((causes.codes >= 0) & (causes != label_text(cause)))
     if others:
-        risk = "For the risk of this cause, use `aalen_johansen`. " if is_right_censored(given) else ""
+        risk = _FOR_THE_RISK if is_right_censored(given) else ""
         yield ResultWarning(
             "competing_events",
             f"With {counted(others, 'event')} of other causes censored, survival and quantiles describe a "
@@ -42,7 +46,7 @@ def recurrent_events(data: Observations, result: Result) -> Iterator[ResultWarni
                 "recurrent_events",
                 "Some subjects have several events, and every one counts. Hazards and their ratios are rates "
                 "of events, but survival and quantiles are not those of a first event. For these, keep only "
-                "each subject's rows up to the first event.",
+                "each subject's rows up to the first event. For the mean number of events, use `mcf`.",
             )
 
 

@@ -1,0 +1,1 @@
+"""Regression when events compete, or lead from state to state."""

@@ -1,0 +1,1 @@
+"""Fine and Gray's model of the cumulative incidence of one cause."""

@@ -1,0 +1,1 @@
+"""The sections of competing events and of states."""
