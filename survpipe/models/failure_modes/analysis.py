@@ -109,6 +109,7 @@ def _behind_modes(data: Observations, result: Result) -> Iterator[Evidence]:
     idle=idle_draws,
     evidence=_behind_modes,
     extrapolates=True,
+    estimand="modes",
     estimates=[_mode_terms, QUANTILE_TABLE, Points("landmarks")],
     lean={"details": False},
     section="reliability.failure_modes",

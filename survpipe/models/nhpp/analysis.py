@@ -85,6 +85,7 @@ def _other_estimates(result: Result, everyone: str) -> Found:
     check=_check,
     evidence=_behind_fits,
     extrapolates=True,
+    estimand="poisson_process",
     estimates=[main_terms, Points("landmarks", "mean"), Points("mtbf", "mtbf"), _other_estimates],
     lean={"diagnostics": False},
     section="recurrent.nhpp",

@@ -76,6 +76,7 @@ def _behind_test(data: Observations, result: Result) -> Iterator[Evidence]:
     separates_causes=True,
     check=_check,
     evidence=_behind_test,
+    estimand="mean_count",
     estimates=[Points("landmarks", "mean"), differences, summary_tests],
     landmarks="times",
     cost=CURVE_COST,

@@ -100,6 +100,9 @@ class Cause(LawSettings):
 
     coefficients: dict[ColumnName, Finite] = Field(default_factory=dict)
     """The effects of covariates on this cause, in place of their own `coefficient`."""
+    incidence: Probability | None = None
+    """For one cause, Fine and Gray's design: the chance of this cause where all covariates are 0. Its law is
+    then that of its times, and covariates act on its subdistribution hazard."""
 
 
 class Frailty(StudyPart):

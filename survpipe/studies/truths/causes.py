@@ -13,6 +13,7 @@ from survpipe.studies.design.causes import CompetingSource
 from survpipe.studies.design.settings import Censoring
 from survpipe.studies.design.simulator import Simulator
 from survpipe.studies.design.streams import FINE_LATTICE, Lattice
+from survpipe.studies.truths.coefficients import cox_truths
 from survpipe.studies.truths.marginals import Marginal
 from survpipe.studies.truths.values import DesignTruths
 
@@ -51,6 +52,30 @@ class FirstOfCauses(Marginal):
         return self.weights @ np.exp(-self._hazards(max(t, self.start)).sum(axis=0))
 
 
+@dataclass(frozen=True)
+class WithLeadingCause(Marginal):
+    """Fine and Gray's design. `laws` and `predictors` are the leading cause's."""
+
+    others: FirstOfCauses | None = None
+    """Its weights are the chances of being spared by the leading cause."""
+
+    def incidence(self, population: str, t: float) -> float:
+        assert self.others
+        if population in self.laws:
+            failed = Marginal._surviving(self, self.start) - Marginal._surviving(self, t)
+        else:
+            others = self.others.outliving(self.start)
+            failed = others.incidence(population, t) * others._at_start
+        return float(failed.sum() / self._at_start.sum())
+
+    def theta_in(self, family: Family) -> None:
+        return None
+
+    def _surviving(self, t: float) -> FloatArray:
+        assert self.others
+        return super()._surviving(t) - self.others.weights.sum() + self.others._surviving(max(t, self.start))
+
+
 class _CauseAlone(DesignTruths):
     def _law_given(self, values: dict[str, Any]) -> Marginal | None:
         """Where subjects differ, the other causes select among them, and that changes this one's hazard."""
@@ -60,13 +85,22 @@ class _CauseAlone(DesignTruths):
 
 class CauseTruths(DesignTruths):
     def __call__(self, population: str, term: str) -> float | None:
-        cause, sources = self.options.get("cause") if self.method else None, self._sources.values()
+        cause, sources = self.options.get("cause") if self.method else None, self._source.alone.values()
+        leading = self._source.leading
+        if self.estimand == "incidence_ratios" and leading and label_text(cause) == leading:
+            return cox_truths(
+                self._alone[leading].simulator, self.options["formula"], self.analysis.columns("strata")
+            ).get(term)
         if self.estimand == "incidence_ratios":
             return self._without_effect(term, {name for source in sources for name in source.effects})
-        if self.estimand == "modes":
-            return self._of_modes(population, term)
+        if self.method is None and term.startswith("incidence_"):
+            return self._incidence(population, term)
         if self.estimand == "incidence" or (self.estimand == "curve" and cause is None):
             return super().__call__(population, term)
+        if leading:
+            return None
+        if self.estimand == "modes":
+            return self._of_modes(population, term)
         if cause is not None:
             alone = self._alone.get(label_text(cause))
             return alone.of_lifetime(population, term) if alone else None
@@ -76,16 +110,16 @@ class CauseTruths(DesignTruths):
         return None
 
     @property
-    def _sources(self) -> dict[str, Any]:
+    def _source(self) -> CompetingSource:
         assert isinstance(self.simulator.source, CompetingSource)
-        return self.simulator.source.alone
+        return self.simulator.source
 
     @cached_property
     def _alone(self) -> dict[str, DesignTruths]:
         # A cause alone may never come, so something must end the follow-up.
         designs = {
             name: source.design.model_copy(update={"censoring": Censoring(time=1)})
-            for name, source in self._sources.items()
+            for name, source in self._source.alone.items()
         }
         return {name: _CauseAlone(self.analysis, Simulator(design)) for name, design in designs.items()}
 
@@ -112,7 +146,13 @@ class CauseTruths(DesignTruths):
         if not source.balanced and values.keys() & self.simulator.places.values.keys():
             return None
         covariates = source.draw_covariates(Lattice(FINE_LATTICE), FINE_LATTICE, source.covariates) | values
-        effects = [own.predictor(covariates) + np.zeros(FINE_LATTICE) for own in self._sources.values()]
+        effects = [own.predictor(covariates) + np.zeros(FINE_LATTICE) for own in self._source.alone.values()]
         predictors, counts = np.unique(effects, axis=1, return_counts=True)
-        laws = {name: own.laws[0] for name, own in self._sources.items()}
-        return FirstOfCauses(source, laws, predictors, counts[None] / FINE_LATTICE)
+        laws = {name: own.laws[0] for name, own in self._source.alone.items()}
+        weights, leading = counts[None] / FINE_LATTICE, self._source.leading
+        if leading is None:
+            return FirstOfCauses(source, laws, predictors, weights)
+        row, law = list(laws).index(leading), laws.pop(leading)
+        spared = weights * np.exp(-source.cumulative_hazard(law, np.array(np.inf), predictors[row]))
+        others = FirstOfCauses(source, laws, np.delete(predictors, row, axis=0), spared)
+        return WithLeadingCause(source, {leading: law}, predictors[row], weights, others=others)

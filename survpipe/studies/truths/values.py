@@ -165,7 +165,7 @@ class DesignTruths:
         return None
 
     def _without_effect(self, term: str, effects: Iterable[str]) -> float | None:
-        """No design has proportional subdistribution hazards, but for covariates that change nothing."""
+        """Covariates that change nothing have a coefficient of 0 in any model."""
         formula = self.options.get("formula") or "1"
         if any(re.search(rf"\b{name}\b", formula) for name in (POPULATION, *effects)):
             return None
@@ -173,8 +173,11 @@ class DesignTruths:
 
     def _within_clusters(self, formula: str, strata: list[str]) -> dict[str, float]:
         frailty, simulator = self.simulator.design.frailty, self.simulator.given_frailty()
+        within = self.analysis.columns("cluster")
+        # With no cluster, the frailty is fitted by `id`.
         if frailty and (
-            frailty.family != self.options["frailty"] or self.analysis.columns("cluster") != [CLUSTER]
+            frailty.family != self.options["frailty"]
+            or (within != [CLUSTER] and (frailty.cluster_size > 1 or within not in ([], ["id"])))
         ):
             return {}
         truths = cox_truths(simulator, formula, strata) if LOG_FRAILTY not in formula else {}
@@ -185,6 +188,10 @@ class DesignTruths:
         formula, strata = self.options.get("formula") or "1", self.analysis.columns("strata")
         if self.estimand == "hazard_ratios" and self.options.get("frailty"):
             return self._within_clusters(formula, strata)
+        if self.estimand == "hazard_ratios" and CLUSTER in strata and LOG_FRAILTY not in formula:
+            return cox_truths(
+                self.simulator.given_frailty(), formula, [name for name in strata if name != CLUSTER]
+            )
         if self.estimand == "hazard_ratios":
             return cox_truths(self.simulator, formula, strata)
         if self.estimand == "location_effects":

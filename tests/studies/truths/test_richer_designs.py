@@ -18,6 +18,7 @@ CAUSES = ARM | {
     "censoring": {"share": 0.2},
 }
 MODES = CAUSES | {"covariates": {}, "causes": {"wear": WEIBULL, "shock": EXPONENTIAL}}
+FINE_GRAY = CAUSES | {"causes": CAUSES["causes"] | {"wear": {**WEIBULL, "incidence": 0.4}}}
 CLUSTERS = ARM | {"frailty": {"variance": 0.5, "cluster_size": 4}, "censoring": {"time": 15}}
 RECURRENT = ARM | {
     "recurrent": {"clock": "total"},
@@ -41,6 +42,12 @@ def truth(analysis, settings, term, population="all"):
         (COX | {"cause": "shock"}, CAUSES, 1),
         ({"method": "kaplan_meier", "times": [8], "probabilities": [0.5], "cluster": "cluster"}, CLUSTERS, 2),
         (COX | {"formula": "z + offset(log_frailty)"}, CLUSTERS, 1),
+        (COX | {"strata": "cluster"}, CLUSTERS, 1),
+        ({"method": "aalen_johansen", "group": "z", "times": [4, 12]}, FINE_GRAY, 8),
+        ({"method": "kaplan_meier", "times": [5], "probabilities": [0.5]}, FINE_GRAY, 2),
+        ({"method": "failure_modes", "times": [5], "probabilities": [0.5]}, MODES, 10),
+        ({"method": "mcf", "times": [15], "group": "z"}, FRAIL, 3),
+        ({"method": "nhpp", "times": [15], "robust": True}, FRAIL, 4),
         (COX, FRAIL, 1),
         (COX | {"strata": "episode"}, RECURRENT, 1),
         ({"method": "parametric_ph", "formula": "z"}, RECURRENT, 3),
@@ -76,6 +83,7 @@ def test_survival_under_a_gamma_frailty_is_its_laplace_transform():
     ("analysis", "settings", "term"),
     [
         (COX, CAUSES, "z"),
+        (COX | {"cause": "wear"}, FINE_GRAY, "z"),
         ({"method": "nelson_aalen", "cause": "wear"}, CAUSES, "cumulative_hazard_5"),
         ({"method": "parametric", "family": "weibull"}, MODES, "shape"),
         (COX, CLUSTERS, "z"),
