@@ -98,7 +98,7 @@ def _study(study: "StudySettings", folder: Path) -> dict[str, Any]:
 
     return {
         "title": study.title,
-        "settings": _as_written(study, set(type(study).model_fields) - {"title", "batch_size"}),
+        "settings": _as_written(study, set(type(study).model_fields) - {"title", "batch_size", "fits"}),
         "replicates": study.replicates,
         "scenarios": [
             {
@@ -106,7 +106,12 @@ def _study(study: "StudySettings", folder: Path) -> dict[str, Any]:
                 "batch_size": study.batch_size or default_batch_size(scenario),
                 "checkpoints": checkpoints(study.replicates) if scenario.target_mcse else [],
                 "modules": module_hashes(user_modules(scenario), folder)
-                | script_hashes((each.program for each in scenario.analyses.values()), folder),
+                | script_hashes((each.program for each in scenario.analyses.values()), folder)
+                | {
+                    str(fit.path_of(file)): digest
+                    for fit in scenario.design.fits.values()
+                    for file, digest in fit.checksums.items()
+                },
             }
             for scenario in scenarios(study)
         ],

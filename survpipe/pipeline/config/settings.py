@@ -18,6 +18,7 @@ from survpipe.observations.analysis import check_options, formulas_among, gives_
 from survpipe.observations.given_fit import MODEL
 from survpipe.observations.settings import DatasetSettings, FurtherFile
 from survpipe.observations.subsets.options import split_subset
+from survpipe.pipeline.config.like import names_of_fits, with_fits
 from survpipe.pipeline.config.names import check_names
 from survpipe.pipeline.config.source import is_file, missing_file
 from survpipe.pipeline.config.user_code import allow_imports_from, can_run
@@ -114,7 +115,12 @@ def check_values(values: Any, folder: Path, find_files: bool) -> Config:
     """Without `find_files`, a data file may be missing, since a rule of the user's may make it."""
     allow_imports_from(folder)
     config = validate(Config, values)
-    if problems := [*_dataset_problems(config, folder, find_files), *_study_problems(config, folder)]:
+    problems = list(_dataset_problems(config, folder, find_files))
+    # A fit that a study is like cannot be made from a dataset with problems.
+    if not (problems and any(map(names_of_fits, config.studies.values()))):
+        config = with_fits(config, folder)
+        problems += _study_problems(config, folder)
+    if problems:
         raise InputError("\n".join(problems))
     return config
 

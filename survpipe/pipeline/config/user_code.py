@@ -8,11 +8,13 @@ from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
+from survpipe.core.config_folder import set_config_folder
 from survpipe.pipeline.storage.files import file_hash
 
 
 def allow_imports_from(folder: Path) -> None:
     """Last on the path, so that a stray `numpy.py` beside the config hides nothing."""
+    set_config_folder(folder)
     location = str(folder.absolute())
     if location not in sys.path:
         sys.path.append(location)

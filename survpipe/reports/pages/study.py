@@ -92,7 +92,7 @@ def _design(study: Mapping[str, Any]) -> Table | None:
         for name, item in (study.get(key) or {}).items()
     ]
     wholes = ("parameters", "frailty", "recurrent", "censoring", "looks")
-    parts += [("Data", {"generator": study["generator"]})] if study.get("generator") else []
+    parts += [("Data", {key: study[key]}) for key in ("generator", "like") if study.get(key)]
     parts += [(key.capitalize(), study[key]) for key in wholes if study.get(key)]
     parts += (
         [("Effects", {"model": study["model"]})] if study.get("covariates") and study.get("model") else []

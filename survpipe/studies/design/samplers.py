@@ -18,6 +18,11 @@ def sampler_for(design: Design) -> Sampler:
 @lru_cache(maxsize=64)
 def _sampler(text: str) -> Sampler:
     design = Design.model_validate_json(text)
+    if design.like:
+        from survpipe.studies.design.like import LikeSampler
+
+        _refuse_others(design, "like", "size", "censoring")
+        return LikeSampler(design)
     if design.generator:
         _refuse_others(design, "generator", "parameters")
         return GeneratorSampler(design)
@@ -29,5 +34,5 @@ def _sampler(text: str) -> Sampler:
 
 
 def _refuse_others(design: Design, key: str, *companions: str) -> None:
-    for other in sorted(design.model_dump(exclude_defaults=True).keys() - {key, *companions}):
+    for other in sorted(design.model_dump(exclude_defaults=True).keys() - {key, *companions, "fits"}):
         raise InputError(f"{other}: `{key}` takes the place of the design, so remove one of them.")

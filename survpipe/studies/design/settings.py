@@ -6,11 +6,13 @@ A grid may supply any setting, so few keys are required here. `scenarios` checks
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, JsonValue
+from pydantic.json_schema import SkipJsonSchema
 
 from survpipe.core.options import Finite, Positive, Probability
 from survpipe.core.user_function import FunctionPath
 from survpipe.core.validation import Settings
 from survpipe.observations.derive.regions import Regions
+from survpipe.studies.design.fit_source import FitSource
 
 MAX_REPLICATES = 1_000_000_000
 MAX_SIZE = 10_000_000
@@ -246,6 +248,11 @@ class Design(StudyPart):
     """In place of all the above: your own function of `(rng, **parameters)`, which returns observations."""
     parameters: dict[str, JsonValue] = Field(default_factory=dict)
     """The arguments of `generator`."""
+    like: str | None = None
+    """In place of a design: draw from the fit `dataset/analysis`, with that dataset's covariates and
+    censoring. It takes `size`, and `censoring.time` for another follow-up."""
+    fits: SkipJsonSchema[dict[str, FitSource]] = Field(default_factory=dict)
+    """What `like` may name. The config's check fills this in."""
 
 
 class Looks(StudyPart):

@@ -19,7 +19,7 @@ class Streams:
 
     def __init__(self, seed: int, design: Design) -> None:
         # Without the defaults, a setting that is added later leaves the streams of old studies alone.
-        content = design.model_dump(exclude_defaults=True)
+        content = design.model_dump(exclude_defaults=True, exclude={"fits"})
         self._identity = json.dumps([seed, content], sort_keys=True)
 
     def uniforms(self, purpose: str, start: int, stop: int, width: int) -> FloatArray:
