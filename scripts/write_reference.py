@@ -171,15 +171,17 @@ def type_stub() -> str:
             continue
         returned = get_type_hints(value)["return"]
         imports.append(f"from {returned.__module__} import {returned.__name__}")
-        first, *parameters = inspect.signature(value).parameters.values()
+        parameters = inspect.signature(value).parameters
         types = {key: _stub_type(field) for key, field in value.options.items()}
         options = [
             f"{each.name}: {types[each.name]}"
             + ("" if each.default is each.empty else f" = {each.default!r}")
-            for each in parameters
+            for each in parameters.values()
+            if each.name in types
         ]
-        given = "Observations" if first.name == "data" else "str | PathLike[str] | pd.DataFrame"
-        head = f"def {name}({first.name}: {given}, *, {', '.join(options)}) -> {returned.__name__}:"
+        firsts = {"data": "Observations", "source": "str | PathLike[str] | pd.DataFrame"}
+        given = [f"{key}: {firsts[key]}" for key in parameters if key not in types]
+        head = f"def {name}({', '.join([*given, '*', *options])}) -> {returned.__name__}:"
         functions.append("\n".join([head, textwrap.indent(f'"""{value.__doc__}\n"""', " " * 4)]))
     own = [line for line in dict.fromkeys(imports) if f"{line} as {line.split()[-1]}" not in imports]
     text = _STUB.format(

@@ -14,6 +14,7 @@ _HOMES = {
     "censor": "survpipe.observations.schemes",
     "distribution": "survpipe.families.distribution",
     "mixed_distribution": "survpipe.families.mixed",
+    "plan_demonstration": "survpipe.studies.demonstration",
     "plot": "survpipe.reports.plot",
     "read_observations": "survpipe.pipeline.storage.data",
     "read_result": "survpipe.pipeline.storage.results",

@@ -64,6 +64,7 @@ __all__ = [
     "parametric",
     "parametric_ph",
     "pla",
+    "plan_demonstration",
     "plot",
     "rank_regression",
     "read_observations",
@@ -1463,7 +1464,7 @@ def life_test(
     | None = None,
     for_each: str | Sequence[str] | Any | None = None,
 ) -> RegressionResult:
-    """An accelerated life test at constant stresses: the life-stress law, checks of it, and life in use.
+    """An accelerated life test at constant or changing stress: the life-stress law, and life in use.
 
     Parameters
     ----------
@@ -2619,6 +2620,64 @@ def pla(
     for_each : str | Sequence[str] | None, default None
         Run within each level of a column, or of several crossed. null turns off
         the dataset's.
+    """
+
+def plan_demonstration(
+    *,
+    reliability: float | None = None,
+    time: float | None = None,
+    mean_life: float | None = None,
+    mtbf: float | None = None,
+    confidence: float = 0.9,
+    failures: Sequence[int] | Any = (0, 1, 2),
+    units: int | None = None,
+    test_time: float | None = None,
+    family: Literal["weibull", "exponential", "lognormal", "loglogistic"] = "weibull",
+    shape: float | None = None,
+    scale: float | None = None,
+    acceleration: float = 1.0,
+    true_values: _Floats | Any = (),
+) -> Result:
+    """The units or the time needed to show a goal at a confidence, and the chance of passing that test.
+
+        plan_demonstration(reliability=0.95, time=1000, confidence=0.9, units=20, shape=2)
+
+    The table `plans` has a row for each number of `failures`, and `passing` has its chance of being passed.
+
+    Parameters
+    ----------
+    reliability : float | None, default None
+        The goal, as the share that must survive `time`, or pass a trial.
+    time : float | None, default None
+        The time at which `reliability` is to hold.
+    mean_life : float | None, default None
+        The goal, as the mean time to failure.
+    mtbf : float | None, default None
+        The goal, as the mean time between failures at a constant rate. Failed
+        units are repaired and go on.
+    confidence : float, default 0.9
+        The one-sided confidence with which passing shows the goal.
+    failures : Sequence[int], default (0, 1, 2)
+        The failures that a test may have and still pass. Each number gives a
+        plan.
+    units : int | None, default None
+        The units on test. Left out, it is found.
+    test_time : float | None, default None
+        How long each unit runs. Left out, it is found from `units`, or else is
+        `time`.
+    family : Literal['weibull', 'exponential', 'lognormal', 'loglogistic'],
+            default 'weibull'
+        The distribution of life, which is needed to test for another time than
+        the goal's.
+    shape : float | None, default None
+        The Weibull shape to assume.
+    scale : float | None, default None
+        In place of `shape`, the sigma of log time to assume.
+    acceleration : float, default 1.0
+        The time in use that one unit of test time stands for.
+    true_values : Sequence[float], default ()
+        True values of the goal at which the chance of passing is given. By
+        default, five from the goal up.
     """
 
 def rank_regression(

@@ -23,6 +23,11 @@ def columns_read(fit: Result) -> list[str]:
 
 def complete_rows(fit: FitResult, data: Observations) -> Observations:
     """Those with a value in every column that the fit reads."""
+    if "stresses" in fit.options and data.subjects < data.count.sum():
+        raise InputError(
+            f"{data.account.source}: a life test predicts for units at one stress throughout, but some units "
+            "here have several rows. Give this analysis a dataset with one row for each."
+        )
     for name in columns_read(fit):
         if name not in data.source_columns:
             raise InputError(

@@ -12,9 +12,9 @@ from pydantic.fields import FieldInfo
 _WIDTH = 76
 
 
-def document(function: Callable[..., Any], first: str, options: Mapping[str, FieldInfo]) -> None:
+def document(function: Callable[..., Any], first: str | None, options: Mapping[str, FieldInfo]) -> None:
     """Set the signature to `(first, *, option=default, ...)`, and list the options in the docstring."""
-    parameters = [inspect.Parameter(first, inspect.Parameter.POSITIONAL_OR_KEYWORD)]
+    parameters = [inspect.Parameter(first, inspect.Parameter.POSITIONAL_OR_KEYWORD)] if first else []
     lines = [inspect.getdoc(function) or "", "", "Parameters", "----------"]
     for name, field in options.items():
         default = (

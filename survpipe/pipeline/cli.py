@@ -128,5 +128,32 @@ def replay(config: Path, study: str, replicate: int, scenario: str | None, save:
     replay_replicate(config, study, scenario, replicate, save)
 
 
+@main.command()
+@click.option("--reliability", type=float, help="The goal: the share that must survive --time, or a trial.")
+@click.option("--time", type=float, help="The time at which the reliability is to hold.")
+@click.option("--mean-life", type=float, help="The goal: the mean time to failure.")
+@click.option("--mtbf", type=float, help="The goal: the mean time between failures, at a constant rate.")
+@click.option("--confidence", type=float, help="One-sided.  [default: 0.9]")
+@click.option("--failures", type=int, multiple=True, help="Allowed; may be repeated.  [default: 0, 1 and 2]")
+@click.option("--units", type=int, help="The units on test. Left out, it is found.")
+@click.option("--test-time", type=float, help="How long each unit runs. With --units alone, it is found.")
+@click.option("--family", help="weibull, exponential, lognormal or loglogistic.  [default: weibull]")
+@click.option("--shape", type=float, help="The Weibull shape to assume.")
+@click.option("--scale", type=float, help="The sigma of log time to assume.")
+@click.option("--acceleration", type=float, help="The time in use that one unit of test time stands for.")
+@click.option(
+    "--true",
+    "true_values",
+    type=float,
+    multiple=True,
+    help="A true value of the goal, for the chance of passing.",
+)
+def demonstration(**options: Any) -> None:
+    """Plan a test that shows a goal at a confidence: its units or its length, and the chance of passing."""
+    from survpipe.pipeline.commands.demonstration import print_plans
+
+    print_plans(options)
+
+
 if __name__ == "__main__":
     main(prog_name="survpipe")

@@ -93,7 +93,9 @@ def add_figures(tables: Tables, model: ModesModel, data: Observations, chances: 
         tables.add("mode_fitted", curve | {"hazard": Distribution(family, own).hazard(times)}, mode=mode)
         rows = _as_one_mode(data, chances[:, k])
         points = probability_points(rows, plotting_positions(rows), Distribution(family, own))
-        tables.add("mode_points", points, mode=mode)
+        # Before a mode's first known failure, its points would rest on slivers of masked ones.
+        seen = points["time"] >= data.upper[chances[:, k] == 1].min()
+        tables.add("mode_points", {name: values[seen] for name, values in points.items()}, mode=mode)
 
 
 def _as_one_mode(data: Observations, chance: FloatArray) -> Observations:

@@ -28,8 +28,11 @@ from survpipe.inference.quantities import as_matrix
 from survpipe.inference.tables import estimate_table
 from survpipe.inference.wald import Limits
 from survpipe.models.life_test import plots
+from survpipe.models.life_test.exposure import fit_exposure
+from survpipe.models.life_test.histories import Histories, unlinked_steps
 from survpipe.models.life_test.laws import Stress, stress_design
 from survpipe.models.life_test.levels import Levels, misfit_warnings
+from survpipe.models.life_test.steps import step_tables
 from survpipe.models.regression.fit import Regression, fit_regression
 from survpipe.models.regression.options import Diagnostics, LogLocationScale
 from survpipe.models.regression.predictions import quantiles_at, time_grid
@@ -86,11 +89,14 @@ def life_test(
     seed: Seed = 0,
     censoring_time: CensoringTime = None,
 ) -> RegressionResult:
-    """An accelerated life test at constant stresses: the life-stress law, checks of it, and life in use."""
+    """An accelerated life test at constant or changing stress: the life-stress law, and life in use."""
     in_use = [{column: stress.use for column, stress in stresses.items()}]
     design, use = stress_design(data, stresses, interaction), pd.DataFrame(in_use)
     limits = Limits(level, sides, interval, draws, seed)
-    model = fit_regression(design, get_family(family), limits, in_use, censoring_time=censoring_time)
+    if (histories := Histories.of(design)) is None:
+        model = fit_regression(design, get_family(family), limits, in_use, censoring_time=censoring_time)
+    else:
+        model = fit_exposure(design, histories, get_family(family), limits, in_use)
     drawn = model.with_wald("two")
     result = report_regression(
         model, probabilities, times, null_values, diagnostics, _grid_in_use(drawn, use)
@@ -100,9 +106,16 @@ def life_test(
         "extrapolated": model.recipe.extrapolated(use)[0],
     }
     result.tables["stresses"] = _stress_table(model, stresses)
-    result.tables["life_stress"] = plots.life_stress(drawn, stresses)
-    if (levels := Levels.of(model)) is not None:
-        result.tables["acceleration"] = _acceleration(model, levels, use)
+    result.tables["life_stress"] = plots.life_stress(drawn, design.data, stresses, probabilities)
+    result.warnings += unlinked_steps(design)
+    if histories is not None:
+        result.summary["exposure"] = "cumulative"
+        result.tables |= step_tables(drawn, design.data, use)
+        if (steps := result.tables.get("steps")) is not None:
+            tested = steps.filter(like="stress_").set_axis(list(stresses), axis=1)
+            result.tables["acceleration"] = _acceleration(model, tested, use)
+    elif (levels := Levels.of(model)) is not None:
+        result.tables["acceleration"] = _acceleration(model, levels.stresses, use)
         result.tables["levels"] = levels.table(drawn)
         result.warnings += levels.warnings(result.tables["levels"])
         if not model.data.robust:
@@ -144,7 +157,9 @@ def _stress_table(model: Regression, stresses: Mapping[str, Stress]) -> pd.DataF
     return table.assign(**found.columns())
 
 
-def _acceleration(model: Regression, levels: Levels, use: pd.DataFrame) -> pd.DataFrame:
-    in_use, on_test = model.at(use), model.at(levels.stresses)
+def _acceleration(model: Regression, tested: pd.DataFrame, use: pd.DataFrame) -> pd.DataFrame:
+    in_use, on_test = model.at(use), model.at(tested)
     logs = model.inference.estimates(lambda at: in_use(at)[..., 0] - on_test(at)[..., 0])
-    return estimate_table(levels.labels, logs.exp(), key="level").rename(columns={"estimate": "factor"})
+    return estimate_table(describe_rows(tested), logs.exp(), key="level").rename(
+        columns={"estimate": "factor"}
+    )

@@ -1,6 +1,6 @@
 """The data of the life-stress plot and of the probability plot."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,24 +13,25 @@ from survpipe.models.life_test.levels import Levels
 from survpipe.models.parametric.figures import plotting_positions, probability_points
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.predictions import quantiles_at
-from survpipe.observations.data import RIGHT
+from survpipe.observations.data import RIGHT, Observations
 
 _GRID = 40
-_DRAWN_SHARES = (0.1, 0.5, 0.9)
 _LINE_SHARES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 0.99)
 _MOST_HELD = 6
 _MOST_LIFETIMES = 5000
 
 
-def life_stress(model: Regression, stresses: Mapping[str, Stress]) -> pd.DataFrame:
+def life_stress(
+    model: Regression, data: Observations, stresses: Mapping[str, Stress], probabilities: Sequence[float]
+) -> pd.DataFrame:
     """Quantiles along each stress, with the other held at its use value and at each of a few tested ones."""
     parts = []
     for position, (column, stress) in enumerate(stresses.items()):
         ends = (*model.recipe.ranges[column], stress.use)
         grid = np.union1d(np.linspace(min(ends), max(ends), _GRID), ends)
-        for held in _held_values(model, {name: other for name, other in stresses.items() if name != column}):
+        for held in _held_values(data, {name: other for name, other in stresses.items() if name != column}):
             rows = pd.DataFrame({column: grid, **held})
-            table = quantiles_at(model, rows, _DRAWN_SHARES).drop(columns="std_error")
+            table = quantiles_at(model, rows, sorted(set(probabilities)) or [0.5]).drop(columns="std_error")
             row = table.pop("row").to_numpy() - 1
             where = {
                 "stress": column,
@@ -42,9 +43,9 @@ def life_stress(model: Regression, stresses: Mapping[str, Stress]) -> pd.DataFra
     return pd.concat(parts, ignore_index=True)
 
 
-def _held_values(model: Regression, others: Mapping[str, Stress]) -> list[dict[str, float]]:
+def _held_values(data: Observations, others: Mapping[str, Stress]) -> list[dict[str, float]]:
     for column, stress in others.items():
-        tested = np.unique(model.data.source[column].to_numpy(np.float64)).tolist()
+        tested = np.unique(data.source[column].to_numpy(np.float64)).tolist()
         shown = tested if len(tested) <= _MOST_HELD else []
         return [{column: value} for value in dict.fromkeys([stress.use, *shown])]
     return [{}]
@@ -74,13 +75,21 @@ def level_points(model: Regression, levels: Levels) -> pd.DataFrame:
 
 
 def probability_lines(model: Regression, levels: Levels, use: pd.DataFrame) -> pd.DataFrame:
-    def line(fit: Regression, rows: pd.DataFrame, name: str) -> pd.DataFrame:
-        return quantiles_at(fit, rows, _LINE_SHARES).assign(fit=name)
+    own = [_line(fit.with_wald("two"), as_frame(None), "own") for fit in levels.fits]
+    by_law = [_line(model, levels.stresses.iloc[[k]], "law") for k in range(len(own))]
+    return _lines([*levels.labels * 2, *describe_rows(use)], [*own, *by_law, _line(model, use, "use")])
 
-    own = [line(fit.with_wald("two"), as_frame(None), "own") for fit in levels.fits]
-    by_law = [line(model, levels.stresses.iloc[[k]], "law") for k in range(len(own))]
-    table = _stack([*levels.labels * 2, *describe_rows(use)], [*own, *by_law, line(model, use, "use")])
-    table = table[["level", "fit", "probability", "time", "lower", "upper"]]
+
+def line_in_use(model: Regression, use: pd.DataFrame) -> pd.DataFrame:
+    return _lines(describe_rows(use), [_line(model, use, "use")])
+
+
+def _line(fit: Regression, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    return quantiles_at(fit, rows, _LINE_SHARES).assign(fit=name)
+
+
+def _lines(labels: list[str], lines: list[pd.DataFrame]) -> pd.DataFrame:
+    table = _stack(labels, lines)[["level", "fit", "probability", "time", "lower", "upper"]]
     return table.dropna(subset="time").reset_index(drop=True)
 
 

@@ -88,7 +88,7 @@ def fit_regression(
     designs = [design] if second is None else [design, second.design]
     sample, profiles = sample_of(data, family), _profiles(designs, predict)
     columns = sum(len(each.columns) for each in designs)
-    units = Units(data.count, _clusters(data), data.weight)
+    units = Units(data.count, clusters_of(data), data.weight)
     if data.robust:
         limits.require_wald(data.without_robust)
     if limits.profiled and columns > _MOST_PROFILED_COLUMNS:
@@ -148,7 +148,7 @@ def _offset_unit(family: Family, on_hazard: bool) -> float:
     return unit
 
 
-def _clusters(data: Observations) -> np.ndarray | None:
+def clusters_of(data: Observations) -> np.ndarray | None:
     if not data.has("cluster"):
         return None
     codes, names = data.labels("cluster")

@@ -11,6 +11,7 @@ from survpipe.inference.quantities import select
 from survpipe.inference.restricted import restricted_maximum
 from survpipe.inference.tables import chi_square_table
 from survpipe.likelihood.fit import fit_batch
+from survpipe.likelihood.lifetimes import Likelihood
 from survpipe.likelihood.newton import Derivatives
 from survpipe.models.regression.fit import Regression
 
@@ -72,6 +73,8 @@ class CoefficientTests:
     def _refit(self, tested: IntArray, slopes: FloatArray) -> FloatArray:
         """Stated slopes are an offset, which leaves a smaller model with its own diagnosis."""
         model, offset = self.model, self.model.offset
+        if not isinstance(model.fit.likelihood, Likelihood):
+            return restricted_maximum(model.fit, np.eye(len(model.point))[tested + 1], slopes)
         if slopes.any():
             offset = model.covariates[:, tested] @ slopes + (0 if offset is None else offset)
         covariates, more = np.delete(model.covariates, tested, axis=1), model.fit.likelihood.other_covariates

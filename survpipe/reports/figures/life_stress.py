@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from survpipe.reports.figures.style import (
     GREY,
     INK,
+    MOST_SERIES,
     REFERENCE_LINE,
     SMALL_POINTS,
     colour,
@@ -20,7 +21,6 @@ from survpipe.reports.figures.thinning import scatter_sample
 from survpipe.reports.numbers import level_text, observed
 
 _POINTS = 400
-_MOST_LINES = 5
 
 
 def draw_life_stress(
@@ -37,7 +37,7 @@ def draw_life_stress(
     scale = lines.drop_duplicates("value").sort_values("value")
     values, places = scale["value"].to_numpy(), scale["axis"].to_numpy()
     entries = []
-    for position, (probability, rows) in enumerate(list(lines.groupby("probability"))[:_MOST_LINES]):
+    for position, (probability, rows) in enumerate(list(lines.groupby("probability"))[:MOST_SERIES]):
         ax.plot(rows["axis"], rows["time"], color=colour(position), linestyle=(0, (4, 2)), linewidth=1)
         (line,) = ax.plot(rows["axis"], rows["time"].mask(rows["extrapolated"]), color=colour(position))
         entries.append((line, f"{level_text(probability)} failed"))

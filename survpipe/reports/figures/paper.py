@@ -98,8 +98,9 @@ def _on_paper(paper: Paper, time: FloatArray, probability: FloatArray) -> tuple[
 
 
 def _view(paper: Paper, heights: FloatArray) -> tuple[float, float]:
-    """All the points, and at least the range from 2% to 70%."""
-    least, most = paper.scale(np.array([0.02, 0.7]))
+    """All the points, and at least the range from 2% to 70%; or to 10%, if they all lie below 5%."""
+    least, few, some, most = paper.scale(np.array([0.02, 0.05, 0.1, 0.7]))
+    most = some if len(heights) and heights.max() < few else most
     low, high = heights.min(initial=least), heights.max(initial=most)
     return low - 0.05 * (high - low), high + 0.05 * (high - low)
 

@@ -22,6 +22,7 @@ from survpipe.reports.sections.models.fitted import (
 from survpipe.reports.sections.models.predictions import prediction_tables
 from survpipe.reports.sections.models.regression import model_tests
 from survpipe.reports.sections.models.residuals import residual_charts
+from survpipe.reports.sections.reliability.step_stress import equivalent_chart, profile_chart, step_table
 from survpipe.reports.vocabulary import heading_of, label_of, labelled_settings
 from survpipe.reports.wording import (
     capitalised,
@@ -75,11 +76,13 @@ def section(result: Result) -> Section:
         findings=_findings(result),
         results=[
             fit_note(result),
+            profile_chart(result, _stress_label),
             *_life_stress_charts(result),
             laws,
             *prediction_tables(result, "Stress"),
-            _levels(result),
-            _paper_chart(result, "probability", {"law", "use"}, "the lines of the fitted law"),
+            _levels(result) or step_table(result),
+            _paper_chart(result, "probability", {"law", "use"}, "the lines of the fitted law")
+            or equivalent_chart(result),
             coefficient_table(result, result.tables["coefficients"], None, "Coefficient"),
             model_tests(result) if result.options.get("null_values") else None,
         ],
@@ -194,8 +197,10 @@ def _life_stress_charts(result: Result) -> list[Chart]:
         caption = (
             f"Life against {label_of(stress['stress'])}, on axes that make the {_LAWS[stress['law']]} law "
             f"straight. Lines are dashed where they are extrapolated, and the band holds the "
-            f"{level_of(result)} limits of the lowest. Hollow points are censored."
+            f"{level_of(result)} limits of the lowest."
         )
+        caption += "" if seen is None else " Hollow points are censored."
+        caption += left_off(rows, "probability", "quantiles")
         name = "life_stress" if position == 1 else "life_stress_2"
         charts.append(Chart(name, caption + left_off(rows, "held", "panels", 6), panels))
     return charts
@@ -267,8 +272,14 @@ def _methods(result: Result) -> str:
         ]
     )
     interaction = ", with their interaction" if result.options.get("interaction") else ""
+    exposure = (
+        "Under changing stress, a unit was taken to use up its life at the rate of its present stress, with "
+        "no other memory of the past: the cumulative exposure model (Nelson 1990). "
+        if "exposure" in result.summary
+        else ""
+    )
     return (
         f"Life was taken to be {family_name(result.summary['family'])}, with one shape at every level of "
-        f"stress and a location that follows {laws}{interaction} (Meeker and Escobar 1998). The model was "
-        f"fitted by maximum likelihood. {likelihood_clauses(result)}"
+        f"stress and a location that follows {laws}{interaction} (Meeker and Escobar 1998). {exposure}The "
+        f"model was fitted by maximum likelihood. {likelihood_clauses(result)}"
     )

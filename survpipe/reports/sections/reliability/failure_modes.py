@@ -76,6 +76,12 @@ def section(result: Result) -> Section:
             _overview(result),
             parameter_table(result, _quoted(tables["parameters"]), "Parameters.", {"Mode": "mode"}),
             quantile_table(result, estimate(result, "time"), f"System ({ci(result)})"),
+            table(
+                "mean",
+                "The system's mean life.",
+                {},
+                {with_unit("Mean", result.unit) + f", with {ci(result)}": estimate(result, "mean")},
+            ),
             table("landmarks", "The system's survival at chosen times.", time, survival),
             table("removal_quantiles", "The system's life if one mode were removed.", _SHARE, life | ratio),
             table("removal_landmarks", "Survival if one mode were removed.", time, survival | gain),
@@ -134,7 +140,7 @@ def _findings(result: Result) -> list[str]:
         removal = removal[removal["probability"] == row["probability"]].dropna(subset="time")
         for best in records(removal.sort_values("time", ascending=False), 1):
             sentences.append(
-                f"Removing {_name(best['mode'])} would raise the {life} most, to "
+                f"Removing the mode “{best['mode']}” would raise the {life} most, to "
                 f"{stated(result, best['time'], best['lower'], best['upper'], result.unit)}, if the modes "
                 "are independent."
             )

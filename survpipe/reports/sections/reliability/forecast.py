@@ -12,6 +12,7 @@ from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Section, Table, column, records, tabulate
 from survpipe.reports.figures.curves import Curve, draw_curves
 from survpipe.reports.figures.style import INK, colour, label_axes, number_ticks
+from survpipe.reports.figures.time_axis import time_ticks
 from survpipe.reports.vocabulary import label_of, worded
 from survpipe.reports.wording import at_time, duration, group_header, level_of, sides_of, with_unit
 
@@ -93,8 +94,9 @@ def _findings(result: Result) -> list[str]:
             if isinstance(warranty, str)
             else at_time(warranty, result.unit)
         )
+        past = summary["out_of_warranty"]
         sentences.append(
-            f"The warranty ends at {end}, and {numbers.whole(summary['out_of_warranty'])} are past it."
+            f"The warranty ends at {end}{f', which {past:,} more have reached' if past else ''}."
         )
     return sentences
 
@@ -120,7 +122,7 @@ def _draw_periods(ax: "Axes", periods: pd.DataFrame, x_label: str) -> None:
     ax.bar((start + end) / 2, expected, 0.85 * (end - start), color=colour(0), alpha=0.55, linewidth=0)
     lower, upper = (np.where(periods[side].isna(), expected, periods[side]) for side in ("lower", "upper"))
     ax.vlines((start + end) / 2, lower, upper, color=INK, linewidth=0.9)
-    number_ticks(ax.xaxis)
+    time_ticks(ax)
     number_ticks(ax.yaxis)
     ax.grid(axis="y")
     label_axes(ax, x_label, worded("Events"))
