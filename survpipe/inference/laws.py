@@ -73,9 +73,10 @@ class Laws:
             )
 
         discrete = self.family.discrete
-        return self._on_time(
+        found = self._on_time(
             (lambda theta: np.apply_along_axis(one, -1, theta)) if discrete else all_at_once, dear=True
         )
+        return found._replace(upper=np.minimum(found.upper, horizon))
 
     @quietly
     def hazard(self, times: Sequence[float] | FloatArray) -> Estimates:

@@ -11,12 +11,13 @@ from survpipe.fits.rows import describe_rows
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.laws import Laws
 from survpipe.models.parametric.extrapolation import covariance_columns
-from survpipe.models.parametric.figures import plotting_positions
+from survpipe.models.parametric.figures import plotting_positions, time_span
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.predictions import time_grid
 
 # The average curve of this many rows, evenly spread by risk, cannot be told from that of all in a figure.
 _AVERAGED_ROWS = 500
+_LOG_STEPS = 50
 
 
 def curve_grid(model: Regression, horizon: float | None) -> FloatArray:
@@ -68,7 +69,9 @@ def _against_data(model: Regression) -> dict[str, pd.DataFrame]:
     def average(times: FloatArray) -> FloatArray:
         return np.exp(family.log_survival(times[:, None], theta)) @ mass / mass.sum()
 
-    (times, failed), grid = plotting_positions(data), time_grid(data)
+    times, failed = plotting_positions(data)
+    # Even on both a plain and a logarithmic axis.
+    grid = np.union1d(time_grid(data), np.geomspace(*time_span(data, family), _LOG_STEPS))
     return {
         "average": pd.DataFrame({"time": grid, "survival": average(grid)}),
         "points": pd.DataFrame({"time": times, "probability": _in_window(model, average, failed)}),

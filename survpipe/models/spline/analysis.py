@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from survpipe.core.estimates import QUANTILE_TABLE, Points, main_terms
 from survpipe.core.options import (
@@ -13,17 +13,16 @@ from survpipe.core.options import (
     QUANTILES,
     CensoringTime,
     DrawCount,
+    Finite,
     Formula,
     Level,
     NullCoefficients,
     ParametricInterval,
-    Positive,
     Predict,
     Probabilities,
     Seed,
     Sides,
     Times,
-    increasing_breaks,
 )
 from survpipe.formulas.design import build_design
 from survpipe.inference.wald import Limits
@@ -32,14 +31,23 @@ from survpipe.models.regression.fit import fit_regression
 from survpipe.models.regression.options import RESTRICTED_MEAN, Diagnostics, Horizon, at_fixed_covariates
 from survpipe.models.regression.result import RegressionResult
 from survpipe.models.regression.tables import report_regression
-from survpipe.models.spline.knots import MOST_KNOTS, KnotCount, LinkName, negative_hazard, spline_for
+from survpipe.models.spline.knots import MOST_KNOTS, LinkName, negative_hazard, spline_for
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 from survpipe.resampling.notes import idle_draws
 
+
+def _check_knots(knots: int | Sequence[float]) -> int | Sequence[float]:
+    count = knots if isinstance(knots, int) else len(knots)
+    if not 0 <= count <= MOST_KNOTS:
+        raise ValueError(f"give from 0 to {MOST_KNOTS} inner knots, not {count:,}.")
+    return knots
+
+
 _Knots = Annotated[
-    KnotCount | Annotated[Sequence[Positive], increasing_breaks(MOST_KNOTS)],
+    int | Sequence[Finite],
+    AfterValidator(_check_knots),
     Field(description="How many inner knots lie at centiles of the event times; or a list of their times."),
 ]
 _Link = Annotated[

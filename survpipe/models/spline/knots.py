@@ -32,13 +32,8 @@ def spline_for(data: Observations, knots: int | Sequence[float], link: str) -> S
     first, last = _boundary(data)
     if isinstance(knots, int):
         inner = _centiles(np.log(times), copies, np.arange(1, knots + 1) / (knots + 1))
-    elif all(first < knot < last for knot in knots):
-        inner = np.log(knots)
     else:
-        raise InputError(
-            f"{data.account.source}: `knots` must lie between the boundary knots, which are at times "
-            f"{first:g} and {last:g}. Give them as times, not as their logarithms."
-        )
+        inner = _stated(data, knots)
     placed = np.sort([np.log(first), *inner, np.log(last)])
     if (tied := np.diff(placed) <= _APART * np.ptp(placed)).any():
         raise InputError(
@@ -64,6 +59,17 @@ def negative_hazard(family: Spline, theta: FloatArray, about: str | None = None)
         "high. Use fewer knots, or move them to where there are events."
     )
     return [ResultWarning("negative_hazard", message, about)]
+
+
+def _stated(data: Observations, knots: Sequence[float]) -> FloatArray:
+    ends = np.array([data.lower, data.upper])[:, data.upper < np.inf]
+    first, last = ends[ends > 0].min(), ends.max()
+    if not all(first < knot < last for knot in knots):
+        raise InputError(
+            f"{data.account.source}: `knots` must lie among the events, between times {first:g} and "
+            f"{last:g}. Give them as times, not as their logarithms."
+        )
+    return np.log(np.array(knots, dtype=np.float64))
 
 
 def _event_times(data: Observations) -> tuple[FloatArray, FloatArray]:

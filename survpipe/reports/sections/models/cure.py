@@ -1,13 +1,16 @@
 """The section of `cure`, in a clinician's words or an engineer's."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
 from survpipe.core.result import Result
 from survpipe.reports import numbers
-from survpipe.reports.blocks import Row, Section, Table, column, tabulate
+from survpipe.reports.blocks import Chart, Row, Section, Table, column, tabulate
+from survpipe.reports.figures.curves import Curve
+from survpipe.reports.figures.paper import Points, draw_paper, paper_for
 from survpipe.reports.sections.common import MOST_NAMED, estimate, family_of, share, sound_rows
 from survpipe.reports.sections.models.effects import coefficient_table, effect_findings, formula_text
 from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, parameter_table
@@ -27,7 +30,7 @@ from survpipe.reports.sections.models.second_formula import (
 )
 from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.vocabulary import labelled_settings, worded
-from survpipe.reports.wording import capitalised, ci, in_words, life_name, stated, with_unit
+from survpipe.reports.wording import capitalised, ci, in_words, life_name, stated, time_label, with_unit
 
 
 class _Words(NamedTuple):
@@ -63,6 +66,7 @@ def section(result: Result) -> Section:
     coefficients = result.tables["coefficients"].rename(columns={"time_ratio": "ratio"})
     effects = coefficients[1 : len(coefficients) + 1 - family_of(result).size]
     odds = ("cure", words.coefficients, f"odds ratio of being {words.share}")
+    tests = model_tests(result), term_tests(result)
     return Section(
         capitalised(f"{family_of(result).title} {words.model}"),
         findings=[
@@ -79,12 +83,11 @@ def section(result: Result) -> Section:
             *second_blocks(result, *odds, f"the log odds of being {words.share}"),
             _life_model(result, words, coefficients, len(effects)),
             *spline_blocks(result, "Time ratio"),
-            model_tests(result),
-            term_tests(result),
+            *(table and replace(table, caption=f"Life of {words.those}. {table.caption}") for table in tests),
             against_data(result),
             *predictions(result),
         ],
-        diagnostics=residual_charts(result)[:1],
+        diagnostics=[_paper(result, words), residual_charts(result)[0]],
         methods=_methods(result, words) + spline_method(result),
     )
 
@@ -161,6 +164,21 @@ def _life_model(result: Result, words: _Words, coefficients: pd.DataFrame, effec
         )
     table = coefficient_table(result, coefficients, "Time ratio", "Coefficient")
     return table and replace(table, caption=f"Coefficients of the log life of {words.those}.")
+
+
+def _paper(result: Result, words: _Words) -> Chart | None:
+    average = result.tables.get("average")
+    if average is None or average["survival"].isna().all():
+        return None
+    paper, seen = paper_for(result.summary["family"]), result.tables["points"]
+    line = Curve.of("", average[average["time"] > 0].assign(failed=1 - average["survival"]), "failed")
+    points = Points("", seen["time"].to_numpy(), seen["probability"].to_numpy(), 0)
+    caption = (
+        f"The fit and the nonparametric estimate on {paper.name} paper. Both bend and level off as "
+        f"{words.those} run out."
+    )
+    draw = partial(draw_paper, paper=paper, points=[points], lines=[line], x_label=time_label(result.unit))
+    return Chart("probability", caption, {"": draw})
 
 
 def _methods(result: Result, words: _Words) -> str:

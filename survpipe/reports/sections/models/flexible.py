@@ -1,5 +1,8 @@
 """What the sections of `spline` and `cure` share: the fit beside the data, its hazard and its mean."""
 
+from dataclasses import replace
+
+from survpipe.core.estimates import EVERYONE
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Block, Chart, Row, Table, column, tabulate
@@ -8,19 +11,18 @@ from survpipe.reports.figures.style import INK
 from survpipe.reports.sections.common import (
     band_caption,
     curve_chart,
-    curves_by,
     estimate,
     left_off,
     sound_rows,
 )
 from survpipe.reports.sections.models.parametric_charts import observed_points
-from survpipe.reports.sections.models.predictions import prediction_chart, prediction_tables
+from survpipe.reports.sections.models.predictions import prediction_chart, prediction_tables, profile_curves
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import at_time, ci, rate_label, stated, with_unit
 
 
 def has_covariates(result: Result) -> bool:
-    return bool((result.tables["fitted"]["profile"] != "all").any())
+    return bool((result.tables["fitted"]["profile"] != EVERYONE).any())
 
 
 def profile_label(result: Result) -> dict[str, str]:
@@ -34,7 +36,9 @@ def median_row(result: Result, name: str) -> Row | None:
 
 
 def median_finding(result: Result) -> list[str]:
-    if (row := median_row(result, "quantiles")) is None:
+    """A median beyond the data is left to the table."""
+    row, average = median_row(result, "quantiles"), result.tables.get("average")
+    if row is None or average is None or row["time"] > average["time"].max():
         return []
     median = stated(result, row["time"], row["lower"], row["upper"], result.unit)
     return [f"{worded('The fitted median survival time was')} {median}."]
@@ -53,6 +57,10 @@ def against_data(result: Result) -> Chart | None:
 
 
 def predictions(result: Result) -> list[Block | None]:
+    """A share that is never reached has no line."""
+    result = replace(
+        result, tables=result.tables | {"quantiles": result.tables["quantiles"].dropna(subset="time")}
+    )
     return [
         *prediction_tables(result, "Covariates"),
         _restricted_mean(result),
@@ -72,6 +80,6 @@ def _restricted_mean(result: Result) -> Table | None:
 
 def _hazard(result: Result) -> Chart | None:
     table = result.tables["hazard"]
-    curves = curves_by(result, table, "hazard", "profile")
+    curves = profile_curves(result, table, "hazard")
     caption = f"Predicted hazard{band_caption(result, len(curves))}.{left_off(table, 'profile', 'curves')}"
     return curve_chart("hazard", caption, curves, result, rate_label("Hazard", result.unit), "positive")

@@ -1,8 +1,12 @@
 """A regression's predictions at chosen covariates."""
 
+import pandas as pd
+
+from survpipe.core.estimates import EVERYONE
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Table, column, tabulate
+from survpipe.reports.figures.curves import Curve
 from survpipe.reports.sections.common import band_caption, curve_chart, curves_by, estimate, left_off, share
 from survpipe.reports.vocabulary import labelled_settings, worded
 from survpipe.reports.wording import ci, time_label, with_unit
@@ -16,7 +20,8 @@ def prediction_tables(result: Result, header: str) -> list[Table | None]:
             return None
         labels: dict[str, str | Cell] = {header: "profile", "Stratum": "stratum", **label}
         if frame["profile"].nunique() == 1:
-            caption += f", at {labelled_settings(frame['profile'].iloc[0])}"
+            if (profile := frame["profile"].iloc[0]) != EVERYONE:
+                caption += f", at {labelled_settings(profile)}"
             del labels[header]
         return tabulate(f"{caption}.", frame, labels, value, source=name)
 
@@ -45,9 +50,15 @@ def prediction_chart(result: Result) -> Chart | None:
         return None
     if "stratum" in table:
         table = table.assign(profile=table["profile"] + "; " + table["stratum"])
-    curves = curves_by(result, table, "survival", "profile", stepped=stepped)
+    curves = profile_curves(result, table, "survival", stepped)
     if stepped:
         curves = [curve.starting_at(min(0, table["time"].min()), 1.0) for curve in curves]
     caption = f"Predicted {worded('survival')}{band_caption(result, len(curves))}."
     caption += left_off(table, "profile", "curves")
     return curve_chart("predictions", caption, curves, result, "Survival", "survival")
+
+
+def profile_curves(result: Result, table: pd.DataFrame, y: str, stepped: bool = False) -> list[Curve]:
+    """The one curve of a fit without covariates needs no key."""
+    named = table.assign(profile=table["profile"].replace(EVERYONE, ""))
+    return curves_by(result, named, y, "profile", stepped=stepped)
