@@ -128,7 +128,8 @@ class Problem:
     @cached_property
     def fit_work(self) -> int:
         analytic = all(isinstance(family, LocationScale) for family in self.families)
-        return self._table.shape[1] * (_ANALYTIC_FIT if analytic else _DIFFERENCED_FIT) + _FIT_OVERHEAD
+        by_rows = self._table.shape[1] * (_ANALYTIC_FIT if analytic else _DIFFERENCED_FIT)
+        return (by_rows * (4 + self.slopes) + _FIT_OVERHEAD * (2 + self.slopes) ** 2) // 4
 
     def size_term(self, sizes: FloatArray, population: Any) -> FloatArray:
         """What the number of rows that it is given adds to the objective for a population."""

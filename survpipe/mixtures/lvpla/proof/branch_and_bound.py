@@ -36,6 +36,8 @@ _MOST_WAITING = 256
 # Work is counted in evaluations of one row. Pricing a row is cheaper, and each step has a fixed cost too.
 _PRICINGS_PER_EVALUATION = 6
 _STEP_WORK = 4000
+# With covariates the corners are so many that each has a fixed cost too, of this many rows for each slope.
+_ROWS_PER_SLOPE = 20
 
 
 class Verdict(NamedTuple):
@@ -146,13 +148,9 @@ class _Search:
     def __post_init__(self) -> None:
         self.problem = self.ranking.problem
         self.held = _cells_held(self.problem)
-        self.most_cells = int(
-            np.clip(
-                self.held // (2 if self.problem.slopes else 8),
-                1,
-                _MOST_CELLS * _GROWTH**self.problem.slopes,
-            )
-        )
+        # Division makes up to four times as many cells, or with covariates twice as many.
+        room = self.held // (2 if self.problem.slopes else 8)
+        self.most_cells = max(1, min(room, _MOST_CELLS * _GROWTH**self.problem.slopes))
 
     def threshold(self) -> float:
         """Nothing at or below this objective is of interest."""
@@ -196,9 +194,7 @@ class _Search:
             parts = np.clip(np.rint(most * cells.half / widest), 1, most).astype(int)
             if self.problem.slopes:
                 # In more dimensions, cutting every side at once makes cells that one cut would rule out.
-                parts = _fewer_parts(
-                    parts, cells.half, min(2 * self.most_cells, self.held) / len(cells.centres)
-                )
+                parts = _fewer_parts(parts, cells.half, 2 * self.most_cells / len(cells.centres))
             result.append(space.bound(cells.divided(parts)))
             self.ranking.work += len(result[-1].points) * space.work + 4 * _STEP_WORK
         return result
@@ -281,7 +277,8 @@ class _Search:
             ranking.climb(ranking.best.fits.theta)
 
     def _charge(self, choices: Choices) -> None:
-        priced = sum(map(len, choices.corners)) * len(self.problem.weight)
+        rows = len(self.problem.weight) + _ROWS_PER_SLOPE * self.problem.slopes
+        priced = sum(map(len, choices.corners)) * rows
         self.ranking.work += priced // _PRICINGS_PER_EVALUATION + _STEP_WORK * self.problem.k
 
     def _fit_waiting(self) -> None:
