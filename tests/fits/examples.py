@@ -29,6 +29,8 @@ PLANS = {
     ),
     "aft": ("veteran", {}, "aft", {"formula": "celltype + scale(karno)", "family": "lognormal"}),
     "profile aft": ("veteran", {}, "aft", {"formula": "karno", "interval": "profile"}),
+    "scale formula": ("veteran", {}, "aft", {"formula": "karno", "scale_formula": "celltype"}),
+    "spline": ("veteran", {}, "spline", {"formula": "celltype + karno", "link": "odds"}),
     "gompertz": ("veteran", {}, "parametric_ph", {"formula": "karno", "family": "gompertz"}),
     "groups": ("veteran", {"group": "trt"}, "parametric", {"family": "weibull"}),
     "profile gamma": ("veteran", {}, "parametric", {"family": "gamma", "interval": "profile"}),
