@@ -27,8 +27,9 @@ class Draws(ABC):
     @abstractmethod
     def censored_share(self, positions: IntArray) -> FloatArray: ...
 
-    def overflowed(self, position: int) -> bool:
-        return False
+    def fault(self, position: int) -> str | None:
+        """Why this replicate cannot be analysed."""
+        return None
 
     def blocks(self, padded: bool) -> Iterator[tuple[IntArray, Replicates]]:
         """For batched fits: the positions of replicates that have one size, and their arrays.
@@ -52,8 +53,8 @@ class ArrayDraws(Draws):
     def censored_share(self, positions: IntArray) -> FloatArray:
         return self.censored.mean(axis=1)[positions]
 
-    def overflowed(self, position: int) -> bool:
-        return not self.replicates.representable[position]
+    def fault(self, position: int) -> str | None:
+        return None if self.replicates.representable[position] else "A lifetime is too large to compute."
 
     def blocks(self, padded: bool) -> Iterator[tuple[IntArray, Replicates]]:
         yield np.arange(len(self.replicates)), self.replicates

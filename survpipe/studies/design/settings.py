@@ -5,7 +5,7 @@ A grid may supply any setting, so few keys are required here. `scenarios` checks
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field, JsonValue
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, JsonValue, Tag
 from pydantic.json_schema import SkipJsonSchema
 
 from survpipe.core.options import Finite, Positive, Probability
@@ -149,6 +149,18 @@ class Visits(StudyPart):
     """Each visit is early or late by a uniform amount of up to this."""
 
 
+def _dropout_form(value: Any) -> str:
+    """So that a mistake is reported against the form that was meant."""
+    nested = isinstance(value, dict) and any(isinstance(each, dict | LawSettings) for each in value.values())
+    return "by population" if nested else "one law"
+
+
+Dropout = Annotated[
+    Annotated[LawSettings, Tag("one law")] | Annotated[dict[Label, LawSettings], Tag("by population")],
+    Discriminator(_dropout_form),
+]
+
+
 class Cutoff(StudyPart):
     """When a trial is analysed. With both keys, at whichever comes first."""
 
@@ -186,7 +198,7 @@ class Censoring(StudyPart):
     are subjects per unit of time. It needs a `cutoff`, and is not `entry`, which truncates."""
     cutoff: Cutoff | None = None
     """The end of a trial. Those not yet enrolled are left out."""
-    dropout: LawSettings | dict[Label, LawSettings] | None = None
+    dropout: Dropout | None = None
     """The law of the time to dropping out; or one for each population that has dropouts, by name."""
     coefficients: dict[ColumnName, Finite] = Field(default_factory=dict)
     """Log hazard ratios of `right` and `dropout`, by covariate. `log_frailty` counts as one."""

@@ -99,9 +99,15 @@ class Simulator(Sampler):
         self.covariates = len(self.source.covariates)
         self.solved = self.observer.solved_for, self.observer.solved
         self.regions = parse_regions(design.censoring.regions or [])
-        subjects, _ = self.source.spread(COARSE_LATTICE)
+        subjects, lattice = self.source.spread(COARSE_LATTICE)
+        # The least frail may outlive any float, which does no harm if follow-up ends.
+        harmless = design.frailty and (
+            design.censoring.cutoff or np.isfinite(self.observer.ends(subjects, lattice)).all()
+        )
         for name, law, lifetimes in zip(self.source.names, self.source.laws, subjects.lifetime, strict=True):
-            if np.isnan(lifetimes).any() or (np.isinf(lifetimes).any() and not law.may_never_end):
+            if np.isnan(lifetimes).any() or (
+                np.isinf(lifetimes).any() and not (law.may_never_end or harmless)
+            ):
                 place = "causes" if design.causes else f"populations.{name}"
                 raise InputError(
                     f"{place}: its lifetimes are too extreme to compute. "

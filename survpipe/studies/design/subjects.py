@@ -183,7 +183,10 @@ class Source:
         if not self.effects:
             return law.outlived_by(chance)
         if self.design.model == "ph":
-            return law.time_at(-np.log(chance) * np.exp(-predictor))
+            hazard = -np.log(chance) * np.exp(-predictor)
+            times = law.time_at(hazard)
+            # A frailty near 0 takes a lifetime beyond what can be computed, and so beyond any follow-up.
+            return np.where(np.isnan(times) & (hazard > 1), np.inf, times) if self.design.frailty else times
         baseline = law.outlived_by(chance)
         return baseline * np.exp(predictor) if self.positive else baseline + predictor
 

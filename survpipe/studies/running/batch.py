@@ -32,7 +32,6 @@ from survpipe.studies.trials.stopping import until_stopped
 # Arrays of this many values stay in the processor's cache.
 _CHUNK_VALUES = 50_000
 _PILOT_REPLICATES = 20
-_OVERFLOW = "A lifetime is too large to compute."
 
 
 def run_batch(scenario: Scenario, start: int, stop: int, folder: Path = Path()) -> pa.Table:
@@ -128,8 +127,8 @@ class _Runner:
         return Streams(self.seed, sampler.design).seeds(first, first + _chunk_size(sampler))
 
     def result(self, chunk: Draws, first: int, position: int) -> Result | str:
-        if chunk.overflowed(position):
-            return _OVERFLOW
+        if fault := chunk.fault(position):
+            return fault
         if isinstance(self.analysis.call, Program):
             answer = self._answer(
                 self.analysis.call, first + position, chunk.cutoff if isinstance(chunk, Trials) else None
@@ -151,9 +150,7 @@ class _Runner:
         def replicates() -> Iterator[tuple[int, Observations]]:
             for first, chunk, wanted in _chunks(self.analysis.sampler, self.seed, span.start, span.stop):
                 known = chunk.at(cutoff) if cutoff and isinstance(chunk, Trials) else chunk
-                yield from (
-                    (first + i, known.observations(i)) for i in wanted.tolist() if not known.overflowed(i)
-                )
+                yield from ((first + i, known.observations(i)) for i in wanted.tolist() if not known.fault(i))
 
         if (span, cutoff) not in self._answers:
             self._answers[span, cutoff] = program.run(replicates(), self.seed, self._folder)

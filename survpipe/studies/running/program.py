@@ -63,6 +63,8 @@ class Program:
         with tempfile.TemporaryDirectory(prefix="survpipe-") as scratch:
             given, wanted = Path(scratch, "replicates.csv"), Path(scratch, "estimates.csv")
             numbers = self._write(given, replicates, Streams(seed, self.sampler.design))
+            if not numbers:
+                return {}
             try:
                 done = subprocess.run(
                     [*self.settings.program, given, wanted],

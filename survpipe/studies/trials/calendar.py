@@ -106,6 +106,9 @@ class Trials(Draws):
     def observations(self, position: int) -> Observations:
         return self._without_padding(np.array([position])).observations(0)
 
+    def fault(self, position: int) -> str | None:
+        return None if self.enrolled[position] else "Nobody is enrolled by the cut-off."
+
     def censored_share(self, positions: IntArray) -> FloatArray:
         return 1 - self.events[positions] / self.enrolled[positions].clip(min=1)
 

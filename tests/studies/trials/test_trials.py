@@ -147,6 +147,11 @@ def test_a_trial_that_never_has_its_events_is_analysed_at_its_end_with_a_warning
     assert np.isfinite(data.lower).all()
 
 
+def test_a_trial_with_nobody_enrolled_says_so():
+    errors = run_batch(scenario(LOGRANK, **trial(each=2, cutoff={"time": 1})), 0, 5)["error"].to_pylist()
+    assert "Nobody is enrolled by the cut-off." in errors
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -157,6 +162,7 @@ def test_a_trial_that_never_has_its_events_is_analysed_at_its_end_with_a_warning
         (trial(censoring={"accrual": {"rates": [0.1]}}), "censoring.cutoff.time: fewer than 1%"),
         (trial(censoring={"accrual": {"breaks": [3], "rates": [9]}}), "censoring.accrual: give 2 `rates`"),
         (trial(censoring={"dropout": {"treatd": EXPONENTIAL}}), "dropout.treatd: .*Did you mean 'treated'"),
+        (trial(censoring={"dropout": {"treated": {"rat": 1}}}), "^censoring.dropout.treated.rat: .*'rate'.$"),
         ({"looks": {"count": 2}}, "looks: .*need a `censoring.cutoff`"),
         (trial(looks={}), "looks: give one of"),
         (trial(looks={"fractions": [0.5]}), "looks.fractions: the cut-off is a time"),

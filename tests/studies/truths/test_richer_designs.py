@@ -48,6 +48,15 @@ def truth(analysis, settings, term, population="all"):
         ({"method": "failure_modes", "times": [5], "probabilities": [0.5]}, MODES, 10),
         ({"method": "mcf", "times": [15], "group": "z"}, FRAIL, 3),
         ({"method": "nhpp", "times": [15], "robust": True}, FRAIL, 4),
+        (
+            {"method": "kaplan_meier", "times": [3], "probabilities": []},
+            {
+                "populations": {"a": {**NORMAL, "family": "lognormal"}},
+                "frailty": {"variance": 5},
+                "censoring": {"time": 5},
+            },
+            1,
+        ),
         (COX, FRAIL, 1),
         (COX | {"strata": "episode"}, RECURRENT, 1),
         ({"method": "parametric_ph", "formula": "z"}, RECURRENT, 3),
