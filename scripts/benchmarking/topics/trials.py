@@ -25,6 +25,7 @@ def _trials(design: dict) -> pd.DataFrame:
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
+# survdiff ties times that are within 1.5e-8, so a few p-values differ in the fifth decimal.
 WORKS = {
     "trial": Work(
         "10,000 trials of 500, cut off at a time",
@@ -32,7 +33,6 @@ WORKS = {
         partial(_trials, TRIAL),
         ("R",),
         20,
-        agreement=1e-9,
     ),
     "trial-events": Work(
         "10,000 trials of 500, cut off at 150 events",
@@ -40,6 +40,5 @@ WORKS = {
         partial(_trials, EVENT_DRIVEN_TRIAL),
         ("R",),
         20,
-        agreement=1e-9,
     ),
 }

@@ -57,6 +57,8 @@ def truth(analysis, settings, term, population="all"):
             },
             1,
         ),
+        (COX | {"cluster": "cluster", "frailty": "gamma"}, CLUSTERS, 2),
+        (COX | {"frailty": "gamma"}, FRAIL | {"frailty": {"variance": 0.5}}, 2),
         (COX, FRAIL, 1),
         (COX | {"strata": "episode"}, RECURRENT, 1),
         ({"method": "parametric_ph", "formula": "z"}, RECURRENT, 3),
