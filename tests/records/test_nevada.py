@@ -4,8 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xlsxwriter
+import yaml
 
 import survpipe
+from survpipe.core.validation import validate
+from survpipe.pipeline.commands.starter import starter_config
+from survpipe.pipeline.config.settings import Config
+from tests.project import TOP
 from tests.support import assert_close, codes
 
 LOTS = ["Nov 2023", "Dec 2023", "Jan 2024"]
@@ -176,3 +181,10 @@ def test_a_vast_fleet_is_as_many_rows_as_cells(load):
 def test_refusals(load, text, message):
     with pytest.raises(survpipe.InputError, match=message):
         load(text)
+
+
+def test_init_proposes_a_forecast():
+    text = starter_config(TOP / "config/data/dishwasher-returns.csv", TOP)
+    (dataset,) = validate(Config, yaml.safe_load(text)).datasets.values()
+    assert (dataset.nevada.mode, set(dataset.event_values)) == ("Finding", {"pump", "board", "not examined"})
+    assert [each.method for each in dataset.analyses.values()] == ["failure_modes", "forecast"]

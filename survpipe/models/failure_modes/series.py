@@ -13,6 +13,8 @@ from survpipe.families.logs import cumulative_hazard_at
 from survpipe.families.start import Points, Start
 
 _MOST_STEPS = 80
+_CLOSE = 1e-13
+_STEPS = np.linspace(-3.5, 5.5, 289)
 
 
 class Series(Family):
@@ -64,13 +66,13 @@ class Series(Family):
         for _ in range(_MOST_STEPS):
             reached = -self.log_survival(time, theta)
             excess = np.log(reached / cumulative_hazard)
-            if not ((np.abs(excess) > 1e-14) & (high - low > 1e-15 * np.abs(time))).any():
+            if not ((np.abs(excess) > _CLOSE) & (high - low > 1e-15 * np.abs(time))).any():
                 break
             low, high = np.where(excess < 0, time, low), np.where(excess > 0, time, high)
             step = -excess * reached * np.exp(-self.log_hazard(time, theta))
             guess = time * np.exp(step / time) if self.positive else time + step
             guess = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
-            time = np.where(np.abs(excess) > 1e-14, guess, time)
+            time = np.where(np.abs(excess) > _CLOSE, guess, time)
         return time
 
     def start(self, points: Points) -> Start:
@@ -78,6 +80,14 @@ class Series(Family):
 
     def moment_limit(self, theta: FloatArray) -> float:
         return sum(family.moment_limit(own) for family, own in self.laws(theta))
+
+    def log_moment(self, order: int, theta: FloatArray) -> float | None:
+        """One vectorised integral over the cumulative hazard. A tail too heavy for its nodes gets None."""
+        if not self.positive or self.moment_limit(theta) < 2 * order:
+            return None
+        log_hazard = _STEPS - np.exp(-_STEPS)
+        weights = np.exp(log_hazard - np.exp(log_hazard)) * (1 + np.exp(-_STEPS)) * (_STEPS[1] - _STEPS[0])
+        return float(np.log(weights @ self.time_at(np.exp(log_hazard), theta) ** order))
 
 
 store_by_fields(Series, "series", ["families", "acting"], Series)

@@ -94,7 +94,7 @@ def add_figures(tables: Tables, model: ModesModel, data: Observations, chances: 
         rows = _as_one_mode(data, chances[:, k])
         points = probability_points(rows, plotting_positions(rows), Distribution(family, own))
         # Before a mode's first known failure, its points would rest on slivers of masked ones.
-        seen = points["time"] >= data.upper[chances[:, k] == 1].min()
+        seen = points["time"] >= data.upper[data.frame["cause"] == mode].min()
         tables.add("mode_points", {name: values[seen] for name, values in points.items()}, mode=mode)
 
 

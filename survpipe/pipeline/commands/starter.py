@@ -18,6 +18,7 @@ from survpipe.observations.propose.joining import likely_keys, with_columns_of
 from survpipe.observations.propose.proposal import propose
 from survpipe.observations.settings import DatasetSettings
 from survpipe.pipeline.commands.starter_files import Source, find_sources
+from survpipe.pipeline.commands.starter_nevada import nevada_keys
 from survpipe.records.table import Records
 
 _WIDTH = 100
@@ -33,19 +34,19 @@ def starter_config(
     """
     reading = {key: value for key, value in reading.items() if value is not None}
     other = None if joined_path is None else Path(joined_path).expanduser()
+    if other is None and (keys := nevada_keys(path := Path(data_path).expanduser(), reading)):
+        entries = (line for key, choice in keys.items() for line in _entry(key, choice, 4))
+        return "\n".join([*_opening(path, config_folder), *entries]) + "\n"
     source, joined, remarks = find_sources(Path(data_path).expanduser(), other, reading)
     path, records = source.path, source.records
     proposal = _with_join(records, joined, remarks, config_folder) if joined else propose(records)
     proposal.keys |= {key: Choice(value, "") for key, value in source.reading.items()}
-    name = re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.split(".")[0]).strip("_-") or "data"
     lines = [
         *_comment("These roles were proposed from the file's columns. Check each line marked CONFIRM.", 0),
         *_comment("`survpipe check` then shows how the rows are read, and `survpipe run` analyses them.", 0),
         *_obstacles(records, joined, proposal),
         *_comment("" if joined else "\n".join(remarks), 0),
-        "datasets:",
-        f"  {_yaml(name[:60])}:",
-        f"    file: {_yaml(_path_from(config_folder, path))}",
+        *_opening(path, config_folder),
         *_comment(f"The file's columns: {listing(list(records.frame.columns), limit=60)}.", 4),
         "    columns:",
         *(line for key, choice in proposal.roles.items() for line in _entry(key, choice, 6)),
@@ -56,6 +57,11 @@ def starter_config(
         "    #   fit: {method: parametric, family: weibull}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _opening(path: Path, config_folder: str | Path) -> list[str]:
+    name = re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.split(".")[0]).strip("_-") or "data"
+    return ["datasets:", f"  {_yaml(name[:60])}:", f"    file: {_yaml(_path_from(config_folder, path))}"]
 
 
 def _with_join(records: Records, joined: Source, remarks: list[str], config_folder: str | Path) -> Proposal:

@@ -116,10 +116,11 @@ def _shipments(sheet: Sheet) -> tuple[IntArray, FloatArray]:
         )
     stated = pd.Series(units).groupby(alike).agg(["min", "max"]).to_numpy()
     for lot in np.flatnonzero(stated[:, 0] != stated[:, 1])[:1]:
+        advice = "" if sheet.mode is not None else " If its rows are failure modes, set `nevada.mode`."
         raise InputError(
             f"a shipment needs one number of units in column {sheet.names[sheet.shipped]!r}, but has "
             f"{'none' if np.isnan(stated[lot, 0]) else 'several'} at "
-            f"{name_lines(lines[alike == lot].tolist())}."
+            f"{name_lines(lines[alike == lot].tolist())}.{advice}"
         )
     return alike, stated[:, 0]
 

@@ -21,7 +21,7 @@ _TOTAL = re.compile(r"\b(?:sub-?)?totals?\b|\bsum\b|summe\b|gesamt|ergebnis\b", 
 _SHIPPED = re.compile(
     r"ship|sold|sales|units|qty|quantity|produc|volume|built|install|deliver", re.IGNORECASE
 )
-_MODE = re.compile(r"(failure[ _]?)?(mode|cause)|(return[ _]?)?reason", re.IGNORECASE)
+_MODE = re.compile(r"(failure[ _]?)?(mode|cause)|(return[ _]?)?reason|finding|fault|defect", re.IGNORECASE)
 _BLANKS = ("", "-", "–", "—", "*", ".", "x", "na", "n/a", "nan")
 _COUNT = re.compile(
     r"(?P<plain>\d{1,15})(?:[.,]00?)?|[1-9]\d{0,2}(?P<mark>[,.' ])\d{3}(?:(?P=mark)\d{3}){0,3}"

@@ -122,3 +122,9 @@ def test_a_mode_called_unknown_is_doubted():
 def test_refusals(options, message):
     with pytest.raises(survpipe.InputError, match=message):
         fit(**options)
+
+
+def test_a_mode_is_plotted_from_its_first_known_failure():
+    rows = inspected(100)
+    firsts = fit(load(rows)).tables["mode_points"].groupby("mode")["time"].min()
+    assert (firsts >= rows.groupby("status")["upper"].min()[firsts.index]).all() and len(firsts) == 3
