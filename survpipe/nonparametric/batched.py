@@ -48,7 +48,7 @@ def batched_logrank(
     gamma: float | None,
     alternative: str,
 ) -> BatchedFit | None:
-    if not isinstance(group, str) or not pattern.plainly_right_censored:
+    if not isinstance(group, str) or not pattern.plainly_right_censored or weights == "maxcombo":
         return None
     values, powers = pattern.probe.source_column(group), chosen_weights(weights, rho, gamma)
     levels = np.unique(values.array.codes if values.dtype == "category" else values)

@@ -1,5 +1,6 @@
 """Rank tests of equal survival in several groups: overall, for trend, and pairwise."""
 
+from functools import partial
 from itertools import combinations
 from typing import Annotated, Any, Literal, get_args
 
@@ -13,8 +14,10 @@ from survpipe.core.errors import InputError, counted, did_you_mean, listing
 from survpipe.core.options import Finite, Level
 from survpipe.core.result import Result, ResultWarning
 from survpipe.inference.hypotheses import ChiSquare, normal_p_value
+from survpipe.inference.maximum import MOST_STATISTICS
 from survpipe.nonparametric.batched import batched_logrank
 from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes
+from survpipe.nonparametric.rank_tests.maxcombo import USUAL_POWERS, check_maxcombo, maxcombo
 from survpipe.nonparametric.rank_tests.rank_sums import RankSums, Weights, chosen_weights, rank_sums
 from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.analysis import analysis
@@ -29,7 +32,7 @@ MAX_PAIRWISE_GROUPS = 100
 MAX_GROUPS_TIMES_CLUSTERS = 500_000_000
 
 Power = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-_TimeWeights = Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington"]
+_TimeWeights = Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington", "maxcombo"]
 
 
 def _not_a_column(name: Any) -> Any:
@@ -44,10 +47,21 @@ def _not_a_column(name: Any) -> Any:
 WeightName = Annotated[
     _TimeWeights,
     BeforeValidator(_not_a_column),
-    Field(description="The weight of an event time: 1, n, S, the root of n, or S^rho (1 - S)^gamma."),
+    Field(
+        description="The weight of an event time: 1, n, S, the root of n, or S^rho (1 - S)^gamma. `maxcombo` "
+        "takes the best of several of the last."
+    ),
 ]
 Rho = Annotated[Power | None, Field(description="Fleming-Harrington power of S; 0 if only `gamma` is set.")]
 Gamma = Annotated[Power | None, Field(description="Fleming-Harrington power of 1 - S; 0 if left out.")]
+Powers = Annotated[
+    Annotated[
+        list[Annotated[list[Power], Field(min_length=2, max_length=2)]],
+        Field(min_length=2, max_length=MOST_STATISTICS),
+    ]
+    | None,
+    Field(description="MaxCombo's pairs of rho and gamma. By default, `[[0, 0], [0, 1], [1, 0], [1, 1]]`."),
+]
 Trend = Annotated[
     bool | dict[str | int | float, Finite],
     Field(description="Test for trend, with a score for each group; `true` scores groups by their numbers."),
@@ -63,11 +77,17 @@ Alternative = Annotated[
 
 
 def _evidence(data: Observations, result: Result) -> list[Evidence]:
-    return [Evidence(data.events, advice_to())] if result.summary["df"] else []
+    return [Evidence(data.events, advice_to())] if np.isfinite(result.summary["p_value"]) else []
+
+
+def _check(data: Observations, options: Options) -> None:
+    check_maxcombo(data, options)
+    _check_alternative(data, options)
 
 
 def _check_alternative(data: Observations, options: Options) -> None:
-    if options["alternative"] == "two-sided":
+    combined = options["weights"] == "maxcombo"
+    if options["alternative"] == "two-sided" and not combined:
         return
     if options["trend"] is not False or options["pairwise"]:
         raise InputError("logrank: `trend` and `pairwise` are two-sided. Leave them out, or `alternative`.")
@@ -76,7 +96,10 @@ def _check_alternative(data: Observations, options: Options) -> None:
         data if data.has("group") and not options["group"] else data.with_roles({"group": options["group"]})
     )
     if (groups := label_count(grouped, "group")) > 2:
-        raise InputError(f"logrank: a one-sided test compares two groups, and there are {groups:,}.")
+        raise InputError(
+            f"logrank: {'MaxCombo' if combined else 'a one-sided test'} compares two groups, and there are "
+            f"{groups:,}. Choose two with `include`."
+        )
 
 
 @analysis(
@@ -86,7 +109,7 @@ def _check_alternative(data: Observations, options: Options) -> None:
     weighted=True,
     joins_rows=True,
     needs={"group": "needs a `group` to compare. Name a column as `group`."},
-    check=_check_alternative,
+    check=_check,
     idle=lambda data, options: {"level": "A test has no limits. For a hazard ratio with limits, use `cox`."},
     evidence=_evidence,
     estimand="group_test",
@@ -105,12 +128,14 @@ def logrank(
     pairwise: Pairwise = None,
     level: Level = 0.95,
     alternative: Alternative = "two-sided",
+    powers: Powers = None,
 ) -> Result:
     """The log-rank test and its weighted relatives (Mantel 1966; Harrington and Fleming 1982)."""
     group, names = _checked_groups(data, MAX_GROUPS if pairwise is None else MAX_PAIRWISE_GROUPS)
-    powers, sample = chosen_weights(weights, rho, gamma), Lifetimes.of(data)
+    combined, sample = weights == "maxcombo", Lifetimes.of(data)
+    weighting = chosen_weights("logrank" if combined else weights, rho, gamma)
     strata, strata_names = data.labels("strata") if data.has("strata") else (None, [""])
-    sums = rank_sums(sample, group, len(names), powers, strata)
+    sums = rank_sums(sample, group, len(names), weighting, strata)
     test = sums.test()
     groups = {
         "group": names,
@@ -122,20 +147,29 @@ def logrank(
     summary: dict[str, Any] = {
         **test._asdict(),
         "weights": weights,
-        **({"rho": powers.rho, "gamma": powers.gamma} if weights == "fleming-harrington" else {}),
+        **({"rho": weighting.rho, "gamma": weighting.gamma} if weights == "fleming-harrington" else {}),
         "strata": len(strata_names),
         "variance": "robust" if sample.robust else "hypergeometric",
     }
     result = Result(summary=summary, tables={"groups": pd.DataFrame(groups)})
-    result.warnings = _explain(sums, test, names, powers, sample)
-    if alternative != "two-sided":
+    result.warnings = _explain(sums, test, names, combined or weighting.rho + weighting.gamma > 0, sample)
+    if combined:
+        weighted = partial(rank_sums, sample, group, 2, strata=strata)
+        found, result.tables["components"] = maxcombo(weighted, powers or USUAL_POWERS, alternative)
+        summary |= {**found, "df": np.nan}
+        if test.df and np.isnan(found["p_value"]):
+            message = (
+                "There is no test, since `powers` gives no weight to any event that compares the groups."
+            )
+            result.warnings.append(ResultWarning("no_finite_estimate", message))
+    elif alternative != "two-sided":
         z = _trend_test(sums, np.arange(2.0))["trend_z"]
         summary |= {"z": z, "p_value": normal_p_value(z, alternative)}
     if trend is not False:
         scores = result.tables["groups"]["trend_score"] = _trend_scores(trend, names)
         summary |= _trend_test(sums, scores)
     if pairwise is not None:
-        result.tables["pairwise"] = _pairwise(sample, group, names, powers, strata, pairwise)
+        result.tables["pairwise"] = _pairwise(sample, group, names, weighting, strata, pairwise)
     return result
 
 
@@ -172,7 +206,7 @@ def _checked_groups(data: Observations, most: int) -> tuple[IntArray, list[str]]
 
 
 def _explain(
-    sums: RankSums, test: ChiSquare, names: list[str], powers: Weights, sample: Lifetimes
+    sums: RankSums, test: ChiSquare, names: list[str], uses_curve: bool, sample: Lifetimes
 ) -> list[ResultWarning]:
     warnings = []
     if not sums.observed.any():
@@ -191,7 +225,7 @@ def _explain(
             f"groups are {cause}."
         )
         warnings.append(ResultWarning("reduced_df", message, idle[0] if len(idle) == 1 else None))
-    if sums.exhausted and powers.rho + powers.gamma > 0:
+    if sums.exhausted and uses_curve:
         message = (
             "The pooled curve reaches zero before later entries, so the weights of later events mean "
             "nothing. Use `weights: logrank`, without `rho` and `gamma`."

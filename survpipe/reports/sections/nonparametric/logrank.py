@@ -25,6 +25,17 @@ _TESTS = {
         "Each event time is weighted by S^ρ (1 − S)^γ, where S is the pooled Kaplan–Meier estimate just "
         "before it (Harrington and Fleming 1982).",
     ),
+    "maxcombo": (
+        "MaxCombo test",
+        "It takes the most extreme of several Fleming–Harrington statistics, and its p-value allows for that "
+        "choice through their joint normal law (Lin and others 2020).",
+    ),
+}
+_STRESSED = {
+    (False, False): "All times alike",
+    (False, True): "Late differences",
+    (True, False): "Early differences",
+    (True, True): "Differences in the middle",
 }
 _ADJUSTMENTS = {"holm": "Holm", "bonferroni": "Bonferroni", "benjamini-hochberg": "Benjamini–Hochberg"}
 
@@ -33,14 +44,18 @@ def section(result: Result) -> Section:
     summary = result.summary
     verdict = None
     if numbers.exists(summary["p_value"]):
-        outcome = chi_square(summary)
+        p = numbers.p_clause(summary["p_value"])
         if "z" in summary:
-            outcome = f"z = {numbers.fixed(summary['z'], 2)}, {numbers.p_clause(summary['p_value'])}"
+            outcome = f"z = {numbers.fixed(summary['z'], 2)}, {p}"
+        elif "components" in result.tables:
+            outcome = f"the largest |z| is {numbers.fixed(summary['statistic'], 2)}, {p}"
+        else:
+            outcome = chi_square(summary)
         verdict = Note(f"{capitalised(name_of_test(result))}: {outcome}.")
     return Section(
         capitalised(_TESTS[summary["weights"]][0]),
         findings=_findings(result),
-        results=[verdict, _groups(result), _pairwise(result)],
+        results=[verdict, _components(result), _groups(result), _pairwise(result)],
         methods=_methods(result),
     )
 
@@ -69,6 +84,13 @@ def _findings(result: Result) -> list[str]:
     findings = [
         f"There was {evidence} that {claim} ({name_of_test(result)}, {numbers.p_clause(summary['p_value'])})."
     ]
+    if "components" in result.tables and is_significant(result, summary["p_value"]):
+        rho, gamma = summary["best_rho"], summary["best_gamma"]
+        findings.append(
+            f"The clearest weighting was ρ = {rho:g}, γ = {gamma:g}, which stresses "
+            f"{_STRESSED[rho > 0, gamma > 0].lower()}. That does not show that one group did better overall, "
+            "since the curves may cross."
+        )
     if numbers.exists(trend := summary.get("trend_p_value")):
         direction = "rose" if summary["trend_z"] > 0 else "fell"
         claim = (
@@ -101,6 +123,24 @@ def _groups(result: Result) -> Table | None:
         del values["Observed"]
         caption = "Weighted events observed, and expected if the groups had the same hazard."
     return tabulate(worded(caption), groups, {group_header(result): "group"}, values, source="groups")
+
+
+def _components(result: Result) -> Table | None:
+    second = result.tables["groups"]["group"].iloc[-1]
+    return tabulate(
+        "The weighted log-rank tests that MaxCombo chooses among.",
+        result.tables.get("components"),
+        {"Stresses": lambda row: _STRESSED[row["rho"] > 0, row["gamma"] > 0]},
+        {
+            "ρ": column("rho", numbers.observed),
+            "γ": column("gamma", numbers.observed),
+            "z": lambda row: numbers.fixed(row["z"], 2),
+            "p alone": column("p_value", numbers.p_value),
+        },
+        source="components",
+        note=f"z is positive where the hazard is higher in {role_label(result, 'group')} “{second}”. These "
+        "p-values do not allow for the choice.",
+    )
 
 
 def _pairwise(result: Result) -> Table | None:
