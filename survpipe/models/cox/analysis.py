@@ -54,7 +54,7 @@ def _by_default(data: Observations) -> Default | None:
     lean={"diagnostics": False},
     batched=Batched(batched_cox, ignores=("ph_transform", "conf_type")),
     by_default=_by_default,
-    section="models.regression",
+    section="cox.section",
 )
 def cox(
     data: Observations,

@@ -60,6 +60,8 @@ def left_off(
 
 def band_caption(result: Result, curves: int) -> str:
     """Curves have Wald limits even where the tables have profile limits."""
+    if result.summary.get("errors") == "none":
+        return ""
     kind = "Wald" if result.options.get("interval") == "profile" else "confidence"
     sides = "" if sides_of(result) == "two" else "one-sided "
     return f", with pointwise {sides}{level_of(result)} {kind} limits" if curves <= MOST_BANDS else ""

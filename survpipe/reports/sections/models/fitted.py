@@ -31,7 +31,8 @@ def fit_note(result: Result, detail: str = "") -> Note:
         )
     if numbers.exists(summary.get("concordance")):
         value, error = numbers.with_error(summary["concordance"], summary.get("concordance_std_error"))
-        text += f" The concordance is {value} (standard error {error})."
+        known = numbers.exists(summary.get("concordance_std_error"))
+        text += f" The concordance is {value}{f' (standard error {error})' if known else ''}."
     return Note(text)
 
 

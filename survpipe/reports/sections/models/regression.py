@@ -9,9 +9,7 @@ from survpipe.core.result import Result
 from survpipe.reports.blocks import Section, Table, tabulate
 from survpipe.reports.sections.common import (
     TEST_COLUMNS,
-    cause_clause,
     family_of,
-    weight_clause,
 )
 from survpipe.reports.sections.models.effects import (
     coefficient_table,
@@ -20,12 +18,11 @@ from survpipe.reports.sections.models.effects import (
     formula_text,
     term_cell,
 )
-from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, limits_clause, name_of_test
-from survpipe.reports.sections.models.periods import period_blocks, period_findings, period_method
+from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, name_of_test
+from survpipe.reports.sections.models.periods import period_blocks, period_findings
 from survpipe.reports.sections.models.predictions import prediction_chart, prediction_tables
 from survpipe.reports.sections.models.proportional_hazards import (
     proportionality_finding,
-    proportionality_method,
     proportionality_table,
     schoenfeld_chart,
 )
@@ -36,17 +33,15 @@ from survpipe.reports.sections.models.second_formula import (
     second_formula_text,
 )
 from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
-from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_method, subgroup_table
+from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_table
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     capitalised,
     cause_name,
-    role_label,
 )
 
 _NOT_COVARIATES = ["Intercept", "log_scale", "log_shape", "Q", "shape"]
 _SCALE = ("scale", "scale_coefficients", "ratio of scales σ")
-_TIES = {"efron": "Efron’s (1977) method", "breslow": "Breslow’s (1974) method"}
 
 
 class _Effect(NamedTuple):
@@ -69,6 +64,13 @@ _EFFECTS = {
 
 
 def section(result: Result) -> Section:
+    """Of a parametric regression."""
+    kind = _EFFECTS[result.summary.get("ratio", "hazard_ratio")]
+    title = capitalised(f"{family_of(result).title} {kind.model} model")
+    return regression_section(result, title, _parametric_methods(result, kind) + spline_method(result))
+
+
+def regression_section(result: Result, title: str, methods: str) -> Section:
     ratio, parametric = result.summary.get("ratio", "hazard_ratio"), "family" in result.summary
     kind, coefficients = _EFFECTS[ratio], result.tables["coefficients"].rename(columns={ratio: "ratio"})
     effects = _covariates(coefficients) if parametric else coefficients
@@ -82,7 +84,7 @@ def section(result: Result) -> Section:
     heading = capitalised(kind.measure)
     findings += second_findings(result, *_SCALE)
     return Section(
-        capitalised(f"{family_of(result).title} {kind.model} model") if parametric else "Cox model",
+        title,
         findings=findings
         + spline_findings(result)
         + period_findings(result)
@@ -107,8 +109,7 @@ def section(result: Result) -> Section:
             prediction_chart(result),
         ],
         diagnostics=[proportionality_table(result), schoenfeld_chart(result), *residual_charts(result)],
-        methods=(_parametric_methods(result, kind) if parametric else _cox_methods(result))
-        + spline_method(result),
+        methods=methods,
     )
 
 
@@ -167,15 +168,4 @@ def _scale_method(result: Result) -> str:
     return (
         f"The log scale follows the formula {second_formula_text(result, 'scale')}. A covariate in it "
         "moves early and late lifetimes by different amounts, and its effect holds at the location alone. "
-    )
-
-
-def _cox_methods(result: Result) -> str:
-    strata = f", stratified by {role_label(result, 'strata')}," if "strata" in result.roles else ""
-    return (
-        f"A proportional hazards model (Cox 1972){strata} was fitted by partial likelihood, with "
-        f"{_TIES[result.summary['ties']]} for ties. {limits_clause(result)} The p-values of coefficients "
-        f"are from two-sided Wald tests.{subgroup_method(result)}"
-        f"{period_method(result)}{proportionality_method(result)}"
-        f"{weight_clause(result)}{cause_clause(result)}"
     )

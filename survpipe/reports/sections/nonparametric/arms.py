@@ -88,7 +88,8 @@ def _test_lines(name: str, test: Result, column: str, arms: Sequence[str]) -> li
 def _ratio_lines(name: str, model: Result, column: str, arms: Sequence[str]) -> list[Line]:
     coefficients = model.tables["coefficients"]
     by_arm = _arm_coefficients(coefficients, column, arms)
-    if not by_arm:
+    # An elastic net's ratios are shrunk and have no limits, so they are no main result.
+    if not by_arm or model.summary.get("errors") == "none":
         return []
     ratio = estimate(model, "hazard_ratio", "ratio_")
     used = {row["term"] for row in by_arm.values()}
@@ -100,6 +101,10 @@ def _ratio_lines(name: str, model: Result, column: str, arms: Sequence[str]) -> 
     if "weight" in model.roles:
         label = f"Weighted {label.lower()}"
         details.append(f"weighted by {role_label(model, 'weight')}")
+    if model.summary.get("penalty") == "firth":
+        details.append("with Firth’s correction")
+    if "frailty" in model.summary:
+        details.append("for the same gamma frailty")
     note = f"from a Cox model of {subjects(model, model.summary['n'])}, {', and '.join(details)}"
     cells = [ratio(by_arm[arm]) if arm in by_arm else REFERENCE for arm in arms]
     return [Line(name, label, cells, note if details else "", f" ({ci(model)})")]

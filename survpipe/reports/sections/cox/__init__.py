@@ -1,0 +1,1 @@
+"""The section of `cox`, in each of its kinds."""
