@@ -42,6 +42,8 @@ class FirthLikelihood(Objective):
 
     def _at(self, v: FloatArray) -> Derivatives:
         at = self._whitened.at(v)
+        if not len(v):
+            return at
         if np.isnan(invert_information(at.information)).any():
             return at._replace(loglik=np.array(-np.inf))
         values, axes = np.linalg.eigh(at.information)
