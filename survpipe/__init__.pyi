@@ -1689,13 +1689,15 @@ def load(
 def logrank(
     data: Observations,
     *,
-    weights: Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington"] | Any = "logrank",
+    weights: Literal["logrank", "gehan", "peto", "tarone-ware", "fleming-harrington", "maxcombo"]
+    | Any = "logrank",
     rho: float | None = None,
     gamma: float | None = None,
     trend: bool | Mapping[str | int | float, float] = False,
     pairwise: Literal["holm", "bonferroni", "benjamini-hochberg", "none"] | None = None,
     level: float = 0.95,
     alternative: Literal["two-sided", "less", "greater"] = "two-sided",
+    powers: Sequence[_Floats] | None = None,
     interval: Literal["bootstrap"] | None = None,
     draws: int = 1999,
     seed: int = 0,
@@ -1718,9 +1720,9 @@ def logrank(
     Parameters
     ----------
     weights : Literal['logrank', 'gehan', 'peto', 'tarone-ware', 'fleming-
-            harrington'], default 'logrank'
+            harrington', 'maxcombo'], default 'logrank'
         The weight of an event time: 1, n, S, the root of n, or S^rho (1 -
-        S)^gamma.
+        S)^gamma. `maxcombo` takes the best of several of the last.
     rho : float | None, default None
         Fleming-Harrington power of S; 0 if only `gamma` is set.
     gamma : float | None, default None
@@ -1736,6 +1738,9 @@ def logrank(
     alternative : Literal['two-sided', 'less', 'greater'], default 'two-sided'
         For a one-sided test of two groups: the second's hazard is `less`, or
         `greater`.
+    powers : Sequence[Sequence[float]] | None, default None
+        MaxCombo's pairs of rho and gamma. By default, `[[0, 0], [0, 1], [1, 0],
+        [1, 1]]`.
     interval : Literal['bootstrap'] | None, default None
         `bootstrap` takes percentile limits from resamples of the subjects, or
         of the clusters.

@@ -16,7 +16,11 @@ CASES = {
     "veteran": (VETERAN, {"group": "trt"}, {}),
     "strata": (VETERAN, {"group": "trt", "strata": "celltype"}, {}),
     "lung": (dataset("lung").eval("status = status - 1"), {"group": "sex"}, {}),
-    "late_entry": (dataset("heart"), {"time": "stop", "status": "event", "entry": "start", "group": "surgery"}, {}),
+    "late_entry": (
+        dataset("heart"),
+        {"time": "stop", "status": "event", "entry": "start", "group": "surgery"},
+        {},
+    ),
     "counts": (
         dataset("ovarian").assign(k=1 + np.arange(1, 27) % 3),
         {"time": "futime", "status": "fustat", "count": "k", "group": "rx"},
