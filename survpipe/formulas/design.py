@@ -182,6 +182,10 @@ def _blocks(formula: ParsedFormula, codings: dict[str, Coding]) -> Iterator[list
 
     formulaic decides that from the kinds of the factors alone, so two stand-in rows are enough.
     """
+    if all(len(term) == 1 for term in formula.terms):
+        # Beside the intercept, a factor on its own always drops it. Asking takes as long as a small fit.
+        yield from ([[(factor.name, codings[factor.name].levels is not None)]] for (factor,) in formula.terms)
+        return
     from formulaic import Formula
 
     names = [factor.name for factor in formula.factors]

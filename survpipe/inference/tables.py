@@ -36,9 +36,11 @@ def chi_square_table(keys: Sequence[str], tests: Iterable[tuple[Any, ...]]) -> p
     rows = [(*labels, float(test.statistic), int(test.df), float(test.p_value)) for *labels, test in tests]
     kinds = {**dict.fromkeys(keys, "str"), "statistic": "float64", "df": "int64", "p_value": "float64"}
     columns = zip(*rows, strict=True) if rows else [()] * len(kinds)
-    return pd.DataFrame(
-        {name: pd.Series(values, dtype=kinds[name]) for name, values in zip(kinds, columns, strict=True)}
-    )
+    arrays = {
+        name: (pd.array if name in keys else np.array)(values, dtype=kinds[name])
+        for name, values in zip(kinds, columns, strict=True)
+    }
+    return pd.DataFrame(arrays, copy=False)
 
 
 def describe_hypothesis(null_values: dict[str, float]) -> str:
