@@ -17,7 +17,7 @@ from survpipe.fits.rows import Split
 from survpipe.formulas.design import Design, build_design
 from survpipe.inference.tables import chi_square_table
 from survpipe.inference.wald import Limits
-from survpipe.models.competing.fine_gray.likelihood import Stratum, SubdistributionLikelihood
+from survpipe.models.competing.fine_gray.likelihood import Part, SubdistributionLikelihood
 from survpipe.models.competing.fine_gray.model import FineGrayModel
 from survpipe.models.competing.fine_gray.weights import Exits, Weights
 from survpipe.models.competing.incidence import IncidenceConfType, IncidenceResult, add_predictions, causes_of
@@ -76,10 +76,12 @@ def fine_gray(
     require_one_event(data, "fine_gray")
     design = build_design(data, formula)
     data, previous = design.data, previous_rows(design.data)
-    own = data.for_cause(cause)
+    causes = data.frame["cause"].array
+    event = causes.codes == causes.categories.get_loc(label_text(cause))
+    events = int(data.count @ event)
     resumes = (previous >= 0) & (data.lower[previous] == data.entry)
     truncated = data.entry is not None and bool((data.entry[~resumes] >= data.lower.min()).any())
-    fit = _fit(design, own.exact, previous[resumes], truncated)
+    fit = _fit(design, event, previous[resumes], truncated)
     units = fit.units(_independent_units(data))
     inference, null = fit.inference(Limits(level, sides), units), np.zeros(len(design.columns))
     overall, *of_terms = wald_tests(fit, inference, null, [range(len(null)), *design.terms.values()])
@@ -89,13 +91,13 @@ def fine_gray(
     result = IncidenceResult(
         summary={
             "n": data.subjects,
-            "events": own.events,
-            "competing_events": data.events - own.events,
+            "events": events,
+            "competing_events": data.events - events,
             "cause": label_text(cause),
             "loglik": fit.loglik,
             "df": int((~fit.aliased).sum()),
             "late_entry": truncated,
-            "converged": bool(own.events and (fit.determined | fit.aliased).all()),
+            "converged": bool(events and (fit.determined | fit.aliased).all()),
             "iterations": fit.iterations,
             "references": design.references,
         },
@@ -106,7 +108,7 @@ def fine_gray(
         },
         warnings=[
             *data.warnings,
-            *(_without_ratio_test(warning) for warning in fit_warnings(fit, replace(design, data=own))),
+            *_fit_warnings(fit, design, cause),
             *units.warnings(fit.determined.sum() + 1, "Give that column as `strata`, with `cluster: null`."),
             *_changing_covariates(design, previous),
         ],
@@ -131,7 +133,7 @@ def _fit(design: Design, event: BoolArray, carried_on: IntArray, truncated: bool
         Rows(design.matrix, time, event, data.entry, data.count, design.offset, stratum, data.weight)
     )
     entry = np.full(len(data), -np.inf) if data.entry is None else data.entry
-    everyone, layout, strata = (data.lower, entry, data.mass, event, competing, censored), sets.layout, []
+    everyone, layout, parts = (data.lower, entry, data.mass, event, competing, censored), sets.layout, []
     for rows in map(slice, layout.row_edges[:-1], layout.row_edges[1:]):
         exits = Exits._make(column[sets.order[rows]] for column in everyone)
         weights = Weights.of(exits, truncated)
@@ -143,13 +145,15 @@ def _fit(design: Design, event: BoolArray, carried_on: IntArray, truncated: bool
                 f"{data.account.source}: everybody at risk fails at {emptied[0]:g}, before others enter, so "
                 f"the incidence cannot be estimated past then. Leave out the rows that end by then ({lines})."
             )
-        strata.append(Stratum(rows, layout.x[rows], layout.log_weight[rows], exits, weights))
-    return fit_partial(sets, SubdistributionLikelihood(sets, strata))
+        parts.append(Part(layout, rows, exits, weights))
+    return fit_partial(sets, SubdistributionLikelihood(sets, parts))
 
 
-def _without_ratio_test(warning: ResultWarning) -> ResultWarning:
-    """A weighted likelihood has no such test to fall back on."""
-    return replace(warning, message=warning.message.partition(" The likelihood-ratio test")[0])
+def _fit_warnings(fit: CoxFit, design: Design, cause: object) -> Iterator[ResultWarning]:
+    """Those of `cox`, less the likelihood ratio to fall back on, which a weighted likelihood lacks."""
+    if not (fit.determined.all() and len(fit.sets.layout.events)):
+        for warning in fit_warnings(fit, replace(design, data=design.data.for_cause(cause))):
+            yield replace(warning, message=warning.message.partition(" The likelihood-ratio test")[0])
 
 
 def _changing_covariates(design: Design, previous: IntArray) -> Iterator[ResultWarning]:

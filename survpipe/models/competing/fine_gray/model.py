@@ -16,7 +16,8 @@ from survpipe.formulas.design import Design
 from survpipe.formulas.recipe import Recipe
 from survpipe.inference.inference import Inference
 from survpipe.inference.sandwich import Units
-from survpipe.models.competing.fine_gray.likelihood import Risks, Stratum, SubdistributionLikelihood
+from survpipe.models.competing.fine_gray.likelihood import Part, SubdistributionLikelihood
+from survpipe.models.competing.fine_gray.sweeps import Risks
 from survpipe.models.competing.incidence import IncidenceModel, incidence_limits
 from survpipe.models.cox.fit import CoxFit
 from survpipe.models.cox.model import CoxModel, Steps, running_sums, unknown_directions
@@ -34,7 +35,7 @@ class FineGrayModel(IncidenceModel):
         cls, fit: CoxFit, inference: Inference, units: Units, design: Design, strata: Split, conf_type: str
     ) -> Self:
         assert isinstance(fit.likelihood, SubdistributionLikelihood)
-        parts, unknown, covariance = fit.likelihood.strata, unknown_directions(fit), inference.covariance[0]
+        parts, unknown, covariance = fit.likelihood.parts, unknown_directions(fit), inference.covariance[0]
         moves = fit.likelihood.row_scores(fit.beta[None])[0] @ fit.covariance
         if units.cluster is not None:
             totals = np.array([units.cluster_totals(column) for column in moves.T])
@@ -106,23 +107,22 @@ class FineGrayModel(IncidenceModel):
 
 
 def _steps(
-    stratum: Stratum, beta: FloatArray, units: Units, moves: FloatArray, precision: FloatArray
+    part: Part, beta: FloatArray, units: Units, moves: FloatArray, precision: FloatArray
 ) -> tuple[FloatArray, ...]:
     """One stratum's part of `Steps`. `moves` has the influence of each row's unit on the coefficients.
 
     The baseline's error is correlated with theirs. Its regression on them goes with the means, and what is
     left is the variance.
     """
-    risks, events = Risks.of(stratum, beta), stratum.events > 0
-    variance, covariance = _baseline_errors(risks, units, moves)
+    risks, events = part.risks(beta), part.steps
+    variance, covariance = _baseline_errors(part, risks, units, moves)
     slope = covariance[events] @ precision
     left = variance[events] - np.vecdot(slope, covariance[events])
     level, hazard = risks.level[events], risks.hazard[events]
-    weighted_mean = (
-        hazard[:, None] * risks.mean[events] - np.diff(slope, axis=0, prepend=0) * np.exp(level)[:, None]
-    )
+    mean = risks.sums[events, :-1] / risks.sums[events, -1:]
+    weighted_mean = hazard[:, None] * mean - np.diff(slope, axis=0, prepend=0) * np.exp(level)[:, None]
     return (
-        stratum.weights.times[events],
+        part.weights.times[events],
         level,
         hazard,
         np.diff(left, prepend=0) * np.exp(2 * level),
@@ -130,17 +130,19 @@ def _steps(
     )
 
 
-def _baseline_errors(risks: Risks, units: Units, moves: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _baseline_errors(
+    part: Part, risks: Risks, units: Units, moves: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """At each grid point, the variance of the baseline for fixed coefficients, and its covariance with them.
 
     Between its own entry, exit and jumps, a row's influence is a fixed combination of four shared series:
     1, and the running sums `at_risk`, `carried` and `weighted` below.
     """
-    stratum, weights, mass = risks.stratum, risks.stratum.weights, risks.stratum.exits.mass
+    stratum, weights, mass = part.stratum, part.weights, part.stratum.mass
     first, last, everyone = weights.first, weights.last, np.arange(len(mass))
-    total = risks.sums[:, 0] * np.exp(risks.level)
+    total = risks.sums[:, -1] * np.exp(risks.level)
     per_risk, risk = stratum.events / total**2, np.exp(risks.predictor) / mass
-    departed = risks.departed[:, 0] * np.exp(risks.level[-1])
+    departed = risks.departed[:, -1] * np.exp(risks.level[-1])
     at_risk, carried = running_sums(per_risk), running_sums(per_risk * weights.observed)
     drift, lag = running_sums(weights.drift * departed), running_sums(weights.drift * departed * carried[:-1])
     weighted = carried * drift - lag
@@ -151,11 +153,11 @@ def _baseline_errors(risks: Risks, units: Units, moves: FloatArray) -> tuple[Flo
     def carrying(size: FloatArray, at: np.ndarray) -> FloatArray:
         return size[:, None] * np.column_stack([carried[at], 0 * at, -np.ones(len(at)), 0 * at])
 
-    leaving = -joining(last + 1) + carrying(risk * stratum.exits.competing / weights.observed[last], last + 1)
-    leaving[:, 0] += stratum.exits.event / total[last]
-    parts = [(everyone, first, joining(first)), (everyone, last, leaving)]
-    parts += [(rows, at, carrying(size * departed[at], at)) for rows, at, size in weights.jumps]
-    row, step, changes = map(np.concatenate, zip(*parts, strict=True))
+    leaving = -joining(last + 1) + carrying(risk * stratum.competing / weights.observed[last], last + 1)
+    leaving[:, 0] += stratum.event / total[last]
+    jumping, at, size = weights.jumps
+    row, step = np.concatenate([everyone, everyone, jumping]), np.concatenate([first, last, at])
+    changes = np.concatenate([joining(first), leaving, carrying(size * departed[at], at)])
     series = np.column_stack([np.ones(len(at_risk)), at_risk, carried, weighted])[1:]
 
     products = np.zeros((len(series), moves.shape[1]))
@@ -163,9 +165,9 @@ def _baseline_errors(risks: Risks, units: Units, moves: FloatArray) -> tuple[Flo
         for j, move in enumerate(moves.T):
             products[:, j] += column * np.cumsum(np.bincount(step, change * (mass * move)[row], len(series)))
     if units.cluster is None:
-        unit, copies = row, units.count[stratum.rows][row]
+        unit, copies = row, units.count[part.rows][row]
     else:
-        unit, copies = np.unique(units.cluster[stratum.rows], return_inverse=True)[1][row], np.ones(len(row))
+        unit, copies = np.unique(units.cluster[part.rows], return_inverse=True)[1][row], np.ones(len(row))
     changes *= (mass[row] / copies)[:, None]
     order = np.argsort(step, kind="stable")
     return sum_squares(order, step, unit, copies.astype(np.int64), changes, series), products

@@ -10,7 +10,6 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.numerics import quietly
-from survpipe.models.cox.model import running_sums
 
 
 class Exits(NamedTuple):
@@ -45,7 +44,7 @@ class Weights:
     observed: FloatArray
     """K, up to a factor. It is infinite once everybody at risk has failed before others enter."""
     drift: FloatArray
-    jumps: list[Jumps]
+    jumps: Jumps
 
     @classmethod
     @quietly
@@ -68,27 +67,20 @@ class Weights:
                 last,
                 observed,
                 lost / present**2,
-                [Jumps(rows, last[rows], -1 / present[last[rows]])],
+                Jumps(rows, last[rows], -1 / present[last[rows]]),
             )
         # The number at risk over the survival from all causes, which is Geskus's (2011) weight.
         failed = exits.event | exits.competing
         nobody = at_risk(np.ones(len(last))) == np.bincount(last, failed, size)
         left = np.where(nobody, 0.0, present - np.bincount(last, exits.mass * failed, size))[:-1]
         late, lost_rows = np.flatnonzero(first > 0), np.flatnonzero(~failed & (last < size - 1))
-        jumps = [
-            Jumps(late, first[late], 1 / left[first[late] - 1]),
-            Jumps(lost_rows, last[lost_rows] + 1, -1 / left[last[lost_rows]]),
-        ]
+        at, signs = (
+            np.append(first[late], last[lost_rows] + 1),
+            np.repeat([1, -1], [len(late), len(lost_rows)]),
+        )
+        jumps = Jumps(np.append(late, lost_rows), at, signs / left[at - 1])
         observed, drift = (
             np.cumprod(np.append(1.0, present[1:] / left)),
             np.append(0.0, 1 / present[1:] - 1 / left),
         )
         return cls(times, first, last, observed, drift, jumps)
-
-    def influence(self, slopes: FloatArray) -> FloatArray:
-        """Of one subject of each row, on values with these `slopes` (grid, m) in the steps of log K."""
-        sums = running_sums(self.drift[:, None] * slopes)
-        moved = sums[self.last + 1] - sums[self.first]
-        for rows, at, size in self.jumps:
-            moved[rows] += size[:, None] * slopes[at]
-        return moved
