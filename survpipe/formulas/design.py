@@ -186,6 +186,9 @@ def _blocks(formula: ParsedFormula, codings: dict[str, Coding]) -> Iterator[list
         # Beside the intercept, a factor on its own always drops it. Asking takes as long as a small fit.
         yield from ([[(factor.name, codings[factor.name].levels is not None)]] for (factor,) in formula.terms)
         return
+    if all(len(term) == 1 and codings[term[0].name].levels is None for term in formula.terms):
+        yield from ([[(factor.name, False)]] for (factor,) in formula.terms)
+        return
     from formulaic import Formula
 
     names = [factor.name for factor in formula.factors]

@@ -25,8 +25,15 @@ _SMALL_SHARE = 1e-8
 def far_origins(formula: ParsedFormula, rows: Rows) -> dict[str, float]:
     """The columns that may need another origin than zero, each with a round number near its mean."""
     origins = {}
+    # Asking about each column of a formula of hundreds would take time quadratic in their number.
+    compound = [
+        term for term in formula.terms if len(term) > 1 or not isinstance(term[0].expression, ast.Name)
+    ]
+    in_products = {name for term in compound for factor in term for name in factor.columns}
     for name, values in rows.columns.items():
-        if isinstance(values, pd.Categorical) or not (degree := _telling_degree(formula, name)):
+        if name not in in_products or isinstance(values, pd.Categorical):
+            continue
+        if not (degree := _telling_degree(formula, name)):
             continue
         with np.errstate(all="ignore"):
             mean, spread = float(values.mean()), float(values.std())
