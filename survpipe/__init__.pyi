@@ -359,12 +359,14 @@ def censor(
     *,
     time: float | None = None,
     failures: int | None = None,
+    missed_failures: int | None = None,
     regions: Sequence[Sequence[float | None] | Sequence[Sequence[float | None]]] | None = None,
     censored_populations_known: bool = False,
 ) -> Observations:
     """What would have been seen of complete `data` under a censoring scheme.
 
     Give `time` (type I), `failures` (type II), both (whichever comes first), or `regions`.
+    `missed_failures` (type II on the left) goes alone, or with the first two.
 
     Parameters
     ----------
@@ -373,6 +375,9 @@ def censor(
     failures : int | None, default None
         Type II: observation ends at this failure, or at `time` if that is given
         and comes first.
+    missed_failures : int | None, default None
+        Type II on the left: so many of the first failures are known only to
+        precede the next one.
     regions : Sequence[Sequence[float | None] | Sequence[Sequence[float |
             None]]] | None, default None
         Intervals (a, b] that hide the values in them. Each is observed apart; a
@@ -459,6 +464,8 @@ def compare_families(
             "pareto",
             "poisson",
             "threshold_weibull",
+            "threshold_gamma",
+            "threshold_exponential",
         ]
     ] = (
         "weibull",
@@ -506,9 +513,10 @@ def compare_families(
     families : Sequence[Literal['weibull', 'exponential', 'lognormal',
             'loglogistic', 'normal', 'logistic', 'gumbel', 'gamma',
             'generalized_gamma', 'gompertz', 'pareto', 'poisson',
-            'threshold_weibull']], default ('weibull', 'exponential',
-            'lognormal', 'loglogistic', 'gamma', 'generalized_gamma',
-            'gompertz', 'normal', 'logistic', 'gumbel')
+            'threshold_weibull', 'threshold_gamma', 'threshold_exponential']],
+            default ('weibull', 'exponential', 'lognormal', 'loglogistic',
+            'gamma', 'generalized_gamma', 'gompertz', 'normal', 'logistic',
+            'gumbel')
         The families to fit and rank.
     probabilities : Sequence[float], default (0.1, 0.25, 0.5, 0.75, 0.9)
         Shares failed at which quantiles are given; 0.1 is B10.
@@ -1794,6 +1802,8 @@ def lvpla(
         "pareto",
         "poisson",
         "threshold_weibull",
+        "threshold_gamma",
+        "threshold_exponential",
     ]
     | Mapping[
         str,
@@ -1811,6 +1821,8 @@ def lvpla(
             "pareto",
             "poisson",
             "threshold_weibull",
+            "threshold_gamma",
+            "threshold_exponential",
         ],
     ]
     | Any = "weibull",
@@ -1852,11 +1864,12 @@ def lvpla(
     ----------
     family : Literal['weibull', 'exponential', 'lognormal', 'loglogistic',
             'normal', 'logistic', 'gumbel', 'gamma', 'generalized_gamma',
-            'gompertz', 'pareto', 'poisson', 'threshold_weibull'] | Mapping[str,
+            'gompertz', 'pareto', 'poisson', 'threshold_weibull',
+            'threshold_gamma', 'threshold_exponential'] | Mapping[str,
             Literal['weibull', 'exponential', 'lognormal', 'loglogistic',
             'normal', 'logistic', 'gumbel', 'gamma', 'generalized_gamma',
-            'gompertz', 'pareto', 'poisson', 'threshold_weibull']], default
-            'weibull'
+            'gompertz', 'pareto', 'poisson', 'threshold_weibull',
+            'threshold_gamma', 'threshold_exponential']], default 'weibull'
         The family of every population, or a mapping from each population to its
         own.
     formula : str | None, default None
@@ -2283,6 +2296,8 @@ def parametric(
         "pareto",
         "poisson",
         "threshold_weibull",
+        "threshold_gamma",
+        "threshold_exponential",
     ] = "weibull",
     level: float = 0.95,
     sides: Literal["two", "lower", "upper"] = "two",
@@ -2318,8 +2333,8 @@ def parametric(
     ----------
     family : Literal['weibull', 'exponential', 'lognormal', 'loglogistic',
             'normal', 'logistic', 'gumbel', 'gamma', 'generalized_gamma',
-            'gompertz', 'pareto', 'poisson', 'threshold_weibull'], default
-            'weibull'
+            'gompertz', 'pareto', 'poisson', 'threshold_weibull',
+            'threshold_gamma', 'threshold_exponential'], default 'weibull'
         The family of distributions.
     level : float, default 0.95
         Confidence level of every interval.
@@ -2342,8 +2357,8 @@ def parametric(
     scale : float | None, default None
         As `shape`, for the sigma of a location-scale family.
     threshold : bool | float, default False
-        For `weibull`: true estimates a time before which nothing fails; a
-        number states it.
+        For `weibull`, `gamma` and `exponential`: true estimates a time before
+        which nothing fails; a number states it.
     null_values : Mapping[str, float] | None, default None
         Parameter values to test together, such as `{shape: 1}`.
     information : Literal['observed', 'expected'], default 'observed'
@@ -2501,6 +2516,8 @@ def pla(
         "pareto",
         "poisson",
         "threshold_weibull",
+        "threshold_gamma",
+        "threshold_exponential",
     ]
     | Mapping[
         str,
@@ -2518,6 +2535,8 @@ def pla(
             "pareto",
             "poisson",
             "threshold_weibull",
+            "threshold_gamma",
+            "threshold_exponential",
         ],
     ]
     | Any = "weibull",
@@ -2554,11 +2573,12 @@ def pla(
     ----------
     family : Literal['weibull', 'exponential', 'lognormal', 'loglogistic',
             'normal', 'logistic', 'gumbel', 'gamma', 'generalized_gamma',
-            'gompertz', 'pareto', 'poisson', 'threshold_weibull'] | Mapping[str,
+            'gompertz', 'pareto', 'poisson', 'threshold_weibull',
+            'threshold_gamma', 'threshold_exponential'] | Mapping[str,
             Literal['weibull', 'exponential', 'lognormal', 'loglogistic',
             'normal', 'logistic', 'gumbel', 'gamma', 'generalized_gamma',
-            'gompertz', 'pareto', 'poisson', 'threshold_weibull']], default
-            'weibull'
+            'gompertz', 'pareto', 'poisson', 'threshold_weibull',
+            'threshold_gamma', 'threshold_exponential']], default 'weibull'
         The family of every population, or a mapping from each population to its
         own.
     formula : str | None, default None
@@ -2691,7 +2711,7 @@ def rank_regression(
     formula: str,
     scores: Literal["logrank", "wilcoxon", "normal"] = "logrank",
     hypothesis: Mapping[str, float] | None = None,
-    variance: Literal["hypergeometric", "permutation"] = "hypergeometric",
+    variance: Literal["hypergeometric", "permutation", "information"] = "hypergeometric",
     log_time: bool = True,
     level: float = 0.95,
     interval: Literal["bootstrap"] | None = None,
@@ -2722,9 +2742,11 @@ def rank_regression(
         for any.
     hypothesis : Mapping[str, float] | None, default None
         The coefficients to test, by term. Those left out are 0.
-    variance : Literal['hypergeometric', 'permutation'], default
+    variance : Literal['hypergeometric', 'permutation', 'information'], default
             'hypergeometric'
         `permutation` holds only if censoring is unrelated to the covariates.
+        `information` is the observed information in the ranks, for log-rank and
+        Wilcoxon scores.
     log_time : bool, default True
         Model the logarithm of time; `false` models the time itself.
     level : float, default 0.95

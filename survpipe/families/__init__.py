@@ -8,7 +8,8 @@ from survpipe.families.base import Family, Term
 from survpipe.families.gamma import Gamma, GeneralizedGamma, Poisson
 from survpipe.families.hazard_families import Gompertz, Pareto
 from survpipe.families.laws import GUMBEL, LOGISTIC, NORMAL
-from survpipe.families.location_scale import Exponential, LocationScale, Lognormal, ThresholdWeibull, Weibull
+from survpipe.families.location_scale import Exponential, LocationScale, Lognormal, Weibull
+from survpipe.families.thresholds import ThresholdExponential, ThresholdGamma, ThresholdWeibull
 
 __all__ = ["FAMILIES", "WEIBULL", "Family", "FamilyName", "LocationScale", "Term", "get_family"]
 
@@ -26,6 +27,8 @@ FamilyName = Literal[
     "pareto",
     "poisson",
     "threshold_weibull",
+    "threshold_gamma",
+    "threshold_exponential",
 ]
 
 WEIBULL = Weibull()
@@ -45,6 +48,8 @@ FAMILIES: dict[str, Family] = {
         Pareto(),
         Poisson(),
         ThresholdWeibull(),
+        ThresholdGamma(),
+        ThresholdExponential(),
     )
 }
 

@@ -35,6 +35,8 @@ def exponential_forms(log_mean: float, departure: float = 0.0) -> dict[str, list
         "exponential": [log_mean],
         "weibull": [log_mean, 0.0],
         "threshold_weibull": [log_mean, 0.0, 0.0],
+        "threshold_gamma": [log_mean, 0.0, 0.0],
+        "threshold_exponential": [0.0, -log_mean],
         "gamma": [log_mean, 0.0],
         "gompertz": [-log_mean, 0.0],
         "generalized_gamma": [log_mean, 0.0, 1.0],
@@ -78,11 +80,11 @@ class Family(ABC):
     power_hazard = False
     """Whether the hazard is a power of time, so that the `shape` tells early failures from wear."""
     peaks_at_edge = False
-    """Whether the location is the log of the least lifetime, so that the likelihood peaks at a corner."""
+    """Whether the location is the least lifetime (if `positive`, its log), where the likelihood peaks."""
     excess: "Family | None" = None
     """Where the last parameter is a threshold, the family of the time beyond it."""
     with_threshold: str | None = None
-    """The family whose `excess` this is."""
+    """This family, with lifetimes that start at a threshold."""
     special_cases: tuple[str, ...] = ()
     """The families that this one becomes when one parameter is fixed."""
     law: StandardLaw = GUMBEL

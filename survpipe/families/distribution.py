@@ -199,9 +199,11 @@ class Distribution(Lifetime):
 def distribution(family: str, **parameters: float) -> Distribution:
     """For example `distribution("weibull", shape=2, characteristic_life=1000)`.
 
-    `location` and `scale` always mean mu and sigma. A Weibull may have a `threshold`.
+    `location` and `scale` always mean mu and sigma. A Weibull, gamma or exponential may have a `threshold`.
     """
-    chosen = get_family("threshold_weibull" if family == "weibull" and "threshold" in parameters else family)
+    chosen = get_family(family)
+    if "threshold" in parameters and chosen.with_threshold:
+        chosen = get_family(chosen.with_threshold)
     return Distribution(chosen, chosen.parse(parameters))
 
 

@@ -32,6 +32,7 @@ class Gamma(Family):
     location_shifts = "log_time"
     has_spread = True
     special_cases = ("exponential",)
+    with_threshold = "threshold_gamma"
 
     def start(self, points: Points) -> Start:
         location, scale = points.logged().location_and_scale(GUMBEL)
@@ -43,7 +44,8 @@ class Gamma(Family):
 
     def other_forms(self, theta: FloatArray) -> dict[str, list[float]]:
         return exponential_forms(*theta) or {
-            "generalized_gamma": [theta[0], -theta[1] / 2, np.exp(-theta[1] / 2)]
+            "generalized_gamma": [theta[0], -theta[1] / 2, np.exp(-theta[1] / 2)],
+            "threshold_gamma": [*theta, 0.0],
         }
 
     @quietly

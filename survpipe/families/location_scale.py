@@ -130,6 +130,7 @@ class Exponential(LocationScale):
     aft_terms = (Term("Intercept", (1,)),)
     has_scale = has_spread = False
     power_hazard = True
+    with_threshold = "threshold_exponential"
 
     def __init__(self) -> None:
         note = "Survival is exp(−rate × t), and μ is the log of the mean."
@@ -151,52 +152,3 @@ class Exponential(LocationScale):
 
     def _usage(self) -> str:
         return "Give one of rate, mean and location (the log of the mean)."
-
-
-class ThresholdWeibull(Family):
-    """A Weibull lifetime that starts at `threshold`."""
-
-    name = "threshold_weibull"
-    title = "three-parameter Weibull"
-    parameters = ("location", "log_scale", "threshold")
-    terms = (
-        Term("location", (1, 0, 0)),
-        Term("log_scale", (0, 1, 0)),
-        Term("threshold", (0, 0, 1)),
-        Term("shape", (0, -1, 0), log=True),
-        Term("characteristic_life", (1, 0, 0), log=True),
-    )
-    aliases = (Term("scale", (0, 1, 0), log=True),)
-    positive = False
-    power_hazard = True
-    excess: Family = Weibull()
-
-    def start(self, points: Points) -> Start:
-        earliest = points.earliest()
-        threshold = earliest - (points.mean() - earliest)
-        location, scale = points.logged(threshold[:, None]).location_and_scale(GUMBEL)
-        return Start([location, np.log(scale), threshold], [scale, 1.0, earliest - threshold])
-
-    def log_density(self, t: FloatArray, theta: FloatArray) -> FloatArray:
-        return self.excess.log_density(t - theta[..., 2], theta)
-
-    def log_hazard(self, t: FloatArray, theta: FloatArray) -> FloatArray:
-        return self.excess.log_hazard(t - theta[..., 2], theta)
-
-    def log_survival(self, t: FloatArray, theta: FloatArray) -> FloatArray:
-        return self.excess.log_survival(t - theta[..., 2], theta)
-
-    def log_cdf(self, t: FloatArray, theta: FloatArray) -> FloatArray:
-        return self.excess.log_cdf(t - theta[..., 2], theta)
-
-    def quantile(self, p: FloatArray, theta: FloatArray, upper: bool = False) -> FloatArray:
-        return theta[..., 2] + self.excess.quantile(p, theta, upper)
-
-    def resolution(self, lower: FloatArray, upper: FloatArray, theta: FloatArray) -> FloatArray:
-        to_kink = np.abs(np.stack([lower, upper]) - theta[..., 2]).min(axis=0)
-        scale = np.exp(theta[..., 1])
-        reach = np.maximum(to_kink, 1e-9 * np.exp(theta[..., 0])) * np.minimum(scale, 1.0)
-        return np.stack([scale, np.full_like(scale, 0.5), reach], axis=-1)
-
-    def _usage(self) -> str:
-        return "Give threshold with shape and characteristic_life, or with location and scale."

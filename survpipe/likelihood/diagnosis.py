@@ -32,8 +32,8 @@ _EXPLANATIONS = {
         "makes it unbounded. Leave `threshold` out, or set it to a known value."
     ),
     Reason.REMOTE_THRESHOLD: (
-        "the likelihood keeps rising as the threshold falls without end. Fit the gumbel family, "
-        "which is that limit, or leave `threshold` out."
+        "the likelihood keeps rising as the threshold falls without end. Fit that limit, which is "
+        "the gumbel family for a Weibull and the normal for a gamma, or leave `threshold` out."
     ),
 }
 

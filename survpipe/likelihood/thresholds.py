@@ -48,9 +48,9 @@ def solve_at_edge(likelihood: Likelihood, fixed: Fixed) -> Fit:
     if 0 in fixed:
         return solve(likelihood, fixed)
     sample, spread = likelihood.sample, likelihood.unit[:, 0]
-    edge = np.log(first_failure(likelihood))
+    edge = edge_of(likelihood)
     # Rounding must not carry the minimum past the failure.
-    edge -= 4 * np.spacing(np.abs(edge) + np.abs(likelihood.origin[:, 0]))
+    edge = edge - 4 * np.spacing(np.abs(edge) + np.abs(likelihood.origin[:, 0]))
 
     def given(gap: FloatArray | float) -> Fit:
         return solve(likelihood, {**fixed, 0: edge - gap * spread})
@@ -74,6 +74,12 @@ def solve_at_edge(likelihood: Likelihood, fixed: Fixed) -> Fit:
         smooth = solve(likelihood, fixed, at_kink.stopped_at)
         fit = _choose(held_back, _choose(smooth.converged, smooth, at_kink), fit)
     return _failing(replace(fit, free=fit.free | [True, False]), np.full(likelihood.size, Reason.NONE))
+
+
+def edge_of(likelihood: Likelihood) -> FloatArray:
+    """The location at which lifetimes start with the first failure."""
+    first = first_failure(likelihood)
+    return np.log(first) if likelihood.family.positive else first
 
 
 def first_failure(likelihood: Likelihood) -> FloatArray:

@@ -41,6 +41,19 @@ def censor_after_failures(
     return censor_at_time(values, np.take_along_axis(values, last, axis=-1))
 
 
+def miss_first_failures(
+    lower: FloatArray, upper: FloatArray, missed: int, count: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """Type II on the left: observation starts at the failure after the `missed` ones, and sees its ties.
+
+    The rows are exact or right-censored. Where no more than `missed` fail, it starts as the last row ends.
+    """
+    start = censor_after_failures(upper, missed + 1, count)[0].max(axis=-1, keepdims=True)
+    start = np.minimum(start, lower.max(axis=-1, keepdims=True))
+    early = upper < start
+    return np.where(early, -np.inf, lower), np.where(early, start, upper)
+
+
 def censor_to_regions(values: FloatArray, regions: Sequence[Any]) -> tuple[FloatArray, FloatArray, IntArray]:
     """A value inside a region shows only that region. A nested list is one region, a union.
 
@@ -63,6 +76,7 @@ def censor(data: Observations, **scheme: Any) -> Observations:
     """What would have been seen of complete `data` under a censoring scheme.
 
     Give `time` (type I), `failures` (type II), both (whichever comes first), or `regions`.
+    `missed_failures` (type II on the left) goes alone, or with the first two.
     """
     if not isinstance(data, Observations):
         raise InputError(f"censor takes what survpipe.load returns, not a {type(data).__name__}.")
@@ -84,7 +98,15 @@ def censor(data: Observations, **scheme: Any) -> Observations:
         if checked.failures is not None:
             time = min(time, censor_after_failures(values, checked.failures, data.count)[0].max())
         lower, upper = censor_at_time(_tied_to(values, [time]), time)
-        how = f"at time {time:.15g}"
+        ways = [f"at time {time:.15g}"] if time < np.inf else []
+        if (missed := checked.missed_failures) is not None:
+            if missed >= (seen := data.count @ (upper < np.inf)):
+                raise InputError(
+                    f"`missed_failures` must leave a failure to be seen, and is {missed} of {seen:,.0f}."
+                )
+            lower, upper = miss_first_failures(lower, upper, missed, data.count)
+            ways.insert(0, f"on the left at time {upper.min():.15g}")
+        how = " and ".join(ways)
 
     kind = kinds_of(lower, upper, union)
     columns |= {"lower": lower, "upper": upper, "kind": pd.Categorical.from_codes(kind, KINDS)}

@@ -205,13 +205,18 @@ class Scheme(Settings):
     """Type I: observation ends at this time."""
     failures: Annotated[int, Field(ge=1)] | None = None
     """Type II: observation ends at this failure, or at `time` if that is given and comes first."""
+    missed_failures: Annotated[int, Field(ge=1)] | None = None
+    """Type II on the left: so many of the first failures are known only to precede the next one."""
     regions: Regions | None = None
     """Intervals (a, b] that hide the values in them. Each is observed apart; a nested list is a union."""
 
     @model_validator(mode="after")
     def _one_scheme(self) -> Self:
-        if (self.regions is None) == (self.time is None and self.failures is None):
-            raise ValueError("give `time` (type I), `failures` (type II), both, or else `regions`.")
+        if (self.regions is None) == (self.time is self.failures is self.missed_failures is None):
+            raise ValueError(
+                "give `time` (type I), `failures` (type II), `missed_failures` (type II on the left), "
+                "several of those, or else `regions`."
+            )
         return self
 
 

@@ -19,6 +19,8 @@ PAIRS = {
     "gompertz": ({"shape": 0.5, "rate": 0.1}, stats.gompertz(0.2, scale=2)),
     "pareto": ({"shape": 3.5, "minimum": 1.5}, stats.pareto(3.5, scale=1.5)),
     "poisson": ({"mean": 3.2}, stats.poisson(3.2)),
+    "threshold_gamma": ({"shape": 3, "rate": 2, "threshold": 0.7}, stats.gamma(3, 0.7, 0.5)),
+    "threshold_exponential": ({"rate": 0.5, "threshold": 0.7}, stats.expon(0.7, 2)),
     "threshold_weibull": ({"shape": 2, "location": 1, "threshold": 0.7}, stats.weibull_min(2, 0.7, np.e)),
 }
 CONTINUOUS = [name for name in PAIRS if name != "poisson"]
@@ -71,7 +73,7 @@ def test_quantiles_invert_both_far_tails(name):
     law, _ = pair(name)
     p = np.array([1e-150, 1e-30, 1e-9])
     assert_close(law.log_survival(law.quantile(p, upper=True)), np.log(p), 1e-10)
-    if name not in ("pareto", "threshold_weibull"):
+    if not FAMILIES[name].has_threshold:
         assert_close(law.family.log_cdf(law.quantile(p), law.theta), np.log(p), 1e-10)
 
 

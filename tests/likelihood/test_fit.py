@@ -18,7 +18,7 @@ from tests.support import assert_close
 
 INF = np.inf
 WEIBULL = get_family("weibull")
-SMOOTH = [name for name in FAMILIES if name not in ("pareto", "threshold_weibull")]
+SMOOTH = [name for name, family in FAMILIES.items() if not family.has_threshold]
 
 # Exact, right, left, interval, late entry, right truncation, both, and a union cut by late entry.
 EVERY_KIND = Sample(

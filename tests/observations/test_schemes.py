@@ -83,3 +83,22 @@ def test_bad_schemes_are_refused(scheme, message):
 def test_only_complete_data_can_be_censored():
     with pytest.raises(InputError, match="complete data"):
         censor(load(TABLE, columns=ROLES, censoring={"time": 3}), time=2)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "lower", "upper"),
+    [
+        ({"missed_failures": 3}, [4, -INF, -INF, -INF, 9], [4, 4, 4, 4, 9]),
+        ({"missed_failures": 2}, [4, -INF, 2, 2, 9], [4, 2, 2, 2, 9]),
+        ({"missed_failures": 1, "failures": 4}, [4, -INF, 2, 2, 4], [4, 2, 2, 2, INF]),
+    ],
+)
+def test_type_two_on_the_left_starts_at_the_next_failure_and_sees_its_ties(scheme, lower, upper):
+    data = censor(load(TABLE, columns=ROLES), **scheme)
+    assert (data.lower.tolist(), data.upper.tolist()) == (lower, upper)
+    assert data.frame["population"].isna().tolist() == (data.lower < data.upper).tolist()
+
+
+def test_some_failure_must_be_seen():
+    with pytest.raises(InputError, match="is 3 of 3"):
+        censor(load(TABLE, columns=ROLES), missed_failures=3, time=3)

@@ -66,7 +66,10 @@ _Scale = Annotated[
 ]
 _Threshold = Annotated[
     StrictBool | Finite,
-    Field(description="For `weibull`: true estimates a time before which nothing fails; a number states it."),
+    Field(
+        description="For `weibull`, `gamma` and `exponential`: true estimates a time before which nothing "
+        "fails; a number states it."
+    ),
 ]
 _NullValues = Annotated[
     dict[str, Finite] | None, Field(description="Parameter values to test together, such as `{shape: 1}`.")
@@ -169,9 +172,11 @@ def _family_and_assumptions(
 ) -> tuple[Family, dict[int, float]]:
     """The family, and the working parameters that are held fixed."""
     family = get_family(name)
-    if threshold is not False and not family.excess:
+    if threshold is not False and "threshold" not in family.parameters:
         if not family.with_threshold:
-            raise InputError(f"parametric.threshold: only the weibull family takes a threshold, not {name}.")
+            raise InputError(
+                f"parametric.threshold: only weibull, gamma and exponential take a threshold, not {name}."
+            )
         family = get_family(family.with_threshold)
     stated = {"shape": shape, "scale": scale, "threshold": None if isinstance(threshold, bool) else threshold}
     matrix, values = family.constraints({key: value for key, value in stated.items() if value is not None})
@@ -207,7 +212,7 @@ def _check_inference(
         require_smooth(family)
     if family.peaks_at_edge and (information == "expected" or data.robust):
         raise InputError(
-            f"parametric: the {family.name} minimum has no score, so the family has neither expected "
+            f"parametric: the start of the {family.name} law has no score, so there is neither expected "
             "information nor robust errors. Choose another family; or leave `information` out, and if the "
             f"rows are independent and of equal weight, set `{data.without_robust or 'cluster: null'}`."
         )

@@ -109,9 +109,11 @@ def fit_group(
     fewer: FewerRows | None = None,
     censoring_time: float | str | None = None,
 ) -> GroupFit:
-    if family.excess and (early := data.upper <= fixed.get(2, -np.inf)).any():
+    threshold = {family.parameters[k]: value for k, value in fixed.items()}.get("threshold", -np.inf)
+    early = (data.upper < threshold) | ((data.upper == threshold) & ~(data.exact & family.peaks_at_edge))
+    if early.any():
         raise InputError(
-            f"{data.account.source}: nothing can fail by the threshold, {fixed[2]:g}, but something has "
+            f"{data.account.source}: nothing can fail by the threshold, {threshold:g}, but something has "
             f"({name_lines(data.line[early].tolist(), limit=3)}). Lower `threshold`, or set it to true."
         )
     if limits.interval == "calibrated":

@@ -42,7 +42,7 @@ class Inversion:
 
         def excess(side: int, value: float) -> float:
             score, covariance = self.score(np.array([value]))
-            return side * score[0] - 1e-9 * np.sqrt(covariance[0, 0]) - 1e-300
+            return side * score[0] - 1e-9 * np.sqrt(abs(covariance[0, 0])) - 1e-300
 
         edges = []
         for side in (-1, 1):

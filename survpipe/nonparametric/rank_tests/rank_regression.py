@@ -22,7 +22,7 @@ from survpipe.nonparametric.tables import Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
-from survpipe.observations.record import Accepts
+from survpipe.observations.record import Accepts, Options
 
 MAX_TERMS = 200
 
@@ -39,8 +39,11 @@ Hypothesis = Annotated[
     dict[str, Finite] | None, Field(description="The coefficients to test, by term. Those left out are 0.")
 ]
 Variance = Annotated[
-    Literal["hypergeometric", "permutation"],
-    Field(description="`permutation` holds only if censoring is unrelated to the covariates."),
+    Literal["hypergeometric", "permutation", "information"],
+    Field(
+        description="`permutation` holds only if censoring is unrelated to the covariates. "
+        "`information` is the observed information in the ranks, for log-rank and Wilcoxon scores."
+    ),
 ]
 LogTime = Annotated[bool, Field(description="Model the logarithm of time; `false` models the time itself.")]
 
@@ -63,10 +66,19 @@ class RankRegression(Result):
         return self.score.test(point)._asdict()
 
 
+def _check(data: Observations, options: Options) -> None:
+    if (options["scores"], options["variance"]) == ("normal", "information"):
+        raise InputError(
+            "rank_regression: the information of normal scores has no closed form. Choose `scores: wilcoxon` "
+            "or `logrank`, or leave `variance` out."
+        )
+
+
 @analysis(
     accepts=[Accepts(("exact", "right"), late_entry=False)],
     instead="Use `aft`, which takes them.",
     uses=("strata",),
+    check=_check,
     evidence=behind_coefficients,
     estimand="rank_effects",
     section="nonparametric.rank_regression",
@@ -121,6 +133,11 @@ def rank_regression(
         "log_time": log_time,
         "references": design.references,
     }
+    if variance == "information" and np.isnan(result.summary["statistic"]):
+        message = (
+            "The information in so few ranks is not positive, so there is no test. Leave `variance` out."
+        )
+        result.warnings.append(ResultWarning("nonregular", message))
     inversion = Inversion(score)
     result.summary["interval"] = "profile" if inversion.profiled else "wald"
     _add_estimates(result, inversion, columns, hypothesis or {}, normal_point(level))

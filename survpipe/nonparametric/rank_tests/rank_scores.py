@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray
 from survpipe.core.kernels import kernel, subroutine
 from survpipe.inference.hypotheses import ChiSquare
+from survpipe.nonparametric.rank_tests.rank_information import logistic_information
 from survpipe.nonparametric.rank_tests.rank_sums import chi_square
 from survpipe.nonparametric.sorting import order_in_strata, stratum_ends
 
@@ -42,7 +43,7 @@ class RankScore:
         zero = np.zeros(self.covariates.shape[1])
         steps = 1e4 * self._rounding() * np.eye(len(zero))
         rises = np.array([self.rise(zero, step)[term] for term, step in enumerate(steps)])
-        deviation = np.sqrt(np.diag(self(zero)[1]))
+        deviation = np.sqrt(np.diag(self(zero)[1]).clip(0))
         return np.divide(np.abs(rises), deviation, out=np.zeros(len(zero)), where=deviation > 0)
 
     def _sums(self, coefficients: FloatArray, with_covariance: bool) -> tuple[FloatArray, FloatArray]:
@@ -60,13 +61,18 @@ class RankScore:
             # A censored row scores the mean of the normal beyond its quantile, and an event the quantile.
             quantile = -ndtri(survival)
             weight = np.exp(-(quantile**2) / 2) / (np.sqrt(2 * np.pi) * survival) - quantile
-        permuted = self.variance == "permutation"
-        return _accumulate(
-            self.covariates, self.event, self.count, order, ends, steps, weight, permuted, with_covariance
-        )
+        rows = self.covariates, self.event, self.count, order, ends, steps
+        permuted, observed = self.variance == "permutation", self.variance == "information"
+        if observed and with_covariance and self.scores == "wilcoxon":
+            return _accumulate(*rows, weight, False, False, False)[0], logistic_information(*rows)
+        return _accumulate(*rows, weight, permuted, observed, with_covariance)
 
     def test(self, coefficients: FloatArray) -> ChiSquare:
-        return chi_square(*self(coefficients))
+        """NaN where the information is negative in some direction, as it can be in a handful of rows."""
+        score, covariance = self(coefficients)
+        values = np.linalg.eigvalsh(covariance)
+        negative = values[0] < -1e-8 * values[-1]
+        return ChiSquare(np.nan, len(score), np.nan) if negative else chi_square(score, covariance)
 
     def _rounding(self) -> float:
         """Residuals that are equal on paper, such as log 4 - log 2 and log 2, must tie."""
@@ -110,11 +116,13 @@ def _accumulate(
     steps: IntArray,
     weight: FloatArray,
     permuted: bool,
+    observed: bool,
     with_covariance: bool,
 ) -> tuple[FloatArray, FloatArray]:
     """The score, and the lower triangle of its covariance.
 
     Goes backwards through each stratum, and updates the risk set's mean and scatter by Welford's rule.
+    `observed` asks for the information of log-rank scores, which is that of Cox's model with Breslow's ties.
     """
     width = covariates.shape[1]
     size = width if with_covariance else 0
@@ -142,7 +150,9 @@ def _accumulate(
             squared_scores += squares
             for i in range(width if squares else 0):
                 score[i] += weight[step] * (failed[i] - events * mean[i])
-            if squares and not permuted:
+            if observed and events:
+                _add_lower_triangle(covariance, scatter, events / at_risk)
+            elif squares and not permuted:
                 _add_lower_triangle(covariance, scatter, squares / (at_risk - 1))
             step -= 1
         if permuted and at_risk > 1:

@@ -366,7 +366,7 @@ def test_time_zero(family):
     ("options", "message"),
     [
         ({"family": "poisson"}, "whole numbers only"),
-        ({"family": "gamma", "threshold": True}, "only the weibull"),
+        ({"family": "lognormal", "threshold": True}, "only weibull, gamma"),
         ({"threshold": 1}, "nothing can fail by the threshold"),
         ({"family": "lognormal", "shape": 2}, "no parameter 'shape'"),
         ({"shape": 2, "null_values": {"shape": 1}}, "cannot also be tested"),

@@ -1,11 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import cumulative_simpson
 from scipy.special import chdtri, ndtri
 
 import survpipe
 from survpipe import InputError
 from survpipe.nonparametric.rank_tests import rank_inversion
+from survpipe.nonparametric.rank_tests.rank_scores import RankScore
 from tests.nonparametric.samples import (
     published,
 )
@@ -165,3 +167,46 @@ def test_too_many_terms_are_refused():
     frame = simulated(4, 500).assign(site=np.arange(500) % 250)
     with pytest.raises(InputError, match="has 249 terms, and rank_regression takes 200"):
         survpipe.rank_regression(survpipe.load(frame, columns={"time": "time"}), formula="C(site)")
+
+
+def test_the_information_of_logrank_scores_is_that_of_cox_s_model():
+    frame = simulated(0).assign(time=lambda rows: np.ceil(10 * rows["time"]))
+    data = loaded(frame, strata="w")
+    tests = survpipe.cox(data, formula="x", ties="breslow").tables["tests"].set_index("test")
+    fit = survpipe.rank_regression(data, formula="x", variance="information")
+    assert_close(fit.summary["statistic"], tests["statistic"]["score"])
+
+
+def test_the_information_of_wilcoxon_scores_is_the_bend_of_the_chance_of_the_ranks():
+    frame, grid = simulated(1, 9).sort_values("time"), np.linspace(-25, 25, 20_001)
+
+    def log_chance(effect):
+        later = np.ones(len(grid))
+        for x, failed in frame[["x", "status"]].to_numpy()[::-1]:
+            survival = 1 / (1 + np.exp(grid - effect * x))
+            later = later * survival * (1 - survival) ** failed
+            later = (
+                cumulative_simpson(later[::-1], dx=grid[1] - grid[0], initial=0)[::-1] if failed else later
+            )
+        return np.log(later[0])
+
+    below, at, above = map(log_chance, (-1e-3, 0, 1e-3))
+    fit = survpipe.rank_regression(loaded(frame), formula="x", scores="wilcoxon", variance="information")
+    assert_close(fit.summary["statistic"], (above - below) ** 2 / 4 / (2 * at - above - below), rtol=1e-5)
+
+
+def test_the_information_adds_over_strata_and_counts_and_ignores_the_origin():
+    frame = simulated(2, 40).assign(time=lambda rows: np.ceil(4 * rows["time"]), n=np.arange(40) % 3 + 1)
+
+    def information(rows, strata=None):
+        columns = (
+            rows[name].to_numpy(kind) for name, kind in [("time", float), ("status", bool), ("n", float)]
+        )
+        score = RankScore(*columns, rows[["x", "w"]].to_numpy().copy(), strata, "wilcoxon", "information")
+        return score(np.zeros(2))[1]
+
+    repeated = frame.loc[frame.index.repeat(frame["n"])].assign(n=1, x=lambda rows: rows["x"] + 7)
+    assert_close(information(frame), information(repeated))
+    assert_close(information(frame, np.arange(40) // 25), information(frame[:25]) + information(frame[25:]))
+    with pytest.raises(InputError, match="no closed form"):
+        survpipe.rank_regression(loaded(frame), formula="x", scores="normal", variance="information")
