@@ -5,6 +5,7 @@ profile, whose slope there is K (g - c). So no constraint has to be solved for a
 finds points of the profile, and Newton's method on the signed root of the deviance moves them to the limit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,7 @@ _FAILURES = 6
 _CLOSE = 2e-5
 _FARTHEST = 1e4
 _QUANTITIES_AT_ONCE = 12
+_BRANCH_STEPS = 7.5
 _RETREAT = 0.7 ** np.arange(1, 40)
 
 
@@ -92,23 +94,44 @@ def profile_heights(fit: Fit, positions: IntArray, steps: FloatArray) -> tuple[F
     return guess[each, position].reshape(shape), heights.reshape(shape)
 
 
-@quietly
 def profile_points(fit: Fit, quantity: Quantity, roots: FloatArray) -> FloatArray:
     """Where the signed root of each quantity's deviance equals `roots`, which broadcast to (b, m, roots)."""
+    return outermost_points(fit, quantity, roots)[0]
+
+
+@quietly
+def outermost_points(
+    fit: Fit, quantity: Quantity, roots: FloatArray, others: Sequence[FloatArray] = ()
+) -> tuple[FloatArray, FloatArray]:
+    """As `profile_points`, with the parameters at each point.
+
+    A profile may have several branches. Those are followed too on which `others` lie beyond the first
+    branch's point. They are parameters of shape (b, p).
+    """
     centre = np.where(np.isfinite(fit.loglik)[:, None], evaluate(quantity, fit.stopped_at), np.nan)
     roots = np.broadcast_to(roots, (*centre.shape, roots.shape[-1]))
     points = np.where(roots == 0, centre[..., None], np.nan)
+    parameters = np.full((*points.shape, fit.likelihood.width), np.nan)
     wanted = np.isfinite(centre)[..., None] & (np.abs(roots) > 0) & fit.free.any()
     space = Subspace.through(fit.likelihood, fit.free, fit.stopped_at)
     # Each search computes all the quantities of its batch, and keeps a matrix of its own.
     for first in range(0, centre.shape[1], _QUANTITIES_AT_ONCE):
         some = np.arange(centre.shape[1])[first : first + _QUANTITIES_AT_ONCE]
         problem, column, which = np.nonzero(wanted[:, some])
-        if problem.size:
-            search = _Search(fit, space, select(quantity, some), problem, column)
-            place = problem, some[column], which
-            points[place] = search.run(centre[place[:2]], roots[place])
-    return points
+        if not problem.size:
+            continue
+        search, place = (
+            _Search(fit, space, select(quantity, some), problem, column),
+            (problem, some[column], which),
+        )
+        limit, v = search.run(centre[place[:2]], roots[place])
+        for start in others:
+            other, there = search.run(centre[place[:2]], roots[place], (start, limit))
+            further = (other - limit) * roots[place] > 0
+            limit, v = np.where(further, other, limit), np.where(further[:, None], there, v)
+        points[place] = limit
+        parameters[place] = np.where(np.isnan(limit)[:, None], np.nan, space.to_estimate(v, problem))
+    return points, parameters
 
 
 @dataclass(frozen=True)
@@ -121,7 +144,10 @@ class _Search:
     problem: IntArray
     column: IntArray
 
-    def run(self, centre: FloatArray, root: FloatArray) -> FloatArray:
+    def run(
+        self, centre: FloatArray, root: FloatArray, branch: tuple[FloatArray, FloatArray] | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """The limits, and the free parameters there. `branch` has another start, and the limits to beat."""
         side, goal, active = np.sign(root), np.abs(root), np.arange(len(root))
         v = self.space.to_free(self.fit.stopped_at)[self.problem]
         heading, std_error = self._first_heading(v)
@@ -129,6 +155,12 @@ class _Search:
         distance, inside, outside = np.minimum(goal, 1 / np.abs(heading).max(axis=1)), 0 * goal, np.inf * goal
         at, pull, limit = np.zeros_like(goal), distance.copy(), np.full(len(goal), np.nan)
         active, failures = active[std_error > 0], np.zeros(len(goal), dtype=np.int64)
+        known, retreat = 0 * goal, 0 * goal
+        if branch is not None:
+            v, known = self.space.to_free(branch[0])[self.problem], side * (branch[1] - centre) / std_error
+            distance = side * (self._derivatives(v, np.arange(len(v)))[0] - centre) / std_error
+            at, pull, retreat = distance.copy(), 0 * goal, (distance - known) / _BRANCH_STEPS
+            heading, active = 0 * heading, active[(distance > known)[active]]
         for _ in range(_ROUNDS):
             if not active.size:
                 break
@@ -152,11 +184,14 @@ class _Search:
             v[rows], at[rows] = found[solved], reached[solved]
             pull[rows] = (slope * np.minimum(goal[active] / reached_root, 1.5))[solved]
             low, high = inside[active], np.minimum(outside[active], 3 * inside[active] + goal[active])
-            distance[active] = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
+            following = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
+            # A long step would fall off another branch, so it is followed inwards until it is inside.
+            seeking = (retreat[active] > 0) & (low == 0)
+            distance[active] = np.where(seeking, distance[active] - retreat[active], following)
             failures[active] += ~solved
             hopeful = (low < _FARTHEST) & (high - low > 1e-9 * high) & (failures[active] < _FAILURES)
-            active = active[~done & hopeful]
-        return limit
+            active = active[~done & hopeful & ~(seeking & (distance[active] < known[active]))]
+        return limit, v
 
     def _first_heading(self, v: FloatArray) -> tuple[FloatArray, FloatArray]:
         """How the parameters move per standard error of the quantity, and that standard error."""

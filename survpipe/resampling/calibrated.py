@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -66,6 +66,9 @@ class Redrawn(Calibration):
     @abstractmethod
     def refit(self, batch: Batch) -> Fit[Any]:
         """With the parameters of `fit`. A data set that has no maximum has no log-likelihood."""
+
+    def at(self, parameters: FloatArray) -> Self:
+        return replace(self, fit=replace(self.fit, estimate=parameters, stopped_at=parameters))
 
     def refits(self) -> Iterable[Refits]:
         return self._first_pass[1] or (part for part, _ in self._drawn())

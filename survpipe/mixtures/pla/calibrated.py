@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -51,23 +51,36 @@ class RedrawnMixture(Redrawn):
         labelled, shared, windows = _split(parameters, batch, self.covariates, self.membership)
         unit = self.fit.likelihood.unit[batch.parent]
         objective = MixtureObjective(parameters, labelled, _joined(shared, *windows), truth, unit)
-        sizes = np.column_stack([rows.weight.sum(axis=1) for rows in labelled])
-        alone, greedy = np.zeros((2, *sizes.shape, max(each.stop - each.start for each in parameters.blocks)))
-        determined = np.ones(len(truth), dtype=bool)
-        for i, (family, block) in enumerate(zip(parameters.families, parameters.blocks, strict=True)):
-            own, whole = (_fit(family, rows) for rows in (labelled[i], _joined(labelled[i], shared)))
-            # As in `Problem.undetermined`.
-            determined &= np.isfinite(own.loglik) | ((family.size > 2) & (sizes[:, i] > 2) & whole.converged)
-            for thetas, fit in ((alone, own), (greedy, whole)):
-                thetas[:, i, : fit.free.size] = np.where(
-                    fit.converged[:, None], fit.estimate, truth[:, block]
-                )
-        unlabelled = shared.weight.sum(axis=1, keepdims=True)
-        starts = [
-            parameters.pack(np.where(favoured[:, None], greedy, alone), sizes + favoured * unlabelled)
-            for favoured in np.eye(sizes.shape[1], dtype=bool)[:_MOST_FAVOURED]
-        ]
+        starts, determined = _favouring_each(objective, truth)
         return highest_peak(objective, np.where(determined[:, None], [truth, *starts], np.nan))
+
+    @cached_property
+    def other_starts(self) -> list[FloatArray]:
+        return _favouring_each(self.fit.likelihood, self.fit.stopped_at)[0]
+
+
+@quietly
+def _favouring_each(objective: MixtureObjective, otherwise: FloatArray) -> tuple[list[FloatArray], BoolArray]:
+    """The fits in which one population has all the unlabelled rows; and which problems have a maximum."""
+    parameters, labelled, shared = objective.parameters, objective.labelled, objective.shared
+    unlabelled = shared._replace(sample=replace(shared.sample, weight=np.maximum(shared.weight, 0.0)))
+    sizes = np.column_stack([rows.weight.sum(axis=1) for rows in labelled])
+    alone, greedy = np.zeros((2, *sizes.shape, max(each.stop - each.start for each in parameters.blocks)))
+    determined = np.ones(len(sizes), dtype=bool)
+    for i, (family, block) in enumerate(zip(parameters.families, parameters.blocks, strict=True)):
+        own, whole = (_fit(family, rows) for rows in (labelled[i], _joined(labelled[i], unlabelled)))
+        # As in `Problem.undetermined`.
+        determined &= np.isfinite(own.loglik) | ((family.size > 2) & (sizes[:, i] > 2) & whole.converged)
+        for thetas, fit in ((alone, own), (greedy, whole)):
+            thetas[:, i, : fit.free.size] = np.where(
+                fit.converged[:, None], fit.estimate, otherwise[:, block]
+            )
+    extra = unlabelled.weight.sum(axis=1, keepdims=True)
+    starts = [
+        parameters.pack(np.where(favoured[:, None], greedy, alone), sizes + favoured * extra)
+        for favoured in np.eye(sizes.shape[1], dtype=bool)[:_MOST_FAVOURED]
+    ]
+    return starts, determined
 
 
 def with_calibration(
@@ -137,7 +150,9 @@ def _split(
 
 
 def _joined(*parts: Rows) -> Rows:
-    columns = [(*(each.sample.lower, each.sample.upper, each.weight), *each[1:]) for each in parts]
+    columns = [
+        (*np.atleast_2d(each.sample.lower, each.sample.upper, each.weight), *each[1:]) for each in parts
+    ]
     lower, upper, weight, covariates, membership = map(np.hstack, zip(*columns, strict=True))
     return Rows(Sample(lower, upper, weight), covariates, membership)
 

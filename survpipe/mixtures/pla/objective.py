@@ -49,7 +49,7 @@ class MixtureObjective(Objective):
         unit: FloatArray,
     ) -> None:
         self.parameters, self.origin, self.axes = parameters, origin, unit[:, :, None] * np.eye(unit.shape[1])
-        self._weight = shared.weight
+        self.labelled, self.shared, self._weight = labelled, shared, shared.weight
         self._samples = [
             (rows.sample.prepared(family), replace(shared.sample, weight=None).prepared(family))
             for family, rows in zip(parameters.families, labelled, strict=True)

@@ -16,7 +16,7 @@ from survpipe.fits.model import Draws, ParametricModel, Window, draw_within, ter
 from survpipe.fits.rows import Split, prediction_table, survival_by_part
 from survpipe.inference.inference import Inference
 from survpipe.inference.laws import Laws
-from survpipe.inference.quantities import Function
+from survpipe.inference.quantities import Function, select
 from survpipe.inference.wald import Estimates, Limits
 from survpipe.mixtures.shared.coefficients import all_coefficients
 from survpipe.mixtures.shared.covariates import Covariates
@@ -63,9 +63,22 @@ class MixtureModel(ParametricModel):
         return Estimates(*np.array(self.estimates_by_problem())[:, 0])
 
     def estimates_by_problem(self) -> Estimates:
-        found = self.inference.estimates(self.parameters.unbounded_terms)
+        found = self._unbounded_estimates()
         (estimate, lower, upper), growth = self.bounded(np.array([found.estimate, found.lower, found.upper]))
         return Estimates(*finite_or_nan(np.array([estimate, growth[0] * found.std_error, lower, upper])))
+
+    def _unbounded_estimates(self) -> Estimates:
+        inference, terms = self.inference, self.parameters.unbounded_terms
+        if inference.calibration is None:
+            return inference.estimates(terms)
+        # A population that was fitted too narrow has no censored rows in draws from the estimate, which
+        # makes its proportion look well known.
+        shares = np.array([name == PROPORTION for _, name in self.parameters.terms])
+        found = np.array(inference.with_wald().estimates(terms))
+        found[..., ~shares] = inference.estimates(select(terms, np.flatnonzero(~shares)))
+        ends = inference.calibration.redrawn_interval(select(terms, np.flatnonzero(shares)), inference.limits)
+        found[2:, :, shares] = np.moveaxis(ends, -1, 0)
+        return Estimates(*found)
 
     def covariance(self) -> pd.DataFrame:
         """With covariates, of the coefficients."""
