@@ -25,6 +25,7 @@ def prediction_tables(result: Result, header: str) -> list[Table | None]:
             del labels[header]
         return tabulate(f"{caption}.", frame, labels, value, source=name)
 
+    limits = "" if result.summary.get("errors") == "none" else f" ({ci(result)})"
     stepped_at_times = "predictions" in result.tables and result.options.get("times")
     return [
         table(
@@ -37,7 +38,7 @@ def prediction_tables(result: Result, header: str) -> list[Table | None]:
             worded("Predicted survival"),
             "predictions" if stepped_at_times else "survival",
             {time_label(result.unit): column("time", numbers.observed)},
-            {worded(f"Survival ({ci(result)})"): share(result, "survival")},
+            {worded(f"Survival{limits}"): share(result, "survival")},
         ),
     ]
 
