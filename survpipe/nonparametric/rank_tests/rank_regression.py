@@ -133,11 +133,6 @@ def rank_regression(
         "log_time": log_time,
         "references": design.references,
     }
-    if variance == "information" and np.isnan(result.summary["statistic"]):
-        message = (
-            "The information in so few ranks is not positive, so there is no test. Leave `variance` out."
-        )
-        result.warnings.append(ResultWarning("nonregular", message))
     inversion = Inversion(score)
     result.summary["interval"] = "profile" if inversion.profiled else "wald"
     _add_estimates(result, inversion, columns, hypothesis or {}, normal_point(level))

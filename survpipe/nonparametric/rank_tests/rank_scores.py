@@ -68,11 +68,7 @@ class RankScore:
         return _accumulate(*rows, weight, permuted, observed, with_covariance)
 
     def test(self, coefficients: FloatArray) -> ChiSquare:
-        """NaN where the information is negative in some direction, as it can be in a handful of rows."""
-        score, covariance = self(coefficients)
-        values = np.linalg.eigvalsh(covariance)
-        negative = values[0] < -1e-8 * values[-1]
-        return ChiSquare(np.nan, len(score), np.nan) if negative else chi_square(score, covariance)
+        return chi_square(*self(coefficients))
 
     def _rounding(self) -> float:
         """Residuals that are equal on paper, such as log 4 - log 2 and log 2, must tie."""

@@ -12,7 +12,12 @@ import numpy as np
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.numerics import quietly
-from survpipe.observations.schemes import censor_after_failures, censor_at_time, censor_to_regions
+from survpipe.observations.schemes import (
+    censor_after_failures,
+    censor_at_time,
+    censor_to_regions,
+    miss_first_failures,
+)
 from survpipe.studies.design.laws import Law, make_law
 from survpipe.studies.design.places import Places
 from survpipe.studies.design.settings import Censoring, LawSettings, Visits
@@ -25,6 +30,7 @@ _CONFLICTS = {
     "regions": ("time", "failures", "right", "left", "visits", "entry", "share", "dropout"),
     "failures": ("left", "visits", "entry", "share"),
     "cutoff": ("regions", "failures", "left", "visits", "entry", "share"),
+    "missed_failures": ("regions", "cutoff", "left", "visits", "entry", "share"),
     "left": ("visits", "entry"),
 }
 
@@ -106,6 +112,8 @@ class Observer:
             last = censor_after_failures(seen, self.settings.failures)[0].max(axis=-1, keepdims=True)
             end = np.minimum(end, last)
         lower, upper = censor_at_time(lifetime, end)
+        if self.settings.missed_failures:
+            lower, upper = miss_first_failures(lower, upper, self.settings.missed_failures)
         if "left" in self.laws:
             first_look = np.minimum(self._rounded(self._random_times("left", subjects, uniforms)), end)
             early = lifetime <= first_look
@@ -241,6 +249,8 @@ def _check(settings: Censoring, source: Source) -> None:
         )
     if settings.failures and settings.failures > source.size:
         raise InputError(f"censoring.failures: there are only {source.size:,} subjects. Ask for fewer.")
+    if (settings.missed_failures or 0) >= (settings.failures or source.size):
+        raise InputError("censoring.missed_failures: it must leave a failure to be seen. Ask for fewer.")
     if settings.time is not None and settings.time <= 0 and source.positive:
         raise InputError("censoring.time: it must be above 0, as every lifetime is.")
     for key in ("visits", "entry", "cutoff"):

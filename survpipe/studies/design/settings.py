@@ -177,6 +177,8 @@ class Censoring(StudyPart):
     """Type I: observation ends at this time."""
     failures: Size | None = None
     """Type II: observation ends at this many failures."""
+    missed_failures: Size | None = None
+    """Type II on the left: so many of the first failures are known only to precede the next one."""
     regions: Regions | None = None
     """Fixed regions `[a, b]`, each observed apart. A nested list is a union; null is an open end."""
     right: LawSettings | None = None

@@ -138,7 +138,8 @@ class Simulator(Sampler):
         ends = np.array([(pieces[0][0], pieces[-1][1]) for pieces in self.regions]).reshape(-1, 2)
         unions = np.array([len(pieces) > 1 for pieces in self.regions], dtype=bool)
         kinds = {"exact", "right", *(KINDS[kind] for kind in kinds_of(ends[:, 0], ends[:, 1], unions))}
-        kinds |= {kind for kind, asked in (("left", censoring.left), ("interval", censoring.visits)) if asked}
+        left = censoring.left or censoring.missed_failures
+        kinds |= {kind for kind, asked in (("left", left), ("interval", censoring.visits)) if asked}
         return Pattern(self.probe, frozenset(kinds), censoring.entry is not None, self.everyone)
 
     @cached_property

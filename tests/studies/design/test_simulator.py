@@ -198,3 +198,10 @@ def test_the_target_share_allows_for_unbalanced_values():
     arm = {"values": [0, 1], "coefficient": 3}
     drawn = simulate(MANY // 3, size=3, covariates={"arm": arm}, model="ph", censoring={"share": 0.4})
     assert near((drawn.bounds.upper == np.inf).mean(), 0.4)
+
+
+def test_type_two_on_both_sides_shows_the_middle_failures():
+    lower, upper, *_ = simulate(5, censoring={"missed_failures": 3, "failures": 30}).bounds
+    assert ((lower == -np.inf).sum(axis=1) == 3).all()
+    assert ((lower == upper).sum(axis=1) == 27).all()
+    assert (upper.min(axis=1) == np.where(lower == upper, upper, np.inf).min(axis=1)).all()
