@@ -163,7 +163,7 @@ def _against_net(options: Options) -> Iterator[str]:
     yield from _against_shared(options, "an elastic net")
     asked = {
         "robust: true": options["robust"],
-        "interval: profile": options["interval"] == "profile",
+        f"interval: {options['interval']}": options["interval"] != "wald",
         "null_values": options["null_values"],
     }
     for option in filter(asked.get, asked):
@@ -179,7 +179,7 @@ def idle(data: Observations, options: Options) -> dict[str, str]:
     if not options["subgroups"]:
         found["subgroup_term"] = "It is estimated within the columns of `subgroups`, so name those."
     if options["penalty"] not in (None, "firth"):
-        unused = ["ph_transform", "conf_type", *(["level", "sides"] if options["interval"] == "wald" else [])]
+        unused = ("ph_transform", "conf_type", "level", "sides")
         found |= dict.fromkeys(unused, "An elastic net has no limits or tests.")
         found.pop("cluster", None)
     return found

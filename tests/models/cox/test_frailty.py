@@ -33,9 +33,13 @@ def test_against_r(name):
     assert_close(fit.summary["loglik"], expected["loglik"], rtol=1e-9)
     assert_close(fit.summary["frailty_statistic"], 2 * (expected["loglik"] - expected["independent"]))
     # R's variance comes from a search, and its curvature from differences.
-    for key in ("variance", "lower", "upper"):
-        assert_close(fit.summary[f"frailty_{key}"], expected[key], rtol=1e-5)
-    assert_close(fit.summary["frailty_std_error"], expected["variance_error"], rtol=1e-4)
+    variance = fit.estimates().set_index("term").loc["frailty_variance"]
+    assert_close(
+        variance[["estimate", "lower", "upper"]],
+        [expected[key] for key in ("variance", "lower", "upper")],
+        rtol=1e-5,
+    )
+    assert_close(variance["std_error"], expected["variance_error"], rtol=1e-4)
     for column, key in (("estimate",) * 2, ("std_error",) * 2, ("fixed_variance_std_error", "fixed_error")):
         assert_close(coefficients(fit, column), expected[key], rtol=1e-5)
     assert_close(fit.tables["frailties"]["frailty"][:4], expected["frailties"], rtol=1e-5)
@@ -120,5 +124,6 @@ def test_doubtful_clusters():
     assert codes(frail(KIDNEY.assign(status=0), "sex", PATIENTS)) == {"no_finite_estimate"}
     assert "few_clusters" in codes(frail(KIDNEY, "sex", {"cluster": "disease"}))
     assert "few_events" in codes(frail(KIDNEY.assign(own=range(76)), "sex", {"cluster": "own"}))
+    assert "repeated_subjects" in codes(frail(CGD, "age", LATE | {"id": "id", "cluster": "center"}))
     with pytest.raises(InputError, match="only one within each stratum"):
         frail(KIDNEY, "sex", PATIENTS | {"strata": "patient"})

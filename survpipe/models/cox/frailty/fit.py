@@ -18,6 +18,8 @@ from survpipe.models.cox.risk_sets import RiskSets
 _FIRST_SPREAD = 0.6
 # A smaller gain over independent rows is rounding error.
 _LEAST_GAIN = 1e-8
+# In standard errors. Any nearer, and the likelihood is too skewed for Wald limits.
+_CLEAR_OF_ZERO = 6.0
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,11 @@ class FrailtyFit:
         return test._replace(p_value=1.0 if self.variance == 0 else test.p_value / 2)
 
     def variance_estimates(self, limits: Limits) -> Estimates:
-        """The squares of Wald limits for the standard deviation, or profile limits where those reach zero."""
+        """The squares of Wald limits for the standard deviation, or profile limits if it is near zero."""
         spread, error = self.joint.estimate[0, -1], np.sqrt(self.joint.covariance[0, -1, -1])
         lower, upper = spread - limits.z * error, spread + limits.z * error
-        if self.point is not None and (limits.interval == "profile" or not lower > 0):
+        near_zero = not spread > max(_CLEAR_OF_ZERO, limits.z) * error
+        if self.point is not None and (limits.interval == "profile" or near_zero):
             last, root = np.eye(len(self.basis))[-1:], np.array([limits.z])
             upper, lower = profile_points(self.joint, last, root).item(), 0.0
             if self.variance_test().statistic > limits.z**2:

@@ -106,7 +106,7 @@ class FrailtyModel(CoxModel):
         factor = np.exp(steps.level[span].min(initial=np.inf) - steps.level[span])
         totals = np.where(passed > 0, running_sums(steps.hazard[span] * factor)[passed], 1.0)
         variance, slopes = np.zeros(len(passed)), np.zeros((len(passed), len(self.beta) + 1))
-        at_once = _NUMBERS_AT_ONCE // max(len(steps.time), self.drift.shape[1]) + 1
+        at_once = _NUMBERS_AT_ONCE // (len(steps.time) + self.drift.shape[1] + 1) + 1
         for first in range(0, len(passed), at_once):
             some = slice(first, first + at_once)
             reach = np.zeros((len(passed[some]), len(steps.time)))

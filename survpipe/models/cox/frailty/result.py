@@ -27,8 +27,13 @@ from survpipe.models.cox.residuals import linear_predictor
 from survpipe.models.cox.result import OF_EVENTS, CoxResult
 from survpipe.models.cox.risk_sets import Rows, arrange
 from survpipe.observations.data import Observations
+from survpipe.observations.subjects import has_recurrences
 
-_VARIANCE_KEYS = (VARIANCE, "frailty_std_error", "frailty_lower", "frailty_upper", "frailty_p_value")
+_VARIANCE_KEYS = (
+    VARIANCE,
+    *(f"{VARIANCE}_{part}" for part in ("std_error", "lower", "upper")),
+    "frailty_p_value",
+)
 _FEWEST_CLUSTERS = 5
 
 
@@ -79,7 +84,7 @@ def frailty_result(data: Observations, plan: Plan) -> tuple[CoxResult, Design]:
             "baseline": baseline_table,
             "frailties": _frailties(fit, data, cluster, names, limits),
         },
-        warnings=[*data.warnings, *fit_warnings(conditional, design), *_warnings(fit)],
+        warnings=[*data.warnings, *fit_warnings(conditional, design), *_warnings(fit, data)],
         _model=partial(
             FrailtyModel.of,
             conditional,
@@ -134,7 +139,7 @@ def _frailties(
     ends: list[FloatArray] = [
         mean * (gammaincinv(shape, tail) / shape)[position] for tail in (limits.tail, 1 - limits.tail)
     ]
-    lower, upper = limits.keep(*ends)
+    low, high = limits.keep(*ends)
     return pd.DataFrame(
         {
             "cluster": pd.array(names, dtype="str"),
@@ -142,13 +147,13 @@ def _frailties(
             "events": likelihood.events.astype(np.int64),
             "expected": expected,
             "frailty": mean,
-            "lower": lower,
-            "upper": upper,
+            "low": low,
+            "high": high,
         }
     )
 
 
-def _warnings(fit: FrailtyFit) -> Iterator[ResultWarning]:
+def _warnings(fit: FrailtyFit, data: Observations) -> Iterator[ResultWarning]:
     events = fit.joint.likelihood.events
     if fit.point is None:
         if events.any():
@@ -174,3 +179,9 @@ def _warnings(fit: FrailtyFit) -> Iterator[ResultWarning]:
             "so do the errors of terms that are constant within clusters. Give the column as `strata`."
         )
         yield ResultWarning("few_clusters", message, VARIANCE)
+    if data.has("id") and len(events) < data.subjects and has_recurrences(data):
+        message = (
+            f"Some subjects have several events, and the frailty of {data.roles['cluster']} does not allow "
+            f"for it, so errors can be too small. Set `cluster: {data.roles['id']}`, or leave out `frailty`."
+        )
+        yield ResultWarning("repeated_subjects", message)

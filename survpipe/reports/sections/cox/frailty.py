@@ -24,15 +24,13 @@ def frailty_findings(result: Result) -> list[str]:
     if not numbers.exists(summary["frailty_variance"]):
         return []
     evidence = "evidence" if is_significant(result, summary["frailty_p_value"]) else "no clear evidence"
-    variance = stated(result, *(summary[f"frailty_{key}"] for key in ("variance", "lower", "upper")))
+    variance = stated(result, *(summary[f"frailty_variance{key}"] for key in ("", "_lower", "_upper")))
     findings = [
         f"There was {evidence} that the hazard differs by {_clusters(result)} beyond the covariates "
         f"({numbers.p_clause(summary['frailty_p_value'])}). The frailty’s variance was {variance}."
     ]
     if summary["frailty_variance"] and summary["df"]:
-        findings.append(
-            "Hazard ratios are for the same frailty. Across all clusters they fade towards 1 with time."
-        )
+        findings.append("Hazard ratios are for the same frailty, and not for whole populations.")
     return findings
 
 
@@ -40,7 +38,7 @@ def frailty_blocks(result: Result) -> list[Block | None]:
     summary = result.summary
     if not numbers.exists(summary["frailty_variance"]):
         return []
-    limits = (summary[f"frailty_{key}"] for key in ("variance", "lower", "upper"))
+    limits = (summary[f"frailty_variance{key}"] for key in ("", "_lower", "_upper"))
     cells = [
         numbers.whole(summary["clusters"]),
         numbers.interval(*limits, sides=sides_of(result)),
@@ -57,7 +55,8 @@ def frailty_blocks(result: Result) -> list[Block | None]:
     )
     if not summary["frailty_variance"]:
         return [variance]
-    frailties = result.tables["frailties"].sort_values("frailty", ascending=False, kind="stable")
+    frailties = result.tables["frailties"].rename(columns={"low": "lower", "high": "upper"})
+    frailties = frailties.sort_values("frailty", ascending=False, kind="stable")
     return [variance, _chart(result, frailties), _table(result, frailties)]
 
 
