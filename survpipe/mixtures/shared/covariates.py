@@ -28,6 +28,8 @@ MembershipFormula = Annotated[
     str | None, Field(description="Covariates of the proportions, which then follow a multinomial logit.")
 ]
 
+_TAKEN = {"Intercept", "proportion", "log_scale", "log_shape"}
+
 
 def formula_columns(options: Options) -> list[str]:
     """The `covariates` of both methods' records."""
@@ -166,5 +168,7 @@ def _predictor(design: Design | None) -> Predictor | None:
         raise InputError(
             "A mixture's formula cannot have an offset. Make it an ordinary term, or leave it out."
         )
+    if taken := [name for name in design.columns if name in _TAKEN]:
+        raise InputError(f"A mixture has a term {taken[0]} of its own. Write I({taken[0]}) in the formula.")
     scaling = measure_columns(design.matrix, design.data.count)
     return Predictor(design.recipe, design.columns, scaling, design.references, design.typical())

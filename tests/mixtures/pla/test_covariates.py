@@ -155,6 +155,7 @@ def test_what_the_rows_cannot_show_is_said(options, code, message):
     ("options", "message"),
     [
         ({"formula": "x + offset(z)"}, "cannot have an offset"),
+        ({"formula": "proportion"}, r"Write I\(proportion\)"),
         ({"formula": "population"}, "labels the populations"),
         ({"predict": [{"x": 1}]}, "Give a `formula`"),
         ({**BOTH, "predict": [{"x": 50, "arm": "old"}]}, "'z' is not given"),
@@ -166,7 +167,7 @@ def test_what_the_rows_cannot_show_is_said(options, code, message):
 )
 def test_unusable_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
-        survpipe.pla(load(regressions()), **{"family": "normal", **options})
+        survpipe.pla(load(regressions().eval("proportion = z")), **{"family": "normal", **options})
 
 
 @pytest.mark.parametrize(("method", "table"), [("pla", "membership"), ("lvpla", "assignment")])
