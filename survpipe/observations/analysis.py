@@ -72,7 +72,7 @@ class analysis(Record):
 
         def once(checked: Any, data: Observations) -> SomeResult:
             if MODEL in own:
-                data, checked = with_fit_for(data, checked)
+                data, checked = with_fit_for(data, checked, self.separates_causes)
             given, data = data, rows_for(method, data, checked)
             options, spelt_out = {name: getattr(checked, name) for name in own}, {*own}
             if resampled := getattr(checked, "interval", None) == BOOTSTRAP:

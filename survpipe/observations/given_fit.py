@@ -14,7 +14,7 @@ from survpipe.observations.subsets.results import ResultsByLevel
 MODEL = "model"
 
 
-def with_fit_for(data: Observations, checked: Any) -> tuple[Observations, Any]:
+def with_fit_for(data: Observations, checked: Any, separates_causes: bool) -> tuple[Observations, Any]:
     """The options with the one fit that applies to `data`, and with its `cause` unless they have their own.
 
     The data gain the warnings of a fit that failed.
@@ -31,7 +31,9 @@ def with_fit_for(data: Observations, checked: Any) -> tuple[Observations, Any]:
             "Give both datasets one `unit`."
         )
     options: dict[str, Any] = {MODEL: fit}
-    if "cause" not in checked.model_fields_set and fit.options.get("cause") is not None and data.has("cause"):
+    # A `cause` would censor the competing events, which a fit of incidence needs when it is refitted.
+    inherits = "cause" not in checked.model_fields_set and (separates_causes or not hasattr(fit, "incidence"))
+    if inherits and fit.options.get("cause") is not None and data.has("cause"):
         options["cause"] = fit.options["cause"]
     failures = [
         replace(warning, message=f"In the {fit.method} fit: {warning.message}")
@@ -43,6 +45,8 @@ def with_fit_for(data: Observations, checked: Any) -> tuple[Observations, Any]:
 
 def looks_fitted_to(fit: Result, data: Observations) -> bool:
     """A fit keeps no rows, only their numbers."""
+    if fit.options.get("cause") is not None and data.has("cause"):
+        data = data.for_cause(fit.options["cause"])
     return (fit.summary.get("n"), fit.summary.get("events")) == (data.subjects, data.events)
 
 

@@ -11,7 +11,14 @@ from survpipe.pipeline.config.defaults import default_analyses
 from survpipe.studies.running.analyses import prepare
 from tests.promises.interface import EVERY_METHOD, analyses
 from tests.reports.examples import page_of, stored
-from tests.studies.support import COVARIATES, WEIBULL, scenario, scenario_of_a_fit, summary_of
+from tests.studies.support import (
+    COVARIATES,
+    WEIBULL,
+    scenario,
+    scenario_of_a_fit,
+    scenario_of_events,
+    summary_of,
+)
 from tests.support import dataset
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -83,9 +90,9 @@ def test_whatever_is_chosen_by_default_runs(examples):
     assert chosen == {method for method in METHODS if find_record(method).by_default}
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if not find_record(method).counts_events])
+@every_method
 def test_a_study_finds_its_estimates_and_their_truths(method):
-    performance = summary_of(study_of(method), 3).tables["performance"]
+    performance = summary_of(scenario_of_events(method) or study_of(method), 3).tables["performance"]
     assert len(performance) > 0
     if find_record(method).estimand not in (None, "group_test"):
         assert performance["bias"].notna().any()

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pyarrow as pa
 
 from survpipe.core.validation import validate
+from survpipe.observations.analysis import find_record
 from survpipe.studies.design.scenarios import scenarios
 from survpipe.studies.design.settings import Design, StudySettings
 from survpipe.studies.design.simulator import Simulator
@@ -40,6 +41,19 @@ def scenario_of_a_fit(method):
         "fit": {"method": method, "model": "aft", **options},
     }
     return scenario(analyses=analyses, covariates=COVARIATES, model="aft", censoring={"time": 15})
+
+
+def scenario_of_events(method):
+    """For a method that needs recurrent events, or a cause to model. Any other gets None."""
+    arms = {"covariates": {"z": COVARIATES["z"]}, "model": "ph", "censoring": {"time": 15}, "size": 100}
+    if find_record(method).counts_events:
+        return scenario({"method": method}, recurrent={"clock": "total"}, censoring={"time": 15})
+    if method not in ("fine_gray", "absolute_risk"):
+        return None
+    causes = {"wear": {**WEIBULL, "incidence": 0.4}, "shock": EXPONENTIAL}
+    return scenario(
+        {"method": method, "formula": "z", "cause": "wear"}, populations={}, causes=causes, **arms
+    )
 
 
 def simulate(replicates=1, **settings):

@@ -73,7 +73,12 @@ def absolute_risk(
     fits = {name: fit_hazard(data, name, formula=formula, **options) for name in occurring}
     models = {name: fit.model for name, fit in fits.items()}
     result = IncidenceResult(
-        summary={"n": data.subjects, "events": data.events, "events_by_cause": events, "ties": ties},
+        summary={
+            "n": data.subjects,
+            "events": data.events if cause is None else events[label_text(cause)],
+            "events_by_cause": events,
+            "ties": ties,
+        },
         warnings=list(data.warnings),
         _model=CauseSpecificModel(models, causes if cause is None else [label_text(cause)]),
     )

@@ -67,9 +67,7 @@ def _behind_fits(data: Observations, result: Result) -> Iterator[Evidence]:
         yield Evidence(row["events"], advice_to(*profile_step(result)), about=group, where=in_group(group))
 
 
-def _other_estimates(result: Result, everyone: str) -> Found:
-    current = result.tables["current"]
-    yield from table_rows(current, "current_" + current["term"], everyone)
+def _tests(result: Result, everyone: str) -> Found:
     for name, suffix in (("trend_tests", "trend"), ("fit_tests", "fit")):
         if (tests := result.tables.get(name)) is not None:
             yield from table_rows(tests, tests["test"] + f"_{suffix}_{TEST}", everyone)
@@ -86,7 +84,7 @@ def _other_estimates(result: Result, everyone: str) -> Found:
     evidence=_behind_fits,
     extrapolates=True,
     estimand="poisson_process",
-    estimates=[main_terms, Points("landmarks", "mean"), Points("mtbf", "mtbf"), _other_estimates],
+    estimates=[main_terms, Points("landmarks", "mean"), Points("mtbf", "mtbf"), _tests],
     lean={"diagnostics": False},
     section="recurrent.nhpp",
 )

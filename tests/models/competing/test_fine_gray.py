@@ -154,3 +154,13 @@ def test_refusals():
         fit_of(rows, {"entry": "entry", "id": "id"}, "x")
     with pytest.raises(InputError, match="no cause 3"):
         survpipe.fine_gray(load(rows), formula="x", cause=3)
+
+
+def test_a_bootstrap_of_adjusted_incidence_keeps_the_competing_events():
+    data = load(cohort("mgus"))
+    fit = survpipe.fine_gray(data, formula="z", cause=1)
+    result = survpipe.standardize(
+        data, model=fit, vary="z", times=[240], interval="bootstrap", draws=19, level=0.8
+    )
+    # With those censored, each resample's incidence would be twice as high.
+    assert result.tables["landmarks"].eval("lower < incidence < upper").all()

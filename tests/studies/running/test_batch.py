@@ -18,6 +18,7 @@ from tests.studies.support import (
     in_batches,
     scenario,
     scenario_of_a_fit,
+    scenario_of_events,
 )
 from tests.support import assert_close
 
@@ -135,7 +136,11 @@ def test_every_method_runs_in_a_study(method):
     }
     analysis = {"method": method, **options.get(method, {})}
     design = {"size": 60, **ARMS, **REGRESSION, **CENSORED}
-    cell = scenario_of_a_fit(method) if takes_fit(method) else scenario(analysis, **design)
+    cell = (
+        scenario_of_a_fit(method)
+        if takes_fit(method)
+        else scenario_of_events(method) or scenario(analysis, **design)
+    )
     rows = estimates(cell, 2).query("analysis == 'fit'")
     assert not rows["failed"].all()
     assert (rows.groupby(["population", "term"]).size() == 2).all()

@@ -1,8 +1,8 @@
 """The section of `absolute_risk`."""
 
+from survpipe.core.errors import counted
 from survpipe.core.result import Result
-from survpipe.reports import numbers
-from survpipe.reports.blocks import Section
+from survpipe.reports.blocks import Note, Section
 from survpipe.reports.sections.competing.shared import (
     HazardModels,
     incidence_blocks,
@@ -10,13 +10,19 @@ from survpipe.reports.sections.competing.shared import (
     scale_of,
 )
 from survpipe.reports.sections.models.effects import formula_text
-from survpipe.reports.sections.models.fitted import fit_note
-from survpipe.reports.wording import capitalised, cause_name, in_words, level_of, role_label
+from survpipe.reports.vocabulary import worded
+from survpipe.reports.wording import capitalised, cause_name, in_words, level_of, role_label, subjects
 
 
 def section(result: Result) -> Section:
     models, by_cause = HazardModels(result, "cause", cause_name), result.summary["events_by_cause"]
-    events = in_words([f"{numbers.whole(count)} of {cause_name(cause)}" for cause, count in by_cause.items()])
+    events = in_words(
+        [f"{worded(counted(count, 'event'))} of {cause_name(cause)}" for cause, count in by_cause.items()]
+    )
+    note = (
+        f"Fitted to {subjects(result, result.summary['n'])} with {events}, with the formula "
+        f"{formula_text(result)}."
+    )
     strata = f", stratified by {role_label(result, 'strata')}," if "strata" in result.roles else ""
     typical = (
         ""
@@ -27,7 +33,7 @@ def section(result: Result) -> Section:
         "Absolute risk from cause-specific hazards",
         [*models.findings(), *incidence_findings(result)],
         [
-            fit_note(result, f" ({events}), with the formula {formula_text(result)}"),
+            Note(note),
             *models.results(),
             *incidence_blocks(result),
         ],

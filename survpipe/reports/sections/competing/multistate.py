@@ -66,10 +66,10 @@ def section(result: Result) -> Section:
             source="landmarks",
         ),
         tabulate(
-            f"Mean time in each state, up to {horizon}.",
+            f"{with_unit('Mean time in each state', result.unit)}, up to {horizon}.",
             result.tables["time_in_state"],
             {**group, "State": "state"},
-            {f"{with_unit('Mean time', result.unit)} ({ci(result)})": limits("mean_time", numbers.interval)},
+            {f"Mean time ({ci(result)})": limits("mean_time", numbers.interval)},
             source="time_in_state",
         ),
     ]

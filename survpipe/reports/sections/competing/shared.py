@@ -22,7 +22,6 @@ from survpipe.reports.sections.models.proportional_hazards import proportionalit
 from survpipe.reports.vocabulary import labelled_settings
 from survpipe.reports.wording import (
     at_time,
-    capitalised,
     cause_name,
     ci,
     in_words,
@@ -136,7 +135,7 @@ class HazardModels:
                 yield replace(
                     chart,
                     name=f"forest_{position}",
-                    caption=f"{capitalised(self.name(label))}. {chart.caption}",
+                    caption=f"For {self.name(label)}. {chart.caption}",
                 )
 
     def diagnostics(self) -> Iterator[Table | None]:
@@ -144,7 +143,7 @@ class HazardModels:
             yield self._titled(proportionality_table(replace(self.result, tables={"ph_test": tests})), label)
 
     def _titled(self, table: Table | None, label: str) -> Table | None:
-        return table and replace(table, caption=f"{capitalised(self.name(label))}. {table.caption}")
+        return table and replace(table, caption=f"For {self.name(label)}. {table.caption}")
 
 
 def scale_of(result: Result) -> str:

@@ -71,7 +71,8 @@ def section(result: Result) -> Section:
             parameter_table(result, result.tables["parameters"], "Parameters of the power law.", group),
             *_charts(result),
             table(
-                "At the greatest age observed. MTBF is the mean time between failures.",
+                "At the greatest age observed. MTBF is the mean time between failures."
+                + (" These are Wald limits." if result.options.get("interval") == "bootstrap" else ""),
                 "current",
                 "estimate",
                 {**timed, "Measure": column("term", measures.get)},
@@ -120,7 +121,9 @@ def _findings(result: Result) -> list[str]:
             f"{text}. At {at_time(now['time'], result.unit)}, the mean time between failures was {between}."
         )
         if group in fits and is_significant(result, fits[group]["p_value"]):
-            findings.append(f"But the power law fits poorly ({numbers.p_clause(fits[group]['p_value'])}).")
+            findings.append(
+                f"There was evidence against the power law ({numbers.p_clause(fits[group]['p_value'])})."
+            )
     if "id" not in result.roles:
         findings.append(
             f"The rows{' of each group' if 'group' in parameters else ''} were taken as one system’s."
