@@ -1,5 +1,6 @@
 """What a spline in a formula says: its knots, its effect against a reference value, and whether it bends."""
 
+import ast
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -43,10 +44,11 @@ def add_spline_effects(result: Result, design: Design, limits: Limits) -> None:
         fitted = _fitted(result, [design.columns[k] for k in design.terms[factor.name]])
         if fitted is not None and (curve := _curve(factor, design)) is not None:
             effects.append(_effects(factor, curve, *fitted, limits))
-            tests += [(factor.name, *test) for test in _tests(curve, *fitted)]
+            argument = ast.unparse(factor.expression.args[0])  # type: ignore[attr-defined]
+            tests += [(factor.name, argument, *test) for test in _tests(curve, *fitted)]
     if effects:
         result.tables["spline_effects"] = pd.concat(effects, ignore_index=True)
-        result.tables["spline_tests"] = chi_square_table(("term", "test"), tests)
+        result.tables["spline_tests"] = chi_square_table(("term", "argument", "test"), tests)
 
 
 def _knots(factor: Factor, design: Design) -> Iterator[tuple[str, str, float]]:

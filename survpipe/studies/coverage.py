@@ -21,7 +21,7 @@ from survpipe.studies.performance.measures import Cell, has_interval, has_only_l
 
 _LIFETIMES_AT_ONCE, _MOST_LIFETIMES = 500_000, 500_000_000
 # Coverage is poor if it is, beyond reasonable doubt, more than a point short of the level.
-_SLACK, _DOUBT = 0.01, 0.01
+_SLACK, _DOUBT = 0.01, 0.025
 _SHARE_WITHOUT_LIMITS = 0.05
 _MEASURES = (
     "truth",

@@ -1,19 +1,15 @@
 """Fine and Gray's model, with its standard errors."""
 
 from functools import partial
-from math import log
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarking.markdown import figure, heading, row, verdict
-from benchmarking.measure import measure, write_data
-from benchmarking.samples import MILLION, lifetimes
+from benchmarking.growth import growth
+from benchmarking.samples import lifetimes
 from benchmarking.work import Work
 
 _PEERS = ("SurPyval", "R")
-_CAP = 120
 
 
 def two_causes(rows: int, days: bool = False) -> pd.DataFrame:
@@ -21,17 +17,6 @@ def two_causes(rows: int, days: bool = False) -> pd.DataFrame:
     frame = lifetimes(rows, covariates=5, days=days)
     competing = np.random.default_rng(rows).logistic(size=rows) > 0.5 + frame["x0"] / 2
     return frame.assign(status=frame["status"] * (1 + competing))
-
-
-def growth(scratch: Path) -> None:
-    heading("Fine-Gray as it grows", "Rows", "Seconds", "Peak MB", "Nanoseconds / (n log n)")
-    costs = []
-    for rows in (MILLION // 100, MILLION // 10, MILLION):
-        write_data(two_causes(rows), folder := scratch / f"fine-gray-{rows}")
-        timing = measure("survpipe", "competing.fine_gray", folder, _CAP)
-        costs.append(1e9 * timing.seconds / (rows * log(rows)))
-        met = f", {verdict(costs[-1] <= costs[0])}" if rows == MILLION else ""
-        row(f"{rows:,}", figure(timing.seconds), figure(timing.peak_mb), figure(costs[-1]) + met)
 
 
 WORKS = {
@@ -46,4 +31,4 @@ WORKS = {
         6,
     ),
 }
-PARTS = {"fine-gray-growth": growth}
+PARTS = {"fine-gray-growth": partial(growth, "Fine-Gray", "competing.fine_gray", two_causes)}

@@ -39,7 +39,7 @@ def with_bootstrap(section: Section, result: Result) -> Section:
         source="bootstrap",
     )
     methods = (
-        f" In place of those limits, the estimates listed in the bootstrap table have percentile limits from "
+        f" The estimates in the bootstrap table have other limits in place of these: percentiles of "
         f"{options['draws']:,} resamples of the {units} (seed {options['seed']}), wherever they are shown. "
         "The bands of curves, and standard errors and p-values elsewhere, are not from the bootstrap. It "
         "measures how the estimates vary, and does not remove their bias."

@@ -46,7 +46,7 @@ def section(result: Result) -> Section:
             f"and the kind of censoring of these data (seed {result.options['seed']}); "
             f"{numbers.percent(summary['censored_share'], 0)} of their rows were censored. Each was fitted "
             "by the same options. Coverage is called poor when it is more than a point short of the level, "
-            "by a binomial test at 1%. The check assumes that the fitted model is true, so it cannot show "
+            "by a binomial test at 2.5%. The check assumes that the fitted model is true, so it cannot show "
             "that the model is wrong."
         ),
     )

@@ -183,6 +183,9 @@ def _variables(term: str) -> set[str]:
 
 
 def forest_chart(result: Result, effects: pd.DataFrame, measure: str, ratios: bool = True) -> Chart | None:
+    if (splines := result.tables.get("spline_effects")) is not None:
+        # One coefficient of a spline means nothing, and the whole has a figure of its own.
+        effects = effects[~effects["term"].str.startswith(tuple(splines["term"].unique() + "["))]
     if len(effects) < 2 or effects["ratio"].isna().all():
         return None
     rows = [

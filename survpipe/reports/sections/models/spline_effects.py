@@ -23,13 +23,9 @@ _WIDEST_LOG = 30
 def spline_findings(result: Result) -> list[str]:
     tests = result.tables.get("spline_tests")
     bends = [] if tests is None else records(tests[tests["test"] == "linear"].dropna(), MOST_NAMED)
-    columns = {
-        term: rows["column"].iloc[0]
-        for term, rows in split(result.tables.get("spline_effects"), "term", 99).items()
-    }
     return [
         f"There was {'' if is_significant(result, row['p_value']) else 'no clear '}evidence that the effect "
-        f"of {label_of(columns[row['term']])} is not linear ({numbers.p_clause(row['p_value'])})."
+        f"of {term_name(row['argument'])} is not linear ({numbers.p_clause(row['p_value'])})."
         for row in bends
     ]
 
