@@ -91,11 +91,7 @@ def _check_alternative(data: Observations, options: Options) -> None:
         return
     if options["trend"] is not False or options["pairwise"]:
         raise InputError("logrank: `trend` and `pairwise` are two-sided. Leave them out, or `alternative`.")
-    # A study checks its options on rows that have no group yet.
-    grouped = (
-        data if data.has("group") and not options["group"] else data.with_roles({"group": options["group"]})
-    )
-    if (groups := label_count(grouped, "group")) > 2:
+    if (groups := label_count(data, "group")) > 2:
         raise InputError(
             f"logrank: {'MaxCombo' if combined else 'a one-sided test'} compares two groups, and there are "
             f"{groups:,}. Choose two with `include`."

@@ -28,7 +28,8 @@ def check_fit_to_design(method: Method, options: Options, pattern: Pattern, plac
             raise InputError(f"{place}.{role}: name the covariate whose values are the {role}s.")
     try:
         if record.check:
-            record.check(pattern.probe, options)
+            roles = {role: options[role] for role in ROLE_OPTIONS if options.get(role)}
+            record.check(pattern.probe.with_roles(roles), options)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 

@@ -9,8 +9,12 @@ import survpipe
 from survpipe.core.errors import InputError, Unavailable
 from survpipe.reports.blocks import Note
 from survpipe.reports.sections import section_for
+from survpipe.studies.design.scenarios import scenarios
+from survpipe.studies.design.settings import StudySettings
+from survpipe.studies.running.batch import run_batch
 from tests.fits.test_one_kind_of_fit import read_back
 from tests.models.cox.variants import KIDNEY, fit_of
+from tests.support import assert_close
 
 KINDS = {
     "exact": {"ties": "exact"},
@@ -85,3 +89,25 @@ def test_the_figures_draw_the_tables():
     assert np.array_equal(
         drawn(frail, "frailties")[-1][::-1, 0], np.sort(frail.tables["frailties"]["frailty"])
     )
+
+
+def test_a_study_takes_each_kind():
+    formula = "treated + offset(log_frailty)"
+    analyses = {kind: {"method": "cox", "formula": formula, **options} for kind, options in KINDS.items()}
+    analyses["frailty"] |= {"formula": "treated", "cluster": "cluster"}
+    study = {
+        "seed": 1,
+        "replicates": 2,
+        "size": 400,
+        "populations": {"all": {"family": "weibull", "shape": 1.5, "characteristic_life": 1}},
+        "model": "ph",
+        "covariates": {"treated": {"probability": 0.5, "coefficient": -0.9}},
+        "frailty": {"family": "gamma", "variance": 0.5, "cluster_size": 4},
+        "analyses": analyses,
+    }
+    (scenario,) = scenarios(StudySettings(**study))
+    found = (
+        run_batch(scenario, 0, 2).to_pandas().groupby(["term", "analysis"], observed=True)["estimate"].mean()
+    )
+    assert_close(found["treated"], [-0.9] * 4, atol=0.3)
+    assert_close(found["frailty_variance"], 0.5, atol=0.2)

@@ -39,6 +39,10 @@ class Spans:
             layout.time_edges,
         )
 
+    @property
+    def arrays(self) -> tuple[IntArray, IntArray, IntArray, IntArray]:
+        return self.last, self.before, self.failed, self.edges
+
 
 @stored_as("cox_curvature")
 @dataclass(frozen=True, eq=False)
@@ -60,15 +64,7 @@ class Curvature:
         top = np.maximum.reduceat(predictor, layout.row_edges[:-1])
         risk = np.nan_to_num(np.exp(predictor - np.repeat(top, np.diff(layout.row_edges))), copy=False)
         rows = len(risk)
-        totals = _risk_sums(
-            spans.last,
-            spans.before,
-            spans.failed,
-            spans.edges,
-            risk,
-            np.zeros(rows, np.int64),
-            np.ones((1, 1)),
-        )
+        totals = _risk_sums(*spans.arrays, risk, np.zeros(rows, np.int64), np.ones((1, 1)))
         squares = _squares(totals[0][0], totals[1][0], layout.events, efron)
         unit = np.exp(sweep.level - np.repeat(top, np.diff(layout.time_edges)))
         return cls(spans, risk, sweep.expected.copy(), squares, unit)
@@ -84,9 +80,7 @@ class Curvature:
     ) -> FloatArray:
         """Each row takes its value from its `source` group, and adds its product to its `target` group."""
         spans, (plain, once, twice) = self.spans, self.squares
-        total, failing = _risk_sums(
-            spans.last, spans.before, spans.failed, spans.edges, self.risk, source, vectors
-        )
+        total, failing = _risk_sums(*spans.arrays, self.risk, source, vectors)
         steps, spared = plain * total - once * failing, once * total - twice * failing
         return self._spread(steps, spared, vectors, source, target, groups or len(target))
 
@@ -106,20 +100,8 @@ class Curvature:
         target: IntArray,
         groups: int,
     ) -> FloatArray:
-        spans = self.spans
         return _to_rows(
-            spans.last,
-            spans.before,
-            spans.failed,
-            spans.edges,
-            self.risk,
-            self.expected,
-            steps,
-            spared,
-            vectors,
-            source,
-            target,
-            groups,
+            *self.spans.arrays, self.risk, self.expected, steps, spared, vectors, source, target, groups
         )
 
 

@@ -9,7 +9,7 @@ from survpipe.inference.hypotheses import ChiSquare, likelihood_ratio_test
 from survpipe.inference.inference import Inference
 from survpipe.inference.profile import profile_points
 from survpipe.inference.wald import Estimates, Limits
-from survpipe.likelihood.newton import invert_information
+from survpipe.likelihood.newton import invert_information, maximise
 from survpipe.likelihood.solve import Fit, Reason
 from survpipe.models.cox.fit import CoxFit, fit_cox, maximise_along
 from survpipe.models.cox.frailty.likelihood import LEAST_VARIANCE, MarginalLikelihood, Point
@@ -62,8 +62,12 @@ class FrailtyFit:
         """With the coefficients held, and the variance free."""
         if self.point is None:
             return np.nan
-        start = np.append(beta, self.point.parameters[-1] or _FIRST_SPREAD)
-        top = maximise_along(self.joint.likelihood, self.basis[:, -1:], start)
+        sets, start = self.independent.sets, np.array([[self.point.parameters[-1] or _FIRST_SPREAD]])
+        held = sets.with_columns(sets.layout.x[:, :0]).with_offset(sets.layout.x @ beta)
+        likelihood = MarginalLikelihood(
+            held, self.independent.likelihood.ties, self.point.information.cluster
+        )
+        top = maximise(likelihood.standard, start)
         return max(top.loglik[0], self.independent.likelihood.at(beta).loglik) if top.converged[0] else np.nan
 
     def explained(self, trend: FloatArray, crossed: FloatArray) -> FloatArray:
