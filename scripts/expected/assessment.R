@@ -40,3 +40,15 @@ expect("adjusted lung", adjusted(coxph(Surv(time, status) ~ age * sex, lung, x =
 expect("adjusted strata", adjusted(
   coxph(Surv(time, status) ~ karno + strata(trt), veteran, x = TRUE, ties = "breslow"), veteran, "trt", 1:2, c(52, 100)
 ))
+
+mgus <- transform(dataset("mgus2"), time = ifelse(pstat == 1, ptime, futime), status = ifelse(pstat == 1, 1, 2 * death))
+expect("fine gray", local({
+  training <- mgus[c(TRUE, FALSE), ]
+  held <- mgus[c(FALSE, TRUE), ]
+  fit <- FGR(Hist(time, status) ~ age + sex, training, cause = 2)
+  scores <- Score(list(fit), Hist(time, status) ~ 1, held, times = c(60, 120), cause = 2)
+  list(
+    brier = tail(scores$Brier$score$Brier, 2), auc = scores$AUC$score$AUC,
+    adjusted = colMeans(predictRisk(fit, transform(held, age = 60), c(60, 120)))
+  )
+}))

@@ -47,7 +47,7 @@ def looks_fitted_to(fit: Result, data: Observations) -> bool:
     """A fit keeps no rows, only their numbers."""
     if fit.options.get("cause") is not None and data.has("cause"):
         data = data.for_cause(fit.options["cause"])
-    return (fit.summary.get("n"), fit.summary.get("events")) == (data.subjects, data.events)
+    return (fit.summary.get("n"), fit.summary.get("events", data.events)) == (data.subjects, data.events)
 
 
 def refitted(fit: Result, data: Observations) -> Any:

@@ -172,3 +172,21 @@ def test_a_config_must_name_a_fit(name, message, tmp_path):
     }
     with pytest.raises(survpipe.InputError, match=f"datasets.own.analyses.scores.model: .*{message}"):
         check_values({"datasets": datasets}, tmp_path, find_files=False)
+
+
+def test_a_fit_of_incidence_is_scored_and_averaged_with_its_competing_events():
+    rows = dataset("mgus2")
+    rows = rows.assign(
+        time=rows["ptime"].where(rows["pstat"] == 1, rows["futime"]),
+        status=np.where(rows["pstat"], 1, 2 * rows["death"]),
+    )
+    training, held = (
+        survpipe.load(half, columns=COLUMNS, event_values=[1, 2]) for half in (rows[::2], rows[1::2])
+    )
+    options = {"model": survpipe.fine_gray(training, formula="age + sex", cause=2), "times": [60, 120]}
+    scored, expected = survpipe.validate(held, **options), from_r("assessment", "fine gray")
+    adjusted = survpipe.standardize(held, vary="age", values=[60], details=False, **options)
+    for key in ("brier", "auc"):
+        assert_close(scored.tables["scores"][key], expected[key], rtol=1e-5)
+    assert_close(adjusted.tables["landmarks"]["incidence"], expected["adjusted"], rtol=1e-5)
+    assert not scored.warnings + adjusted.warnings

@@ -37,7 +37,7 @@ def test_every_estimate_of_every_method_gets_new_limits(name, examples):
     usual, result = method(data, **options).estimates(), method(data, **options | BOOTSTRAP | {"draws": 19})
     assert result.estimates()["estimate"].equals(usual["estimate"])
     listed = result.tables["bootstrap"]
-    assert np.isin(usual.dropna(subset="lower")["estimate"], listed["estimate"]).all()
+    assert np.isin(usual.dropna(subset=["estimate", "lower"])["estimate"], listed["estimate"]).all()
     assert np.isin(result.estimates()["lower"].dropna(), listed["lower"]).all()
     assert "option_ignored" not in codes(result)
     assert "19 resamples" in section_for(name, result).methods
