@@ -68,7 +68,8 @@ class FrailtyFit:
             held, self.independent.likelihood.ties, self.point.information.cluster
         )
         top = maximise(likelihood.standard, start)
-        return max(top.loglik[0], self.independent.likelihood.at(beta).loglik) if top.converged[0] else np.nan
+        at_zero = self.independent.likelihood.at(beta).loglik
+        return float(np.maximum(top.loglik[0], at_zero)) if top.converged[0] else np.nan
 
     def explained(self, trend: FloatArray, crossed: FloatArray) -> FloatArray:
         """The information about trends in time that the frailties and the parameters take up."""

@@ -37,7 +37,7 @@ class Net:
         self.sets: RiskSets = arrange(rows)
         layout, self._ties, self._l1_ratio = self.sets.layout, ties, l1_ratio
         self.mass = float(layout.count.sum())
-        self.varies = layout.x.any(axis=0)
+        self.varies: BoolArray = np.asarray(layout.x.any(axis=0))
         self.spread = np.where(self.varies, _spread(self.sets), 1.0) * self.sets.scale[0]
         """Each column's standard deviation."""
         # Columns are kept as rows, those that the quadratic model covers first.
@@ -69,8 +69,10 @@ class Net:
             return np.empty(0)
         penalised, width = self._factor > 0, len(self._b)
         top = (np.abs(self._gradient[penalised]) / self._factor[penalised]).max()
-        top = max(top * (1 + 1e-9), 1e-12) / max(self._l1_ratio, _LEAST_L1_RATIO)
-        return top * np.geomspace(1, 1e-2 if self.sets.count.sum() < width else 1e-4, _STRENGTHS)
+        span, ratio = 1e-2 if self.sets.count.sum() < width else 1e-4, max(self._l1_ratio, _LEAST_L1_RATIO)
+        # These are glmnet's, but go on to where a lasso's would end, since a ridge's best often lies beyond.
+        steps = np.arange(_STRENGTHS + round((_STRENGTHS - 1) * np.log(ratio) / np.log(span)))
+        return max(top * (1 + 1e-9), 1e-12) / ratio * span ** (steps / (_STRENGTHS - 1))
 
     def path(self, strengths: FloatArray) -> Iterator[FloatArray]:
         """It ends early if the solver fails."""
@@ -114,7 +116,7 @@ class Net:
                 return False
             self._gradient[covered:] = self._columns[covered:] @ self._residual / -self.mass
             excess = np.where(self.varies[self._order], np.abs(self._gradient) - l1, -np.inf)[covered:]
-            if not (entering := np.count_nonzero(excess > 0)):
+            if not (entering := int(np.count_nonzero(excess > 0))):
                 return True
             more = entering if np.isinf(strength) else max(entering, covered, _FEWEST_COLUMNS)
             ranked = covered + np.argsort(-excess, kind="stable")

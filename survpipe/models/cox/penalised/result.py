@@ -41,7 +41,8 @@ def net_result(data: Observations, plan: Plan, penalty: ElasticNet) -> tuple[Cox
     data, (rows, split), penalised = design.data, rows_of(design), _penalised(design, penalty)
     net = Net(rows, plan.ties, penalty.l1_ratio, penalised)
     path, along = _path(net, plan.ties, penalty.strength)
-    choice, chosen = {}, len(path) - 1 if penalty.strength in path["strength"].to_numpy() else None
+    choice: dict[str, Any] = {}
+    chosen = len(path) - 1 if penalty.strength in path["strength"].to_numpy() else None
     if penalty.strength is None and len(path):
         strengths, folds = path["strength"].to_numpy(), held_out(data, penalty)
         path["cv_deviance"], path["cv_std_error"], count = cross_validate(

@@ -38,10 +38,10 @@ def frailty_blocks(result: Result) -> list[Block | None]:
     summary = result.summary
     if not numbers.exists(summary["frailty_variance"]):
         return []
-    limits = (summary[f"frailty_variance{key}"] for key in ("", "_lower", "_upper"))
+    value, lower, upper = (summary[f"frailty_variance{key}"] for key in ("", "_lower", "_upper"))
     cells = [
         numbers.whole(summary["clusters"]),
-        numbers.interval(*limits, sides=sides_of(result)),
+        numbers.interval(value, lower, upper, sides=sides_of(result)),
         numbers.fixed(summary["frailty_statistic"], 2),
         numbers.p_value(summary["frailty_p_value"]),
     ]
@@ -65,6 +65,8 @@ def frailty_method(result: Result) -> str:
         f"The rows of each {_clusters(result)} share a frailty, a factor on the hazard that is gamma with "
         "mean 1 (Therneau, Grambsch and Pankratz 2003). Errors allow for its variance being estimated."
     )
+    if result.summary["interval"] == "wald":
+        text += " Its own limits are set on the scale of its root, or near zero by the likelihood ratio."
     if "predictions" in result.tables:
         text += " Predictions are for a new cluster, averaged over the frailty."
     return f"{text} Concordance is that of the covariates alone." if "concordance" in result.summary else text

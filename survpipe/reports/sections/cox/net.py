@@ -85,12 +85,10 @@ def net_method(result: Result) -> str:
     )
     if spared := penalty["unpenalised"]:
         text += f", except for {in_words(list(map(term_name, spared)), len(spared))}"
-    if not summary["converged"]:
-        return f"{text}."
-    text += f". Its strength is {numbers.number(summary['strength'])}"
-    if "folds" not in summary:
-        return f"{text}."
-    return f"{text}, {_RULES[penalty['choose']]} in {summary['folds']}-fold cross-validation."
+    if penalty["strength"] is not None:
+        return f"{text}. Its strength is {numbers.observed(penalty['strength'])}."
+    folds = f"{summary['folds']}-fold " if "folds" in summary else ""
+    return f"{text}. Its strength is {_RULES[penalty['choose']]} in {folds}cross-validation."
 
 
 def _name(result: Result, detailed: bool = False) -> str:
