@@ -58,10 +58,11 @@ def _factor(difference: float) -> float:
 
 
 @subroutine
-def _add(total: FloatArray, factor: float, x: FloatArray) -> None:
-    for j in range(len(x)):
-        total[j] += factor * x[j]
-    total[len(x)] += factor
+def _add(totals: FloatMatrix, k: int, factor: float, x: FloatMatrix, row: int) -> None:
+    width = np.uint64(x.shape[1])
+    for j in range(width):
+        totals[np.uint64(k), j] += factor * x[np.uint64(row), j]
+    totals[np.uint64(k), width] += factor
 
 
 @subroutine
@@ -103,13 +104,13 @@ def sum_risk_sets(stratum: Stratum, risks: Written[Risks]) -> None:
     risks.hazard.fill(0.0)
     for i in range(len(stratum.x)):
         first, last = stratum.first[i], stratum.last[i]
-        _add(sums[last], risks.risk[i], stratum.x[i])
+        _add(sums, last, risks.risk[i], stratum.x, i)
         if first > 0:
             absent = _before_entry(stratum, risks, i)
-            _add(sums[first - 1], -absent, stratum.x[i])
+            _add(sums, first - 1, -absent, stratum.x, i)
             risks.hazard[first - 1] += absent
         if stratum.competing[i] and last + 1 < size:
-            _add(departed[last + 1], _carried(stratum, risks, i), stratum.x[i])
+            _add(departed, last + 1, _carried(stratum, risks, i), stratum.x, i)
     for k in range(1, size):
         for j in range(width):
             departed[k, j] += departed[k - 1, j]
@@ -173,16 +174,16 @@ def fill_scores(
     x, sums, departed, size, width = stratum.x, risks.sums, risks.departed, len(emphasis), scores.shape[1]
     behind, ahead = np.empty((size, width + 1)), np.empty((size + 1, width + 1))
     _accumulate(stratum, risks, emphasis, behind, ahead)
+    scores.fill(0.0)
     for i in range(len(x)):
         first, last, each = stratum.first[i], stratum.last[i], 1 / stratum.mass[i]
-        scores[i].fill(0.0)
-        _take_expected(scores[i], x[i], each * risks.risk[i], behind[last])
+        _take_expected(scores, x, i, each * risks.risk[i], behind, last)
         if first > 0:
-            _take_expected(scores[i], x[i], -each * _before_entry(stratum, risks, i), behind[first - 1])
+            _take_expected(scores, x, i, -each * _before_entry(stratum, risks, i), behind, first - 1)
         if stratum.competing[i]:
-            _take_expected(scores[i], x[i], each * _carried(stratum, risks, i), ahead[last + 1])
+            _take_expected(scores, x, i, each * _carried(stratum, risks, i), ahead, last + 1)
         if stratum.event[i]:
-            _take_expected(scores[i], x[i], -emphasis[last] / sums[last, width], sums[last])
+            _take_expected(scores, x, i, -emphasis[last] / sums[last, width], sums, last)
     for k in range(size):
         for j in range(width):
             behind[k, j] = departed[k, width] * ahead[k, j] - departed[k, j] * ahead[k, width]
@@ -190,9 +191,12 @@ def fill_scores(
 
 
 @subroutine
-def _take_expected(score: FloatArray, x: FloatArray, factor: float, sums: FloatArray) -> None:
-    for j in range(len(x)):
-        score[j] -= factor * (x[j] * sums[len(x)] - sums[j])
+def _take_expected(
+    scores: FloatMatrix, x: FloatMatrix, row: int, factor: float, sums: FloatMatrix, k: int
+) -> None:
+    width, own, at = np.uint64(x.shape[1]), np.uint64(row), np.uint64(k)
+    for j in range(width):
+        scores[own, j] -= factor * (x[own, j] * sums[at, width] - sums[at, j])
 
 
 @kernel
