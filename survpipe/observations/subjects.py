@@ -100,6 +100,7 @@ def _in_parallel_strata(method: str, record: Record, data: Observations) -> bool
     advice = "If they are different endpoints, choose one with `include`, or run each with `for_each`."
     if data.entry is None:
         advice += " If they follow each other, give each row's start as `entry`."
+        advice += " If they are a unit's repairs, use `mcf` or `nhpp`."
     if "cluster" in record.uses:
         advice += (
             f" If they are parallel, such as two eyes, set `id: null` and `cluster: {data.roles['id']}`."

@@ -164,7 +164,11 @@ class _Runner:
             readout = read_result(result, self.analysis.sampler.pattern.everyone)
         except (ValueError, TypeError) as error:
             return describe(error)
-        if absent := [term for term in self._required_terms if term not in readout]:
+        # A method that fits each cause or transition lists its terms under those.
+        by_cause = {name for _, name in readout} if self.analysis.record.separates_causes else set()
+        if absent := [
+            term for term in self._required_terms if term not in readout and term[1] not in by_cause
+        ]:
             population, name = absent[0]
             return f"There are no rows for {name} in {population}, which changes what the other terms mean."
         return readout
