@@ -91,7 +91,8 @@ def section(result: Result) -> Section:
             _paper_chart(
                 result, "levels", {"own"}, "each level’s own fit. One shape would make them parallel"
             ),
-            *residual_charts(result),
+            # A unit's last stress depends on when it failed, so residuals against it show a false trend.
+            *residual_charts(result)[: 1 if "exposure" in result.summary else None],
         ],
         methods=_methods(result),
     )
