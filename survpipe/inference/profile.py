@@ -19,7 +19,8 @@ from survpipe.likelihood.solve import Fit
 from survpipe.likelihood.subspace import Subspace
 
 _STIFFNESS = 20.0
-_ROUNDS = 40
+_STIFFEST = 1e4
+_USUAL_ROUNDS, _ROUNDS = 4, 40
 _SOLVER_STEPS = 25
 _FAILURES = 6
 # The last Newton step squares this error in the root.
@@ -155,17 +156,17 @@ class _Search:
         distance, inside, outside = np.minimum(goal, 1 / np.abs(heading).max(axis=1)), 0 * goal, np.inf * goal
         at, pull, limit = np.zeros_like(goal), distance.copy(), np.full(len(goal), np.nan)
         active, failures = active[std_error > 0], np.zeros(len(goal), dtype=np.int64)
-        known, retreat = 0 * goal, 0 * goal
+        known, retreat, grip = 0 * goal, 0 * goal, np.ones(len(goal))
         if branch is not None:
             v, known = self.space.to_free(branch[0])[self.problem], side * (branch[1] - centre) / std_error
             distance = side * (self._derivatives(v, np.arange(len(v)))[0] - centre) / std_error
             at, pull, retreat = distance.copy(), 0 * goal, (distance - known) / _BRANCH_STEPS
             heading, active = 0 * heading, active[(distance > known)[active]]
-        for _ in range(_ROUNDS):
+        for turn in range(_ROUNDS):
             if not active.size:
                 break
             unit = (side * std_error)[active]
-            stiffness = _STIFFNESS / np.maximum(distance / goal, 1.0)[active] ** 2
+            stiffness = _STIFFNESS * grip[active] / np.maximum(distance / goal, 1.0)[active] ** 2
             aim = distance[active] + pull[active] / stiffness
             guess = v[active] + heading[active] * (side * (distance - at))[active, None]
             found, reached, deviance = self._point(active, guess, centre[active], unit, aim, stiffness)
@@ -175,6 +176,9 @@ class _Search:
             done = np.abs(reached_root - goal[active]) < _CLOSE
             limit[active[done]] = (centre[active] + unit * newton)[done]
 
+            # Where the deviance bends downwards, a weak tether slips to one side of the limit or the other.
+            slipped = np.abs(reached - distance[active]) > (outside - inside)[active] / 4
+            grip[active[slipped & (turn >= _USUAL_ROUNDS) & (stiffness < _STIFFEST)]] *= 4
             short = solved & (reached_root < goal[active])
             inside[active] = np.where(short, reached, inside[active])
             outside[active] = np.where(short, outside[active], np.where(solved, reached, distance[active]))

@@ -22,7 +22,8 @@ _SOLVER_STEPS = 40
 _RETURN_STEPS = 12
 # In standard parameters.
 _ON_SURFACE = 1e-8
-_STEP = 1e-5
+_STEP, _WIDE_STEP = 1e-5, 2e-4
+_FEW_PARAMETERS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,17 +129,33 @@ class _Surface:
         return objective
 
     def _on_surface(self, w: FloatArray, rows: IntArray) -> Derivatives:
-        """The surface's curvature is taken at the truth. That slows the last steps, and moves no maximum."""
         normal, plane, axes = self.normal[rows], self.plane[rows], self.axes[rows]
         move = self._return(np.matvec(plane, w), rows)
-        steps = _STEP * np.eye(move.shape[1])[:, None]
-        gradient = (self._gap(move + steps, rows) - self._gap(move - steps, rows)).T / (2 * _STEP)
+        gradient, bend = self._shape(move, rows)
         rise = np.vecdot(gradient, normal)
         tangent = plane - normal[:, :, None] * (np.vecmat(gradient, plane) / rise[:, None])[:, None]
         at = self.refits.own_space.objective(self.truth[rows] + np.matvec(axes, move), self.which[rows])
         at = at.along(axes)
         pull = np.vecdot(at.score, normal) / rise
-        return at._replace(information=at.information + pull[:, None, None] * self.bend[rows]).along(tangent)
+        return at._replace(information=at.information + pull[:, None, None] * bend).along(tangent)
+
+    def _shape(self, move: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The gradient and Hessian of `_gap`.
+
+        With many parameters the Hessian is that at the truth, which slows the steps and moves no maximum.
+        """
+        size = move.shape[1]
+        ahead = _WIDE_STEP * np.eye(size)[:, None]
+        gaps = self._gap(np.concatenate([move + ahead, move - ahead, move[None]]), rows)
+        gradient = (gaps[:size] - gaps[size:-1]).T / (2 * _WIDE_STEP)
+        if size > _FEW_PARAMETERS:
+            return gradient, self.bend[rows]
+        first, second = np.triu_indices(size, 1)
+        bend = np.empty((size, size, len(rows)))
+        bend[np.diag_indices(size)] = gaps[:size] + gaps[size:-1] - 2 * gaps[-1]
+        corner = self._gap(move + ahead[first] + ahead[second], rows)
+        bend[first, second] = bend[second, first] = corner - gaps[first] - gaps[second] + gaps[-1]
+        return gradient, bend.T / _WIDE_STEP**2
 
     def _return(self, move: FloatArray, rows: IntArray) -> FloatArray:
         """Back to the surface along the normal, by Newton's method. NaN where that fails."""

@@ -74,6 +74,8 @@ class Default(NamedTuple):
     """In the report. Of the methods that offer one place, the first in the registry has it."""
     name: str
     options: Options = MappingProxyType({})
+    few_events: bool = False
+    """Whether its Wald limits would be too narrow, so that the same fit follows with calibrated ones."""
 
 
 class Evidence(NamedTuple):

@@ -8,6 +8,8 @@ from survpipe.observations.data import RIGHT, Observations
 
 # More levels are identifiers or centres, and a fit for each would be noise.
 _MOST_FITTED_GROUPS = 20
+# Below this a Weibull fit's 95% Wald limits cover less than about 93%.
+_ENOUGH_EVENTS = 30
 
 
 def label_count(data: Observations, role: str) -> int:
@@ -21,6 +23,12 @@ def is_mixture(data: Observations) -> bool:
 def is_right_censored(data: Observations) -> bool:
     truncated = data.truncated_after is not None and np.isfinite(data.truncated_after).any()
     return not truncated and bool((data.kind <= RIGHT).all())
+
+
+def has_few_events(data: Observations, role: str | None = None, enough: int = _ENOUGH_EVENTS) -> bool:
+    """In the whole, or under some label of `role` that has any."""
+    by_label = data.totals_by(role, data.kind != RIGHT).values() if role and data.has(role) else [data.events]
+    return any(0 < events < enough for events in by_label)
 
 
 def usual_family(data: Observations) -> str:

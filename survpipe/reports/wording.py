@@ -12,6 +12,19 @@ from survpipe.reports.vocabulary import heading_of, label_of, sentence_case, wor
 
 _PARAMETERS = {"location": "location μ", "log_scale": "log scale, log σ", "scale": "scale σ"}
 
+_CENSORING_RULES = {
+    "none": "followed until all had failed",
+    "stated": "censored at the stated times",
+    "common_end": "censored at the common end of observation",
+    "common_end_by_level": "censored at the end of observation of each level",
+    "failure_count": "stopped at the same number of failures",
+    "failure_count_by_level": "stopped as each level was, at its number of failures or its time",
+    "reverse_kaplan_meier": "censored at the observed times, or else by the reverse Kaplan-Meier curve",
+    "one_inspection": "seen once, at the observed times of inspection",
+    "inspections": "seen at the common times of inspection",
+    "regions": "censored to the observed regions",
+}
+
 
 def in_words(items: Sequence[str], limit: int = 6) -> str:
     """'a, b and c'."""
@@ -70,9 +83,25 @@ def interval_method(result: Result, errors: str = "the observed information") ->
     sides = "" if sides_of(result) == "two" else "one-sided "
     if result.options.get("interval") == "profile":
         return f"The {sides}{level_of(result)} limits invert the likelihood ratio."
+    if result.options.get("interval") == "calibrated":
+        return f"The {sides}{level_of(result)} limits invert the likelihood ratio.{_calibration(result)}"
     if result.options.get("interval") == "small-sample":
         return f"The {sides}{level_of(result)} limits are Wald limits, corrected for the degrees of freedom."
     return f"The {sides}{level_of(result)} limits are Wald limits from {errors}."
+
+
+def _calibration(result: Result) -> str:
+    if "censoring_rule" not in result.summary:
+        return ""
+    draws, failed = result.summary["draws"], result.summary["draws_without_fit"]
+    rules = [
+        ", and ".join(_CENSORING_RULES.get(part, part) for part in rule.split("+"))
+        for rule in result.summary["censoring_rule"].split(", ")
+    ]
+    return (
+        f" Its critical values were calibrated on {draws:,} data sets drawn from the fit (Jeng and Meeker "
+        f"2000), of which {f'{failed:,}' if failed else 'none'} had no fit. They were {'; or '.join(rules)}."
+    )
 
 
 def group_header(result: Result) -> str:

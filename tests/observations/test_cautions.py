@@ -167,9 +167,10 @@ def test_few_events_are_counted_by_group_population_and_coefficient():
 @pytest.mark.parametrize(("family", "known"), [("weibull", "shape"), ("lognormal", "scale")])
 def test_the_advice_for_few_events_can_be_followed(family, known):
     advice = message(run("parametric", FEW, family=family), "few_events")
-    assert f"`{known}`" in advice and "`interval: profile`" in advice
-    assert run("parametric", FEW, family=family, interval="profile", **{known: 1}).summary["converged"]
-    assert "profile" not in message(run("parametric", FEW, family=family, cluster="volts"), "few_events")
+    assert f"`{known}`" in advice and "`interval: calibrated`" in advice
+    followed = run("parametric", FEW, family=family, interval="calibrated", draws=99, **{known: 1})
+    assert followed.tables["quantiles"]["lower"].notna().all()
+    assert "interval" not in message(run("parametric", FEW, family=family, cluster="volts"), "few_events")
 
 
 EARLY = pd.DataFrame(

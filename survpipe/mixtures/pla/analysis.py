@@ -34,9 +34,11 @@ from survpipe.observations.cautions.few_events import behind_populations
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Batched, Cost, Default
 from survpipe.observations.replicates import BatchedFit, Pattern
-from survpipe.observations.traits import is_mixture, usual_family
+from survpipe.observations.traits import has_few_events, is_mixture, usual_family
 from survpipe.resampling.notes import idle_draws, note_calibration
 
+# Of each population. The unlabelled rows make a mixture need more than a single law does.
+_ENOUGH_EVENTS = 50
 _COST = Cost(5e-3, 3e-6)
 
 
@@ -53,6 +55,14 @@ def _batched(
     )
 
 
+def _by_default(data: Observations) -> Default | None:
+    if not is_mixture(data):
+        return None
+    return Default(
+        4, "pla", {"family": usual_family(data)}, has_few_events(data, "population", _ENOUGH_EVENTS)
+    )
+
+
 @analysis(
     needs=NEEDS,
     joins_rows=True,
@@ -66,7 +76,7 @@ def _batched(
     lean={"details": False},
     batched=Batched(_batched, ignores=("details",), cost=_COST),
     cost=_COST,
-    by_default=lambda data: Default(4, "pla", {"family": usual_family(data)}) if is_mixture(data) else None,
+    by_default=_by_default,
     section="mixtures.fits:pla_section",
 )
 def pla(

@@ -36,7 +36,7 @@ from survpipe.nonparametric.tables import Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Batched, Default
-from survpipe.observations.traits import is_mixture, pooled_if_many, usual_family
+from survpipe.observations.traits import has_few_events, is_mixture, pooled_if_many, usual_family
 from survpipe.resampling.notes import idle_draws, note_calibration
 
 # Profile curves take hundreds of passes over the rows, and for more rows than this they are parabolas.
@@ -80,8 +80,10 @@ _Details = Annotated[
 
 
 def _by_default(data: Observations) -> Default | None:
-    family = usual_family(data)
-    return None if is_mixture(data) else Default(6, family, {"family": family, **pooled_if_many(data)})
+    if is_mixture(data):
+        return None
+    family, pooled = usual_family(data), pooled_if_many(data)
+    return Default(6, family, {"family": family, **pooled}, has_few_events(data, None if pooled else "group"))
 
 
 @analysis(

@@ -37,7 +37,7 @@ from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Batched, Default
-from survpipe.observations.traits import group_formula, is_right_censored, usual_family
+from survpipe.observations.traits import group_formula, has_few_events, is_right_censored, usual_family
 from survpipe.resampling.notes import idle_draws
 
 AftFamily = Annotated[
@@ -60,7 +60,9 @@ ScaleFormula = Annotated[
 def _by_default(data: Observations) -> Default | None:
     if is_right_censored(data) or (formula := group_formula(data)) is None:
         return None
-    return Default(4, "group_effect", {"family": usual_family(data), "formula": formula})
+    return Default(
+        4, "group_effect", {"family": usual_family(data), "formula": formula}, has_few_events(data, "group")
+    )
 
 
 @analysis(

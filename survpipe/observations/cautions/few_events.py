@@ -11,14 +11,15 @@ _FEWEST = 5
 _FEWEST_PER_COEFFICIENT = 3
 
 
-def few_events(evidence: Iterable[Evidence]) -> Iterator[ResultWarning]:
+def few_events(evidence: Iterable[Evidence], calibrated: bool = False) -> Iterator[ResultWarning]:
     """With no events at all there is no estimate, and a warning of its own."""
+    missed = "p-values" if calibrated else "limits and p-values"
     for events, advice, coefficients, about, where in evidence:
         if 0 < events < max(_FEWEST, _FEWEST_PER_COEFFICIENT * coefficients):
             shared = f" for {coefficients:,} coefficients" if coefficients > 1 else ""
             message = (
                 f"There {'is' if events == 1 else 'are'} only {counted(events, 'event')}{where}{shared}. "
-                "With so few, estimates can be far off, and limits and p-values miss their stated level. "
+                f"With so few, estimates can be far off, and {missed} miss their stated level. "
                 f"{advice}"
             )
             yield ResultWarning("few_events", message, about)
@@ -44,9 +45,14 @@ def behind_populations(data: Observations, result: Result) -> Iterator[Evidence]
 
 
 def profile_step(result: Result) -> list[str]:
-    """Profile limits fare better than Wald's, but they cannot be robust."""
-    robust = {result.summary.get("errors"), result.summary.get("variance")} & {"robust", "cluster"}
-    return ["set `interval: profile`"] if result.options.get("interval") == "wald" and not robust else []
+    """Calibrated limits fare better than profile limits, and those than Wald's. Neither can be robust."""
+    interval = result.options.get("interval")
+    if {result.summary.get("errors"), result.summary.get("variance")} & {"robust", "cluster"}:
+        return []
+    # Only a method that calibrates has `draws` without the bootstrap.
+    if interval in ("wald", "profile") and "draws" in result.options:
+        return ["set `interval: calibrated`"]
+    return ["set `interval: profile`"] if interval == "wald" else []
 
 
 def advice_to(*steps: str) -> str:

@@ -23,12 +23,13 @@ def review(
 ) -> list[ResultWarning]:
     """`data` are the `given` rows as the method saw them, `usual` its defaults, and `own` its own options."""
     warned_of_repeats = any(warning.code == "repeated_subjects" for warning in result.warnings)
+    calibrated = result.options.get("interval") == "calibrated"
     return [
         *ignored_options(result.method, record, data, result.options, usual, own),
         *outcome_in_roles(record, data),
         *([] if warned_of_repeats else repeated_subjects(record, data, result.options)),
         *([] if record.separates_causes else competing_events(given, result)),
         *recurrent_events(data, result),
-        *(few_events(record.evidence(data, result)) if record.evidence else []),
+        *(few_events(record.evidence(data, result), calibrated) if record.evidence else []),
         *(far_times(data, result) if record.extrapolates else []),
     ]

@@ -58,13 +58,16 @@ def left_off(
     return f" Only the first {most} of the {total:,} {noun} are drawn." if total > most else ""
 
 
-def band_caption(result: Result, curves: int) -> str:
-    """Curves have Wald limits even where the tables have profile limits."""
+def band_caption(result: Result, curves: int, survival: bool = True) -> str:
+    """Curves have Wald limits even where the tables have profile limits. Only `survival` is calibrated."""
     if result.summary.get("errors") == "none":
         return ""
-    kind = "Wald" if result.options.get("interval") == "profile" else "confidence"
+    interval = result.options.get("interval")
+    kind = "Wald limits" if interval in ("profile", "calibrated") else "confidence limits"
+    if interval == "calibrated" and survival:
+        kind = "calibrated limits whose critical value is interpolated"
     sides = "" if sides_of(result) == "two" else "one-sided "
-    return f", with pointwise {sides}{level_of(result)} {kind} limits" if curves <= MOST_BANDS else ""
+    return f", with pointwise {sides}{level_of(result)} {kind}" if curves <= MOST_BANDS else ""
 
 
 def sound_rows(result: Result, frame: pd.DataFrame | None, limit: int = 2000) -> list[Row]:

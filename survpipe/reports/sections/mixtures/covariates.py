@@ -148,7 +148,8 @@ def _trends(result: Result, measure: str) -> dict[str, pd.DataFrame]:
 def _trend_caption(result: Result, what: str) -> str:
     several = result.tables["effects"]["variable"].nunique() > 1
     others = " The other covariates are at their mean or commonest value." if several else ""
-    return f"{what} against each covariate{band_caption(result, len(result.summary['families']))}.{others}"
+    bands = band_caption(result, len(result.summary["families"]), survival=False)
+    return f"{what} against each covariate{bands}.{others}"
 
 
 def _medians(result: Result) -> Chart | None:

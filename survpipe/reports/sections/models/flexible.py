@@ -81,5 +81,6 @@ def _restricted_mean(result: Result) -> Table | None:
 def _hazard(result: Result) -> Chart | None:
     table = result.tables["hazard"]
     curves = profile_curves(result, table, "hazard")
-    caption = f"Predicted hazard{band_caption(result, len(curves))}.{left_off(table, 'profile', 'curves')}"
+    caption = f"Predicted hazard{band_caption(result, len(curves), survival=False)}."
+    caption += left_off(table, "profile", "curves")
     return curve_chart("hazard", caption, curves, result, rate_label("Hazard", result.unit), "positive")

@@ -198,7 +198,7 @@ def _life_stress_charts(result: Result) -> list[Chart]:
         caption = (
             f"Life against {label_of(stress['stress'])}, on axes that make the {_LAWS[stress['law']]} law "
             f"straight. Lines are dashed where they are extrapolated, and the band holds the "
-            f"{level_of(result)} limits of the lowest."
+            f"{level_of(result)} Wald limits of the lowest."
         )
         caption += "" if seen is None else " Hollow points are censored."
         caption += left_off(rows, "probability", "quantiles")
@@ -261,7 +261,7 @@ def _paper_chart(result: Result, name: str, fits: set[str], lines_are: str) -> C
     draw = partial(draw_paper, paper=paper, points=points, lines=curves, x_label=time_label(result.unit))
     caption = f"Failures on {paper.name} paper, with {lines_are}."
     if len(use):
-        caption += f" Dashed lines are the {level_of(result)} limits in use."
+        caption += f" Dashed lines are the {level_of(result)} Wald limits in use."
     return Chart(name, caption + left_off(result.tables["levels"], "level", "levels"), {"": draw})
 
 
