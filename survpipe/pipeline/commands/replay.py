@@ -20,7 +20,7 @@ def replay_replicate(config: Path, name: str, label: str | None, replicate: int,
     studies = settings.studies
     if name not in studies:
         raise InputError(f"{config} has no study {name!r}. {did_you_mean(name, studies)}")
-    data, results = replay(_choose(scenarios(studies[name]), label), replicate, config.parent)
+    data, results = replay(_choose(scenarios(studies[name]), label), replicate)
     click.echo(repr(data))
     for analysis, result in results.items():
         click.echo(f"\n== {analysis} ==\n{result}")

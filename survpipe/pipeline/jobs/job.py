@@ -30,8 +30,6 @@ class Job:
     """The stored files that it reads, by their names in the rule."""
     killed: str | None = None
     """How the process that tried this job ended, if all that is left to do is to store that."""
-    folder: Path = Path()
-    """The config's."""
     receipt: Receipt = field(default_factory=Receipt)
     output: Path = field(init=False)
     """Where to write the rule's first output. Other files go beside it."""

@@ -17,9 +17,7 @@ from survpipe.studies.trials.size_search import add_sizes
 
 def simulate(job: Job) -> None:
     scenario, start = Scenario.model_validate(job.settings["scenario"]), job.settings["start"]
-    estimates = run_batch(
-        scenario, start, job.settings["stop"] if _is_needed(job, scenario) else start, job.folder
-    )
+    estimates = run_batch(scenario, start, job.settings["stop"] if _is_needed(job, scenario) else start)
     write_parquet(
         job.output, estimates.replace_schema_metadata({"survpipe": encode({"versions": versions()})})
     )
@@ -41,7 +39,7 @@ def summarise(job: Job) -> None:
     settings = job.settings["study"]
     if wish := settings.get("find_size"):
         try:
-            add_sizes(result, scenarios, FindSize.model_validate(wish), job.folder)
+            add_sizes(result, scenarios, FindSize.model_validate(wish))
         except InputError as error:
             job.fail(study, error)
     job.warn(study, result.warnings)

@@ -48,7 +48,7 @@ def _answer(request: dict[str, Any]) -> str | None:
             os.dup2(log.fileno(), 2)
         allow_imports_from(Path(request["folder"]))
         inputs = {name: list(map(Path, files)) for name, files in request["inputs"].items()}
-        job = Job(layout, Task(**request["task"]), inputs, request.get("killed"), Path(request["folder"]))
+        job = Job(layout, Task(**request["task"]), inputs, request.get("killed"))
         job.do(resolve_name(request["function"]))
     except (Exception, SystemExit) as error:
         if is_disk_full(error):

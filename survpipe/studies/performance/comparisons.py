@@ -21,9 +21,7 @@ Case = tuple[str, Term]
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def scores(
-    cell: Cell, numbers: Sequence[FloatArray], failed: BoolArray, p_bound: FloatArray | None
-) -> FloatArray:
+def scores(cell: Cell, numbers: Sequence[FloatArray], failed: BoolArray, p_bound: FloatArray) -> FloatArray:
     """A row for each of MEASURES, whose mean it is. NaN where a fit does not count."""
     estimate, _, lower, upper, p_value = numbers
     counts = (
@@ -32,7 +30,7 @@ def scores(
         & np.isfinite(cell.truth)
     )
     error = np.where(failed, np.nan, estimate - cell.truth)
-    rejected = p_value < (1 - cell.level if p_bound is None else p_bound)
+    rejected = p_value < p_bound
     return np.array(
         [
             error,

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -34,13 +33,10 @@ _CHUNK_VALUES = 50_000
 _PILOT_REPLICATES = 20
 
 
-def run_batch(scenario: Scenario, start: int, stop: int, folder: Path = Path()) -> pa.Table:
-    """The estimates of the replicates from `start` up to `stop`, in order of replicate and analysis.
-
-    Outside programs run in `folder`.
-    """
+def run_batch(scenario: Scenario, start: int, stop: int) -> pa.Table:
+    """The estimates of the replicates from `start` up to `stop`, in order of replicate and analysis."""
     sampler = sampler_for(scenario.design)
-    runners = [_Runner(scenario, analysis, range(start, stop), folder) for analysis in prepare(scenario)]
+    runners = [_Runner(scenario, analysis, range(start, stop)) for analysis in prepare(scenario)]
     tables = []
     for first, chunk, wanted in _chunks(sampler, scenario.seed, start, stop):
         share = chunk.censored_share(wanted)
@@ -54,15 +50,13 @@ def run_batch(scenario: Scenario, start: int, stop: int, folder: Path = Path()) 
     return pa.concat_tables(tables or [SCHEMA.empty_table()])
 
 
-def replay(
-    scenario: Scenario, replicate: int, folder: Path = Path()
-) -> tuple[Observations, dict[str, Result | str]]:
+def replay(scenario: Scenario, replicate: int) -> tuple[Observations, dict[str, Result | str]]:
     """One replicate's data, and each analysis's full result or the reason why it has none."""
     if not 0 <= replicate < MAX_REPLICATES:
         raise InputError(f"Replicates are numbered from 0 to {MAX_REPLICATES - 1:,}, not {replicate}.")
     first, chunk, _ = next(_chunks(sampler_for(scenario.design), scenario.seed, replicate, replicate + 1))
     results = {
-        each.name: _Runner(scenario, each, range(replicate, replicate + 1), folder).result(
+        each.name: _Runner(scenario, each, range(replicate, replicate + 1)).result(
             chunk, first, replicate - first
         )
         for each in prepare(scenario)
@@ -86,8 +80,8 @@ def _chunk_size(sampler: Sampler) -> int:
 
 
 class _Runner:
-    def __init__(self, scenario: Scenario, analysis: Analysis, batch: range, folder: Path) -> None:
-        self.seed, self.analysis, self._batch, self._folder = scenario.seed, analysis, batch, folder
+    def __init__(self, scenario: Scenario, analysis: Analysis, batch: range) -> None:
+        self.seed, self.analysis, self._batch = scenario.seed, analysis, batch
         self._answers: dict[tuple[range, Cutoff | None], Answers] = {}
 
     def run(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
@@ -153,7 +147,7 @@ class _Runner:
                 yield from ((first + i, known.observations(i)) for i in wanted.tolist() if not known.fault(i))
 
         if (span, cutoff) not in self._answers:
-            self._answers[span, cutoff] = program.run(replicates(), self.seed, self._folder)
+            self._answers[span, cutoff] = program.run(replicates(), self.seed)
         return self._answers[span, cutoff][replicate]
 
     def _readout(self, chunk: Draws, first: int, position: int) -> Readout | str:

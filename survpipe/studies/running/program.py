@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
+from survpipe.core.config_folder import config_folder
 from survpipe.core.errors import InputError, did_you_mean, listing
 from survpipe.core.estimates import NUMBERS
 from survpipe.observations.data import Observations
@@ -23,6 +25,7 @@ from survpipe.studies.running.one_sided import ALTERNATIVES
 
 _TEXT = ("term", "population", "error")
 _COLUMNS = ("replicate", *_TEXT, *NUMBERS)
+_OUTCOME_ROLES = ("time", "status", "lower", "upper", "end_date")
 _SHOWN_LINES = 5
 
 Answers = dict[int, pd.DataFrame | str]
@@ -51,14 +54,22 @@ class Program:
             raise InputError(f"{self.place}.level: should be between 0 and 1.")
         if options.get("alternative", ALTERNATIVES[0]) not in ALTERNATIVES:
             raise InputError(f"{self.place}.alternative: should be 'two-sided', 'less' or 'greater'.")
-        # A generator's `time` and `status` are the user's own, and take the place of ours.
-        ours = {"replicate", "seed", *(("time", "status") if self.sampler.design.covariates else ())}
-        for name in ours & self.sampler.pattern.probe.source_columns.keys():
+        ours = {"replicate", "seed", *(() if self.sampler.design.generator else ("time", "status"))}
+        for name in ours.intersection(self._sources):
             raise InputError(
                 f"{self.place}: the program's file has a column {name!r} of its own. Rename yours."
             )
 
-    def run(self, replicates: Iterable[tuple[int, Observations]], seed: int, folder: Path) -> Answers:
+    @cached_property
+    def _sources(self) -> list[str]:
+        """A generator's outcome columns take the place of ours. A dataset's still hold its real lifetimes."""
+        probe = self.sampler.pattern.probe
+        stale = {
+            name for role in _OUTCOME_ROLES if self.sampler.design.like for name in probe.columns_of(role)
+        }
+        return [name for name in probe.source_columns if name not in stale]
+
+    def run(self, replicates: Iterable[tuple[int, Observations]], seed: int) -> Answers:
         """A crash stops the study. Counted as failed fits, it would depend on the size of the batch."""
         with tempfile.TemporaryDirectory(prefix="survpipe-") as scratch:
             given, wanted = Path(scratch, "replicates.csv"), Path(scratch, "estimates.csv")
@@ -68,7 +79,7 @@ class Program:
             try:
                 done = subprocess.run(
                     [*self.settings.program, given, wanted],
-                    cwd=folder,
+                    cwd=config_folder(),
                     stdin=subprocess.DEVNULL,
                     stderr=subprocess.PIPE,
                     text=True,
@@ -108,10 +119,10 @@ class Program:
             columns = {"time": data.lower, "status": data.exact.astype(int)}
         columns |= {
             role: data.frame[role]
-            for role in ("lower", "upper", "entry", "cause", "region")
+            for role in ("lower", "upper", "entry", "cause", "region", "count")
             if data.has(role) or role in ("lower", "upper")
         }
-        return columns | {name: data.source_column(name) for name in pattern.probe.source_columns}
+        return columns | {name: data.source_column(name) for name in self._sources}
 
     def _read(self, path: Path) -> pd.DataFrame:
         types = {

@@ -6,7 +6,6 @@ through three full runs gives the size and its Monte Carlo error. A last run mea
 
 from collections.abc import Sequence
 from math import ceil
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -43,12 +42,12 @@ def check_search(scenario: Scenario, wish: FindSize) -> None:
         raise InputError("find_size.vary: `events` needs a `censoring.cutoff` that counts events.")
 
 
-def add_sizes(result: Result, scenarios: Sequence[Scenario], wish: FindSize, folder: Path = Path()) -> None:
+def add_sizes(result: Result, scenarios: Sequence[Scenario], wish: FindSize) -> None:
     """Add the table `sizes` to a study's result. Scenarios that differ only in size share a search."""
     searches: dict[str, dict[str, Any] | str] = {}
     rows = []
     for scenario, replicates in zip(scenarios, result.tables["scenarios"]["replicates"], strict=True):
-        search = _Search(scenario, wish, replicates, folder)
+        search = _Search(scenario, wish, replicates)
         if (question := search.question) not in searches:
             searches[question] = search.run()
             if isinstance(reason := searches[question], str):
@@ -62,11 +61,11 @@ def add_sizes(result: Result, scenarios: Sequence[Scenario], wish: FindSize, fol
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, wish: FindSize, replicates: int, folder: Path) -> None:
+    def __init__(self, scenario: Scenario, wish: FindSize, replicates: int) -> None:
         self.analysis = wish.analysis or next(iter(scenario.analyses))
         only = {self.analysis: scenario.analyses[self.analysis]}
         self._scenario = scenario.model_copy(update={"analyses": only, "label": "search", "levels": {}})
-        self._wish, self._replicates, self._folder = wish, replicates, folder
+        self._wish, self._replicates = wish, replicates
         subjects, cutoff = sampler_for(scenario.design).size, scenario.design.censoring.cutoff
         self._start = cutoff.events if wish.vary == "events" and cutoff and cutoff.events else subjects
         self._most = subjects if wish.vary == "events" else min(_FURTHEST * subjects, MAX_SIZE // 2)
@@ -147,8 +146,7 @@ class _Search:
         scenario = self._resized(size)
         try:
             batches = (
-                run_batch(scenario, i, min(i + _BATCH, replicates), self._folder)
-                for i in range(0, replicates, _BATCH)
+                run_batch(scenario, i, min(i + _BATCH, replicates)) for i in range(0, replicates, _BATCH)
             )
             rows = summarise([scenario], batches).tables["performance"]
         except InputError as error:

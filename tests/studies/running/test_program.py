@@ -6,11 +6,12 @@ import pytest
 
 from survpipe import InputError
 from survpipe.pipeline.config.settings import check_values
+from survpipe.studies.design.scenarios import scenarios
 from survpipe.studies.running.batch import replay, run_batch
 from survpipe.studies.running.readout import as_result
 from tests.project import WEIBULL_STUDY
 from tests.studies.support import NORMAL, in_batches, scenario
-from tests.support import assert_close
+from tests.support import TESTS, assert_close
 
 SCRIPT = str(Path(__file__).with_name("rate_program.py"))
 
@@ -72,6 +73,20 @@ def test_refusals(analysis, settings, message, tmp_path):
         check_values(
             {"studies": {"s": WEIBULL_STUDY | settings | {"analyses": {"a": analysis}}}}, tmp_path, True
         )
+
+
+def test_a_program_gets_the_drawn_times_of_a_study_like_a_fit_and_not_the_datasets(tmp_path):
+    rows = {"file": str(TESTS / "data/veteran.csv"), "columns": {"time": "time", "status": "status"}}
+    rows["analyses"] = {"law": {"method": "parametric", "family": "weibull"}}
+    own = {
+        "like": "rows/law",
+        "seed": 1,
+        "replicates": 1,
+        "analyses": {"fit": {"command": [sys.executable, SCRIPT, "well"]}},
+    }
+    config = check_values({"datasets": {"rows": rows}, "studies": {"own": own}}, tmp_path, True)
+    data, results = replay(*scenarios(config.studies["own"]), 0)
+    assert_close(results["fit"].estimates()["estimate"][0], data.events / data.lower.sum())
 
 
 def test_a_function_still_receives_a_key_named_command():

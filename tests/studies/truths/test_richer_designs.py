@@ -59,6 +59,7 @@ def truth(analysis, settings, term, population="all"):
         ),
         (COX | {"cluster": "cluster", "frailty": "gamma"}, CLUSTERS, 2),
         (COX | {"frailty": "gamma"}, FRAIL | {"frailty": {"variance": 0.5}}, 2),
+        ({"method": "fine_gray", "formula": "z", "cause": "wear"}, FINE_GRAY, 1),
         (COX, FRAIL, 1),
         (COX | {"strata": "episode"}, RECURRENT, 1),
         ({"method": "parametric_ph", "formula": "z"}, RECURRENT, 3),
@@ -94,6 +95,7 @@ def test_survival_under_a_gamma_frailty_is_its_laplace_transform():
     ("analysis", "settings", "term"),
     [
         (COX, CAUSES, "z"),
+        ({"method": "fine_gray", "formula": "z", "cause": "wear"}, CAUSES, "z"),
         (COX | {"cause": "wear"}, FINE_GRAY, "z"),
         ({"method": "nelson_aalen", "cause": "wear"}, CAUSES, "cumulative_hazard_5"),
         ({"method": "parametric", "family": "weibull"}, MODES, "shape"),
