@@ -9,7 +9,6 @@ from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
 from survpipe.core.state import store_by_fields
 from survpipe.families.base import Family, Term
-from survpipe.families.location_scale import LocationScale
 from survpipe.families.start import Points, Start
 
 UncuredName = Literal["weibull", "exponential", "lognormal", "loglogistic", "gamma", "generalized_gamma"]
@@ -33,9 +32,7 @@ class Cured(Family):
     def start(self, points: Points) -> Start:
         """As if all who were not seen to fail were cured."""
         failed, total = points.failed.sum(axis=1), points.weight.sum(axis=1)
-        failures = points._replace(weight=points.failed)
-        on_log_time = isinstance(self.uncured, LocationScale) and self.uncured.log_time
-        theta, unit = self.uncured.start(failures.logged() if on_log_time else failures)
+        theta, unit = self.uncured.start(points._replace(weight=points.failed))
         return Start([*theta, np.log((total - failed + 0.5) / (failed + 0.5))], [*unit, 1.0])
 
     def log_density(self, t: FloatArray, theta: FloatArray) -> FloatArray:

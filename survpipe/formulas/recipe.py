@@ -91,7 +91,7 @@ class Recipe:
 
     def _complete_rows(self, frame: pd.DataFrame) -> Rows:
         missing = np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *self._missing(frame).values()])
-        complete = frame[self.variables][~missing]
+        complete = frame[self.variables][~missing] if missing.any() else frame
         columns = {name: self._read(complete[name]) for name in self.variables}
         return Rows(columns, np.flatnonzero(~missing) + 1)
 

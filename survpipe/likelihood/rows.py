@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from survpipe.core.arrays import BoolArray, FloatArray
 from survpipe.core.numerics import quietly
 from survpipe.families import Family, LocationScale
 from survpipe.families.cured import Cured
 from survpipe.families.spline import Spline
+from survpipe.likelihood.cure_kernel import add_cured_rows
 from survpipe.likelihood.differences import differentiate, stencil, unpack
 from survpipe.likelihood.location_scale_kernel import LAWS, fill_rows
 from survpipe.likelihood.sample import Sample
@@ -67,11 +67,13 @@ def row_parts(
         fill_spline_rows(LAWS.index(family.law.name), family.starts, family.pieces, *arrays, out)
         return out
     if isinstance(family, Cured):
-        kept = np.broadcast_to(weight != 0, shape).astype(np.float64)
-        parts = _with_cure(family, Sample(sample.lower, sample.upper, kept), centre, shift, others)
-        if sample.truncated:
-            parts -= _with_cure(family, Sample(entry, after, kept), centre, shift, others)
-        return parts if sample.weight is None else parts * weight
+        out = np.zeros(((family.size + 1) * (family.size + 2) // 2, *shape))
+        spans = [(sample.lower, sample.upper, weight), (entry, after, -weight)]
+        for lower, upper, signed in spans if sample.truncated else spans[:1]:
+            kept = Sample(lower, upper, np.broadcast_to(weight != 0, shape).astype(np.float64))
+            own = row_parts(family.uncured, kept, centre, shift, others[..., :-1])
+            add_cured_rows(family.uncured.size, *map(_plain, (own, upper, others[..., -1], signed)), out)
+        return out
     theta = np.empty((*shape, family.size))
     theta[..., 0], theta[..., 1:] = centre + shift, others
     weight = np.broadcast_to(weight, shape)
@@ -112,28 +114,6 @@ def _by_differences(
             steps = _STEP * family.resolution(a, b, at)
             parts[:, rows] = differentiate(loglik(a, b, at + stencil(size)[:, None] * steps), steps.T)
     return parts.reshape(len(parts), *kept.shape)
-
-
-def _with_cure(
-    family: Cured, sample: Sample, centre: FloatArray, shift: FloatArray, others: FloatArray
-) -> FloatArray:
-    """An interval that has no end also holds the cured. There is no truncation, and weights are 0 or 1."""
-    size, logit = family.uncured.size, others[..., -1]
-    own = row_parts(family.uncured, sample.prepared(family.uncured), centre, shift, others[..., :-1])
-    log_odds = np.where(sample.upper == np.inf, logit - own[0], -np.inf)
-    # The chances that the row is cured, and that it is not, given what was seen of it.
-    cured, uncured, share = special.expit(log_odds), special.expit(-log_odds), special.expit(logit)
-    doubt, loglik = (
-        cured * uncured,
-        np.where(log_odds > 0, logit, own[0]) - np.log(np.maximum(cured, uncured)),
-    )
-    own[1:] = np.where(uncured > 0, own[1:], 0.0)
-    score, bends = own[1 : size + 1], iter(own[size + 1 :])
-    parts = [loglik + special.log_expit(-logit), *(uncured * score), cured - share]
-    for j in range(size):
-        parts += [uncured * next(bends) + doubt * score[j] * score[k] for k in range(j, size)]
-        parts.append(-doubt * score[j])
-    return np.array([*parts, doubt - share * special.expit(-logit)])
 
 
 def _with_unions(

@@ -10,6 +10,7 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.core.state import stored_as
 from survpipe.families import Family, LocationScale
+from survpipe.families.cured import Cured
 from survpipe.observations.data import REGION, Observations
 
 _PER_ROW = ("lower", "upper", "weight", "entry", "truncated_after", "region")
@@ -64,6 +65,8 @@ class Sample:
 
     def prepared(self, family: Family) -> "Sample":
         """Two-dimensional, cut to the truncation window, and on the scale on which `family` works."""
+        if isinstance(family, Cured):
+            return self.prepared(family.uncured)
 
         def convert(times: Any) -> Any:
             if times is None:

@@ -10,6 +10,8 @@ from benchmarking.work import Work
 
 _ROWS = 20_000
 _PEERS = ("SurPyval", "R", "lifelines")
+# lifelines places its knots differently, which moves the coefficients by less than this.
+_OWN_KNOTS = 3e-3
 
 
 def with_cured(rows: int) -> pd.DataFrame:
@@ -25,7 +27,12 @@ def with_cured(rows: int) -> pd.DataFrame:
 
 WORKS = {
     "spline": Work(
-        "Spline with 2 inner knots, 20,000 × 5", "flexible.spline", partial(lifetimes, _ROWS, 5), _PEERS, 6
+        "Spline with 2 inner knots, 20,000 × 5",
+        "flexible.spline",
+        partial(lifetimes, _ROWS, 5),
+        _PEERS,
+        6,
+        agreement=_OWN_KNOTS,
     ),
     "cure": Work(
         "Weibull cure, 20,000 × 5 in both parts", "flexible.cure", partial(with_cured, _ROWS), _PEERS, 6

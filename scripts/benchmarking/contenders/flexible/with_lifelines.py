@@ -11,10 +11,11 @@ from lifelines.fitters import ParametricRegressionFitter
 class _Cure(ParametricRegressionFitter):
     """Its own cure fitter takes no covariates, so its manual has users state the model."""
 
-    _fitted_parameter_names = ("life_", "cured_", "shape_")
+    # In any order but the alphabet's, its standard errors go to the wrong names.
+    _fitted_parameter_names = ("cured_", "life_", "shape_")
 
     def _cumulative_hazard(self, params: Any, times: Any, columns: Any) -> Any:
-        life, cured, shape = (np.dot(columns[name], params[name]) for name in self._fitted_parameter_names)
+        cured, life, shape = (np.dot(columns[name], params[name]) for name in self._fitted_parameter_names)
         alive = np.exp(-np.exp(np.exp(shape) * (np.log(times) - life)))
         return -np.log(expit(cured) + expit(-cured) * alive)
 
@@ -30,14 +31,15 @@ def _slopes(fit: Any, frame: pd.DataFrame, parts: list[str]) -> Answer:
 
 
 def spline(frame: pd.DataFrame) -> Answer:
-    knots = np.quantile(frame["time"][frame["status"] == 1].to_numpy(), np.linspace(0, 1, 4))
-    fit = lifelines.CoxPHFitter(baseline_estimation_method="spline", knots=knots).fit(frame, "time", "status")
+    """As many knots, but at its own places: given the others' knots, its fit fails."""
+    fit = lifelines.CoxPHFitter(baseline_estimation_method="spline", n_baseline_knots=3)
+    fit.fit(frame, "time", "status")
     return _slopes(fit, frame, ["beta_"])
 
 
 def cure(frame: pd.DataFrame) -> Answer:
     formula = " + ".join(covariates(frame))
     fit = _Cure().fit(
-        frame, "time", "status", regressors={"life_": formula, "cured_": formula, "shape_": "1"}
+        frame, "time", "status", regressors={"cured_": formula, "life_": formula, "shape_": "1"}
     )
     return _slopes(fit, frame, ["life_", "cured_"])
