@@ -14,7 +14,7 @@ from survpipe.inference.laws import Laws
 from survpipe.inference.quantities import as_matrix
 from survpipe.inference.tables import coefficient_table
 from survpipe.inference.wald import Estimates
-from survpipe.models.regression.curves import by_profile, profile_laws
+from survpipe.models.regression.curves import by_profile
 from survpipe.models.regression.fit import Regression
 
 
@@ -32,7 +32,7 @@ CURED, DEFECTIVE = Words("cured", "uncured", 1), Words("defective", "defective",
 
 def worded_tables(model: Regression, words: Words, probabilities: Sequence[float]) -> dict[str, pd.DataFrame]:
     assert isinstance(model.family, Cured) and model.second is not None
-    theta, shares = profile_laws(model).theta, np.array(probabilities, dtype=np.float64)
+    theta, shares = model.profile_laws.theta, np.array(probabilities, dtype=np.float64)
     # A linear combination, unlike a function, is not spoilt by a term that has run off and is not in it.
     logits = model.inference.estimates(
         words.sign * as_matrix(lambda at: theta(at)[..., -1], len(model.point))

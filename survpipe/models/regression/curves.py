@@ -1,15 +1,13 @@
 """The tables by which a flexible model is judged and carried beyond the data."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
-from survpipe.fits.rows import describe_rows
-from survpipe.formulas.recipe import as_frame
-from survpipe.inference.laws import Laws
 from survpipe.models.parametric.extrapolation import covariance_columns
 from survpipe.models.parametric.figures import plotting_positions, time_span
 from survpipe.models.regression.fit import Regression
@@ -29,13 +27,9 @@ def curve_grid(model: Regression, horizon: float | None) -> FloatArray:
     )
 
 
-def profile_laws(model: Regression) -> Laws:
-    return Laws(model.inference, model.family, model.at(as_frame(model.profiles)))
-
-
 def by_profile(model: Regression, columns: Mapping[str, FloatArray], **points: FloatArray) -> pd.DataFrame:
     """`columns` have a value for each profile, or for each at every one of some `points`."""
-    labels = describe_rows(as_frame(model.profiles))
+    labels = model.profile_labels
     rows = np.arange(len(labels)).repeat(max(map(len, points.values()), default=1))
     keys = {"row": rows + 1, "profile": pd.array(labels, dtype="str")[rows]}
     return pd.DataFrame(
@@ -46,10 +40,10 @@ def by_profile(model: Regression, columns: Mapping[str, FloatArray], **points: F
 def curve_tables(model: Regression, horizon: float | None, compared: bool) -> dict[str, pd.DataFrame]:
     """The hazard, what a `horizon` asks for, and if `compared` the fit beside the nonparametric estimate."""
     times = curve_grid(model, horizon)[1:]
-    hazard = profile_laws(model.with_wald()).hazard(times)
+    hazard = replace(model.profile_laws, inference=model.inference.with_wald()).hazard(times)
     tables = {"hazard": by_profile(model, hazard.columns("hazard"), time=times)}
     if horizon is not None:
-        found = profile_laws(model).restricted_mean(horizon)
+        found = model.profile_laws.restricted_mean(horizon)
         tables["restricted_mean"] = by_profile(model, found.columns(), horizon=np.array([horizon]))
         joint = covariance_columns(
             model.term_names, model.with_wald().term_estimates().estimate, model.covariance().to_numpy()

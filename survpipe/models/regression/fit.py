@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.families import Family
+from survpipe.fits.rows import describe_rows
 from survpipe.formulas.columns import measure_columns
 from survpipe.formulas.design import Design, check_formula
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.inference import Inference
+from survpipe.inference.laws import Laws
 from survpipe.inference.sandwich import Units
 from survpipe.inference.wald import Limits
 from survpipe.likelihood.fit import Fit, fit_batch
@@ -49,6 +52,14 @@ class Regression(RegressionModel):
     @property
     def designs(self) -> list[Design]:
         return [self.design] if self.second_design is None else [self.design, self.second_design]
+
+    @cached_property
+    def profile_labels(self) -> list[str]:
+        return describe_rows(as_frame(self.profiles))
+
+    @cached_property
+    def profile_laws(self) -> Laws:
+        return Laws(self.inference, self.family, self.at(as_frame(self.profiles)))
 
     def own_theta(self, parameters: FloatArray) -> FloatArray:
         """Of the fitted rows."""

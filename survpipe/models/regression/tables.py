@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray
-from survpipe.fits.rows import describe_rows, extrapolation_warnings
+from survpipe.fits.rows import extrapolation_warnings
 from survpipe.fits.spline_effects import add_spline_effects
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.laws import Laws
@@ -79,7 +79,7 @@ def report_regression(
             *(
                 found
                 for recipe in model.recipes
-                for found in extrapolation_warnings(recipe, rows, describe_rows(rows))
+                for found in extrapolation_warnings(recipe, rows, model.profile_labels)
             ),
         ],
         _model=model,
@@ -140,7 +140,7 @@ def _prediction_tables(
     if len(times):
         tables["survival"] = survival_at(model, rows, times)
     tables["fitted"] = survival_at(model.for_band(), rows, grid)
-    labels = pd.array(describe_rows(rows), dtype="str")
+    labels = pd.array(model.profile_labels, dtype="str")
     for table in tables.values():
         table.insert(1, "profile", labels[table["row"].to_numpy() - 1])
     return tables
