@@ -19,7 +19,7 @@ from survpipe.inference.tables import chi_square_table
 from survpipe.inference.wald import Limits
 from survpipe.models.competing.fine_gray.likelihood import Part, SubdistributionLikelihood
 from survpipe.models.competing.fine_gray.model import FineGrayModel
-from survpipe.models.competing.fine_gray.weights import Exits, Weights
+from survpipe.models.competing.fine_gray.weights import Exits, estimate_weights
 from survpipe.models.competing.incidence import IncidenceConfType, IncidenceResult, add_predictions, causes_of
 from survpipe.models.cox.diagnosis import fit_warnings
 from survpipe.models.cox.fit import CoxFit, fit_partial
@@ -79,8 +79,10 @@ def fine_gray(
     causes = data.frame["cause"].array
     event = causes.codes == causes.categories.get_loc(label_text(cause))
     events = int(data.count @ event)
-    resumes = (previous >= 0) & (data.lower[previous] == data.entry)
-    truncated = data.entry is not None and bool((data.entry[~resumes] >= data.lower.min()).any())
+    resumes, truncated = np.zeros(len(data), dtype=bool), False
+    if data.entry is not None:
+        resumes = (previous >= 0) & (data.lower[previous] == data.entry)
+        truncated = bool((data.entry[~resumes] >= data.lower.min()).any())
     fit = _fit(design, event, previous[resumes], truncated)
     units = fit.units(_independent_units(data))
     inference, null = fit.inference(Limits(level, sides), units), np.zeros(len(design.columns))
@@ -136,7 +138,7 @@ def _fit(design: Design, event: BoolArray, carried_on: IntArray, truncated: bool
     everyone, layout, parts = (data.lower, entry, data.mass, event, competing, censored), sets.layout, []
     for rows in map(slice, layout.row_edges[:-1], layout.row_edges[1:]):
         exits = Exits._make(column[sets.order[rows]] for column in everyone)
-        weights = Weights.of(exits, truncated)
+        weights = estimate_weights(exits, truncated)
         if len(emptied := weights.times[:-1][np.isinf(weights.observed[1:])]):
             lines = name_lines(
                 sorted(data.line[sets.order[rows]][exits.time <= emptied[0]].tolist()), limit=3

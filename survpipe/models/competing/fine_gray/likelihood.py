@@ -24,9 +24,21 @@ class Part:
     def __init__(self, layout: Layout, rows: slice, exits: Exits, weights: Weights) -> None:
         self.rows, self.weights, self._failing = rows, weights, exits.mass * exits.event
         events = np.bincount(weights.last, self._failing, len(weights.times))
-        own = layout.x[rows], layout.log_weight[rows], exits.mass, exits.event, exits.competing
-        self.stratum = Stratum(*own, events, weights.first, weights.last, weights.observed)
-        self.steps = np.flatnonzero(events)
+        self.steps = np.flatnonzero(events > 0)
+        self.earlier = np.cumulative_sum(events > 0, include_initial=True)
+        first, last = self.earlier[weights.first], self.earlier[weights.last + 1]
+        self.stratum = Stratum(
+            layout.x[rows],
+            layout.log_weight[rows],
+            exits.mass,
+            exits.event,
+            exits.competing,
+            np.append(0.0, events[self.steps]),
+            first + (first > 0),
+            last,
+            np.append(1.0, weights.observed[self.steps]),
+            weights.observed[weights.last],
+        )
         self._risks, self._beta = Risks.room_for(self.stratum), np.full(1, np.nan)
         self._log_masses = self._failing @ np.log(exits.mass)
 
@@ -45,17 +57,15 @@ class Part:
         self, beta: FloatArray, emphasis: FloatArray
     ) -> tuple[float, FloatArray, FloatArray, FloatArray]:
         """The log-likelihood, the score, and the two sums whose difference is the information."""
-        stratum, x, steps, risks = self.stratum, self.stratum.x, self.steps, self.risks(beta, 0.0)
-        events, sums = stratum.events[steps], risks.sums.take(steps, axis=0)
-        totals, expected = sums[:, -1], sweeps.expected_events(stratum, risks, emphasis)
+        stratum, risks = self.stratum, self.risks(beta, 0.0)
+        events, sums, totals = stratum.events[1:], risks.sums[1:], risks.sums[1:, -1]
+        expected = sweeps.expected_events(stratum, risks, emphasis)
         loglik = (
-            self._failing @ risks.predictor
-            - self._log_masses
-            - events @ (np.log(totals) + risks.level[steps])
+            self._failing @ risks.predictor - self._log_masses - events @ (np.log(totals) + risks.level[1:])
         )
-        score = (self._failing * emphasis[stratum.last] - expected) @ x
-        of_means = sweeps.weighted_products(sums, events * emphasis[steps] / totals**2)[:-1, :-1]
-        return loglik, score, sweeps.weighted_products(x, expected), of_means
+        score = (self._failing * emphasis[stratum.last] - expected) @ stratum.x
+        of_means = sweeps.weighted_products(sums, events * emphasis[1:] / totals**2)[:-1, :-1]
+        return loglik, score, sweeps.weighted_products(stratum.x, expected), of_means
 
 
 class SubdistributionLikelihood(PartialLikelihood):
@@ -85,16 +95,15 @@ class SubdistributionLikelihood(PartialLikelihood):
     def row_scores(self, estimate: FloatArray, weight: FloatArray | None = None) -> FloatArray:
         scores = np.empty(self.layout.x.shape)
         for part, emphasis in self._emphases(weight):
-            slopes = sweeps.fill_scores(part.stratum, part.risks(estimate[0]), emphasis, scores[part.rows])
-            sweeps.add_influence(
-                scores[part.rows], slopes, part.stratum, part.weights.drift, part.weights.jumps
-            )
+            risks, own = part.risks(estimate[0]), scores[part.rows]
+            ahead = sweeps.fill_scores(part.stratum, risks, emphasis, own)
+            sweeps.add_influence(part.stratum, risks, part.weights, part.earlier, ahead, own)
         return scores[None]
 
     def _emphases(self, weight: FloatArray | None) -> Iterator[tuple[Part, FloatArray]]:
         """A `weight` for each event time, on each stratum's grid."""
         for part, start in zip(self.parts, self.layout.time_edges, strict=False):
-            own = np.ones(len(part.weights.times))
+            own = np.ones(len(part.steps) + 1)
             if weight is not None:
-                own[part.steps] = weight[start : start + len(part.steps)]
+                own[1:] = weight[start : start + len(part.steps)]
             yield part, own

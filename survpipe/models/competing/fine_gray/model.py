@@ -118,8 +118,8 @@ def _steps(
     variance, covariance = _baseline_errors(part, risks, units, moves)
     slope = covariance[events] @ precision
     left = variance[events] - np.vecdot(slope, covariance[events])
-    level, hazard = risks.level[events], risks.hazard[events]
-    mean = risks.sums[events, :-1] / risks.sums[events, -1:]
+    level, hazard = risks.level[1:], risks.hazard[1:]
+    mean = risks.sums[1:, :-1] / risks.sums[1:, -1:]
     weighted_mean = hazard[:, None] * mean - np.diff(slope, axis=0, prepend=0) * np.exp(level)[:, None]
     return (
         part.weights.times[events],
@@ -133,16 +133,19 @@ def _steps(
 def _baseline_errors(
     part: Part, risks: Risks, units: Units, moves: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """At each grid point, the variance of the baseline for fixed coefficients, and its covariance with them.
+    """At each exit time, the variance of the baseline for fixed coefficients, and its covariance with them.
 
     Between its own entry, exit and jumps, a row's influence is a fixed combination of four shared series:
     1, and the running sums `at_risk`, `carried` and `weighted` below.
     """
     stratum, weights, mass = part.stratum, part.weights, part.stratum.mass
     first, last, everyone = weights.first, weights.last, np.arange(len(mass))
-    total = risks.sums[:, -1] * np.exp(risks.level)
-    per_risk, risk = stratum.events / total**2, np.exp(risks.predictor) / mass
-    departed = risks.departed[:, -1] * np.exp(risks.level[-1])
+    total, per_risk = np.ones(len(weights.times)), np.zeros(len(weights.times))
+    total[part.steps] = risks.sums[1:, -1] * np.exp(risks.level[1:])
+    per_risk[part.steps] = stratum.events[1:] / total[part.steps] ** 2
+    risk = np.exp(risks.predictor) / mass
+    kept = risk * stratum.competing / stratum.observed_at_exit
+    departed = running_sums(np.bincount(last, kept * mass))[:-1]
     at_risk, carried = running_sums(per_risk), running_sums(per_risk * weights.observed)
     drift, lag = running_sums(weights.drift * departed), running_sums(weights.drift * departed * carried[:-1])
     weighted = carried * drift - lag
@@ -153,9 +156,9 @@ def _baseline_errors(
     def carrying(size: FloatArray, at: np.ndarray) -> FloatArray:
         return size[:, None] * np.column_stack([carried[at], 0 * at, -np.ones(len(at)), 0 * at])
 
-    leaving = -joining(last + 1) + carrying(risk * stratum.competing / weights.observed[last], last + 1)
+    leaving = -joining(last + 1) + carrying(kept, last + 1)
     leaving[:, 0] += stratum.event / total[last]
-    jumping, at, size = weights.jumps
+    jumping, at, size = weights.jumping, weights.jump_at, weights.jump
     row, step = np.concatenate([everyone, everyone, jumping]), np.concatenate([first, last, at])
     changes = np.concatenate([joining(first), leaving, carrying(size * departed[at], at)])
     series = np.column_stack([np.ones(len(at_risk)), at_risk, carried, weighted])[1:]

@@ -10,7 +10,7 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, FloatMatrix, IntArray, Written
 from survpipe.core.kernels import kernel, subroutine, summing_kernel
-from survpipe.models.competing.fine_gray.weights import Jumps
+from survpipe.models.competing.fine_gray.weights import Weights
 
 # Levels are multiples of this, so that few differ.
 _LEVEL_STEP = 64.0
@@ -20,7 +20,7 @@ _BLOCK = 200
 
 
 class Stratum(NamedTuple):
-    """What no coefficient changes. The grid, `first`, `last` and the rest are those of its `Weights`."""
+    """What no coefficient changes. Its grid is a point before the first event, and then the event times."""
 
     x: FloatMatrix
     log_weight: FloatArray
@@ -30,7 +30,10 @@ class Stratum(NamedTuple):
     events: FloatArray
     first: IntArray
     last: IntArray
+    """A row is at risk from its first grid point to its last."""
     observed: FloatArray
+    observed_at_exit: FloatArray
+    """K at each grid point, and at each row's exit."""
 
 
 class Risks(NamedTuple):
@@ -69,7 +72,7 @@ def _add(totals: FloatMatrix, k: int, factor: float, x: FloatMatrix, row: int) -
 def _carried(stratum: Stratum, risks: Risks, row: int) -> float:
     last, unit = stratum.last[row], risks.level[-1]
     risk = risks.risk[row] if risks.level[last] == unit else np.exp(risks.predictor[row] - unit)
-    return risk / stratum.observed[last]
+    return risk / stratum.observed_at_exit[row]
 
 
 @subroutine
@@ -170,8 +173,8 @@ def expected_events(stratum: Stratum, risks: Risks, emphasis: FloatArray) -> Flo
 def fill_scores(
     stratum: Stratum, risks: Risks, emphasis: FloatArray, scores: Written[FloatMatrix]
 ) -> FloatArray:
-    """Of one subject of each row, for known weights. Returns the score's slopes in the steps of log K."""
-    x, sums, departed, size, width = stratum.x, risks.sums, risks.departed, len(emphasis), scores.shape[1]
+    """Of one subject of each row, for known weights. Returns the sums `ahead`."""
+    x, sums, size, width = stratum.x, risks.sums, len(emphasis), scores.shape[1]
     behind, ahead = np.empty((size, width + 1)), np.empty((size + 1, width + 1))
     _accumulate(stratum, risks, emphasis, behind, ahead)
     scores.fill(0.0)
@@ -184,10 +187,7 @@ def fill_scores(
             _take_expected(scores, x, i, each * _carried(stratum, risks, i), ahead, last + 1)
         if stratum.event[i]:
             _take_expected(scores, x, i, -emphasis[last] / sums[last, width], sums, last)
-    for k in range(size):
-        for j in range(width):
-            behind[k, j] = departed[k, width] * ahead[k, j] - departed[k, j] * ahead[k, width]
-    return behind
+    return ahead
 
 
 @subroutine
@@ -201,22 +201,37 @@ def _take_expected(
 
 @kernel
 def add_influence(
-    scores: Written[FloatMatrix],
-    slopes: Written[FloatMatrix],
     stratum: Stratum,
-    drift: FloatArray,
-    jumps: Jumps,
+    risks: Risks,
+    weights: Weights,
+    earlier: IntArray,
+    ahead: FloatMatrix,
+    scores: Written[FloatMatrix],
 ) -> None:
-    """Add each row's part through the estimated weights (Fine and Gray 1999). It overwrites `slopes`."""
-    width = scores.shape[1]
-    for jump in range(len(jumps.rows)):
-        for j in range(width):
-            scores[jumps.rows[jump], j] += jumps.size[jump] * slopes[jumps.at[jump], j]
-    for k in range(len(drift)):
-        for j in range(width):
-            slopes[k, j] = drift[k] * slopes[k, j] + (slopes[k - 1, j] if k else 0.0)
+    """Add each row's part through the estimated weights (Fine and Gray 1999).
+
+    `earlier` counts the event times before each exit time of `weights`.
+    """
+    size, width = len(weights.times), scores.shape[1]
+    # A line holds the competing rows that have just left, and later the score's slope in that step of log K.
+    slopes, departed = np.zeros((size + 1, width + 1)), np.zeros(width + 1)
     for i in range(len(scores)):
-        first, last = stratum.first[i], stratum.last[i]
+        if stratum.competing[i]:
+            _add(slopes, weights.last[i] + 1, _carried(stratum, risks, i), stratum.x, i)
+    for k in range(size):
+        upcoming = earlier[k] + 1
+        departed[width] += slopes[k, width]
+        for j in range(width):
+            departed[j] += slopes[k, j]
+            slopes[k, j] = departed[width] * ahead[upcoming, j] - departed[j] * ahead[upcoming, width]
+    for jump in range(len(weights.jumping)):
+        for j in range(width):
+            scores[weights.jumping[jump], j] += weights.jump[jump] * slopes[weights.jump_at[jump], j]
+    for k in range(size):
+        for j in range(width):
+            slopes[k, j] = weights.drift[k] * slopes[k, j] + (slopes[k - 1, j] if k else 0.0)
+    for i in range(len(scores)):
+        first, last = weights.first[i], weights.last[i]
         for j in range(width):
             scores[i, j] += slopes[last, j] - (slopes[first - 1, j] if first else 0.0)
 
