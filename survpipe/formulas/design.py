@@ -110,7 +110,7 @@ def build_design(data: Observations, formula: str) -> Design:
         data = data.without(np.logical_or.reduce(list(gaps.values())), f"{' or '.join(gaps)} is missing")
     del missing, gaps
     try:
-        source = {name: data.source[name] for name in parsed.columns}
+        source = {name: data.source_column(name) for name in parsed.columns}
         declared = [name for name, values in source.items() if values.dtype == "category"]
         rows = Rows(
             {name: read_column(values) for name, values in source.items()}, data.line, data.count, declared

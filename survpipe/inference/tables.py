@@ -28,7 +28,9 @@ def coefficient_table(
         logs = np.reshape(found, (4, len(names)))
         ratios = np.where(has_ratio & (np.abs(logs) < LARGEST_LOG), np.exp(logs), np.nan)
         columns |= {ratio: ratios[0], "ratio_lower": ratios[2], "ratio_upper": ratios[3]}
-    return pd.DataFrame({"term": pd.array(list(names), dtype="str"), **found.columns(), **columns})
+    return pd.DataFrame(
+        {"term": pd.array(list(names), dtype="str"), **found.columns(), **columns}, copy=False
+    )
 
 
 def chi_square_table(keys: Sequence[str], tests: Iterable[tuple[Any, ...]]) -> pd.DataFrame:

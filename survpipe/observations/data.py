@@ -324,7 +324,8 @@ class Observations:
             raise InputError(
                 f"{self.account.source} has no column {name!r}. {did_you_mean(name, self.source_columns)}"
             )
-        return self.source[name]
+        column = self.frame[self.source_columns[name]]
+        return column if column.name == name else column.rename(name)
 
     def for_cause(self, cause: Any) -> Self:
         """Keep the events of one cause, and censor the others at their time."""
