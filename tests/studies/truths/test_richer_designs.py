@@ -6,6 +6,7 @@ from scipy import integrate
 
 from survpipe import InputError
 from survpipe.studies.design.scenarios import scenarios
+from survpipe.studies.running import batch
 from survpipe.studies.running.analyses import prepare
 from survpipe.studies.running.batch import replay, run_batch
 from survpipe.studies.truths.lookup import Truths
@@ -137,7 +138,8 @@ def test_censoring_of_the_frail_flatters_kaplan_meier():
     assert abs(row["mean"] - limit) < 3 * row["mean_mcse"] < row["bias"] / 3
 
 
-def test_gaps_renew_the_law_and_rows_follow_each_other_whatever_the_batches():
+def test_gaps_renew_the_law_and_rows_follow_each_other_whatever_the_batches(monkeypatch):
+    monkeypatch.setattr(batch, "_CHUNK_VALUES", 200)
     cell = scenario(COX, **ARM, recurrent={"clock": "gap"}, censoring={"time": 400}, size=100)
     data, _ = replay(cell, 1)
     control = data.take((data.source["z"] == 0).to_numpy() & (data.entry < 300))
