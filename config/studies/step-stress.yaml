@@ -2,7 +2,7 @@
 studies:
   step-stress:
     seed: 1
-    replicates: 400
+    replicates: 200
     generator: "step_stress_units:cables"
     parameters: {units: 100, exponent: 3, shape: 2}
     analyses:
