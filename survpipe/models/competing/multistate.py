@@ -58,6 +58,17 @@ _ESTIMATES = ("probability", "std_error", "lower", "upper")
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class MultistateResult(Result):
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the coefficients. Between transitions it is 0, or with robust errors not estimated."""
+        if (table := self.tables.get("covariance")) is None:
+            raise self._lacks("covariance matrix without a `formula`")
+        index = pd.MultiIndex.from_frame(self.tables["coefficients"][["transition", "term"]])
+        moves = index.get_level_values("transition").to_numpy()
+        matrix = np.full((len(index), len(index)), 0.0 if self.summary["errors"] == "model" else np.nan)
+        matrix[moves[:, None] == moves] = table["covariance"]
+        return pd.DataFrame(matrix, index=index, columns=index)
+
     def predict(self, times: Numbers) -> pd.DataFrame:
         """The probability of each state at `times`. It is NaN before the start, and after follow-up."""
         points, curve = finite_numbers(times, "times"), self.tables["curve"]
@@ -255,6 +266,11 @@ def _add_models(result: Result, data: Observations, paths: Paths, options: dict[
             if events:
                 fits[f"{paths.states[source]} → {cause}"] = fit_hazard(rows, cause, **options)
     add_hazards(result, "transition", fits, tuple(known))
+    if fits:
+        pairs = {move: fit.covariance.stack() for move, fit in fits.items()}
+        result.tables["covariance"] = pd.concat(pairs, names=["transition", "term", "other"]).reset_index(
+            name="covariance"
+        )
     result.warnings += known
     result.summary |= {
         "ties": options["ties"],

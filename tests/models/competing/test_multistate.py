@@ -70,7 +70,9 @@ def test_probabilities_and_mean_times_match_survfit(name):
 
 @pytest.mark.parametrize("name", PATHS)
 def test_each_transition_matches_coxph(name):
-    tables = survpipe.multistate(load(paths(name), strata="s"), initial="well", formula="x + z").tables
+    result = survpipe.multistate(load(paths(name), strata="s"), initial="well", formula="x + z")
+    tables = result.tables
+    assert_close(np.sqrt(np.diag(result.covariance)), tables["coefficients"]["std_error"])
     counts = tables["transitions"].set_index(["from", "to"])["count"]
     expected = from_r("competing", f"transitions {name}")
     assert len(counts) == len(expected)
