@@ -1,4 +1,4 @@
-# What do PLA and LVPLA make of a covariate? The two studies differ only in size and replicates.
+# What do PLA and LVPLA make of a covariate?
 studies:
   small-samples:
     title: Mixtures with a covariate, 100 subjects
@@ -12,11 +12,10 @@ studies:
     covariates: &covariates
       x: {family: normal, location: 0, scale: 1, coefficient: 1}
     censoring: {share: 0.4}
-    grid: &grid
+    grid:
       populations.a.proportion: [0.5, 0.8]
       scheme:
-        fixed: {censoring.solve: time}
-        random: {censoring.right: {family: normal, location: 0, scale: 1.5}}
+        random: &random {censoring.right: {family: normal, location: 0, scale: 1.5}}
     analyses: &analyses
       lvpla: {method: lvpla, family: normal, formula: x}
       pla: {method: pla, family: normal, formula: x}
@@ -31,5 +30,9 @@ studies:
     model: aft
     covariates: *covariates
     censoring: {share: 0.4}
-    grid: *grid
+    grid:
+      populations.a.proportion: [0.5, 0.8]
+      scheme:
+        fixed: {censoring.solve: time}
+        random: *random
     analyses: *analyses
