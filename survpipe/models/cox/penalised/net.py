@@ -24,7 +24,7 @@ _FINAL_TOLERANCE = 1e-9
 _MOST_STEPS = 200
 _STALE_AFTER = 8
 _FEWEST_COLUMNS = 32
-_PASSES = 100
+_RUNS, _PASSES = 200, 40
 _LONGEST_STEP = 5.0
 _HALVINGS = 40
 
@@ -174,13 +174,23 @@ def _spread(sets: RiskSets) -> FloatArray:
 def _best_of_model(
     matrix: FloatArray, gradient: FloatArray, b: FloatArray, l1: FloatArray, l2: FloatArray, tolerance: float
 ) -> FloatArray:
+    """Only the columns that are in, or pulled in, take part. A later step finds any that then should."""
+    best, moving = b.copy(), np.flatnonzero((b != 0) | (np.abs(gradient) > l1))
+    own = matrix if len(moving) == len(b) else matrix[moving].take(moving, axis=1)
+    best[moving] = _minimum(own, gradient[moving], b[moving], l1[moving], l2[moving], tolerance)
+    return best
+
+
+def _minimum(
+    matrix: FloatArray, gradient: FloatArray, b: FloatArray, l1: FloatArray, l2: FloatArray, tolerance: float
+) -> FloatArray:
     """Descent crawls on correlated columns, so between its runs the nonzero ones are solved for."""
     best, slope = b.copy(), gradient.copy()
-    for _ in range(_PASSES):
+    for _ in range(_RUNS):
         if _coordinate_descent(matrix, l1, l2, tolerance, best, slope):
             break
         active = np.flatnonzero(best)
-        own, system = best[active], matrix[np.ix_(active, active)] + np.diag(l2[active])
+        own, system = best[active], matrix[active].take(active, axis=1) + np.diag(l2[active])
         with suppress(np.linalg.LinAlgError):
             move = -np.linalg.solve(system, slope[active] + l1[active] * np.sign(own) + l2[active] * own)
             crossing = np.where((l1[active] > 0) & (own * move < 0), -own / move, np.inf)
