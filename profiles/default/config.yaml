@@ -8,4 +8,5 @@ scheduler: greedy
 keep-going: true
 # So that the same command resumes a killed run. Snakemake's lock would outlive it, and survpipe's does not.
 nolock: true
-rerun-incomplete: true
+# Outputs appear whole or not at all, so one that a job finished after the run was killed is kept.
+ignore-incomplete: true

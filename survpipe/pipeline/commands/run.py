@@ -40,7 +40,6 @@ def run_dag(
         raise InputError(
             f"`survpipe run` cannot pass {overruled} to Snakemake. Use `survpipe run CONFIG --results DIR`."
         )
-    run = Dag.handed_over = Run(make_plan(ConfigFile(config), results))
     arguments = [
         *("--snakefile", str(snakefile())),
         # Quoted, since Snakemake reads the value as YAML.
@@ -50,6 +49,8 @@ def run_dag(
         *("--workflow-profile", str(snakefile().parent / "profiles" / "default")),
         *extra,
     ]
+    on_cluster = slurm or _names_a_cluster(arguments)
+    run = Dag.handed_over = Run(make_plan(ConfigFile(config), results, on_cluster=on_cluster))
     if any(_QUESTION.match(argument) for argument in extra) or "dryrun" in extra:
         return _snakemake(arguments)
     layout = run.plan.layout
@@ -64,6 +65,15 @@ def run_dag(
     with nullcontext() if verbose else progress_instead_of_output(log):
         status = _snakemake(arguments)
     return _conclude(run, status, None if verbose else log)
+
+
+def _names_a_cluster(arguments: list[str]) -> bool:
+    """Snakemake's own parser is asked, since a profile may name the executor."""
+    if not any(argument.startswith(("-e", "--executor", "--profile")) for argument in arguments):
+        return False
+    from snakemake.cli import parse_args
+
+    return parse_args(arguments)[1].executor not in (None, "local", "dryrun", "touch")
 
 
 def _snakemake(arguments: list[str]) -> int:

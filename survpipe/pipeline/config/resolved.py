@@ -93,17 +93,24 @@ def _analysis(analysis: "AnalysisConfig", dataset: str, folder: Path) -> dict[st
 
 
 def _study(study: "StudySettings", folder: Path) -> dict[str, Any]:
-    from survpipe.studies.design.scenarios import default_batch_size, scenarios, user_modules
+    from survpipe.studies.design.scenarios import (
+        cost_of_a_replicate,
+        default_batch_size,
+        scenarios,
+        user_modules,
+    )
     from survpipe.studies.performance.precision import checkpoints
 
     return {
         "title": study.title,
         "settings": _as_written(study, set(type(study).model_fields) - {"title", "batch_size", "fits"}),
         "replicates": study.replicates,
+        "sizes_itself": study.batch_size is None,
         "scenarios": [
             {
                 "scenario": _as_written(scenario),
                 "batch_size": study.batch_size or default_batch_size(scenario),
+                **dict(zip(("seconds", "rows"), cost_of_a_replicate(scenario), strict=True)),
                 "checkpoints": checkpoints(study.replicates) if scenario.target_mcse else [],
                 "modules": module_hashes(user_modules(scenario), folder)
                 | script_hashes((each.program for each in scenario.analyses.values()), folder)

@@ -54,7 +54,10 @@ class Dag:
         workflow, results = self._workflow, Path(str(config.get("results", "results")))
         plan = None if workflow.is_main_process else saved_plan(results)
         plan = plan or make_plan(
-            hooks.config_source(workflow, config, default_config), results, find_files=False
+            hooks.config_source(workflow, config, default_config),
+            results,
+            find_files=False,
+            on_cluster=hooks.is_on_cluster(workflow),
         )
         # Snakemake reads a module's Snakefile once for each `use rule`.
         run = vars(workflow).setdefault("survpipe_runs", {}).setdefault(results.resolve(), Run(plan))

@@ -1,7 +1,7 @@
 """From a config to the task of each job. Planning writes nothing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -23,6 +23,8 @@ class Plan:
     config: ResolvedConfig
     spans: dict[str, dict[str, list[Span]]]
     """The replicates of each batch, by study and by the key of the scenario."""
+    seconds: dict[str, float] = field(default_factory=dict)
+    """What a replicate of each scenario was measured to take, if batches were ever sized for a cluster."""
 
     @cached_property
     def tasks(self) -> dict[str, Task]:
@@ -49,7 +51,7 @@ class Plan:
         return [page.with_name(name) for suffix, (name, _) in DOCUMENTS.items() if suffix in formats]
 
     def save(self) -> None:
-        write_state(self.layout.plan, {"config": self.config, "spans": self.spans})
+        write_state(self.layout.plan, {"config": self.config, "spans": self.spans, "seconds": self.seconds})
 
     def _dataset_tasks(self, name: str) -> Iterator[Task]:
         dataset, layout = self.config["datasets"][name], self.layout
@@ -110,13 +112,37 @@ class Plan:
         )
 
 
-def make_plan(source: ConfigSource, results: Path, find_files: bool = True) -> Plan:
+def make_plan(source: ConfigSource, results: Path, find_files: bool = True, on_cluster: bool = False) -> Plan:
     """Check the config, and cut its studies into batches around those that are stored."""
     if "{" in str(results) or "}" in str(results):
         raise InputError(f"Snakemake reads the braces in {results} as a wildcard. Choose another folder.")
     layout = Layout(results)
-    config = resolve(source, read_state(layout.plan).get("config", {}), find_files)
-    return Plan(layout, config, {name: _spans(config, name, layout) for name in config["studies"]})
+    saved = read_state(layout.plan)
+    config = resolve(source, saved.get("config", {}), find_files)
+    spans, seconds = {}, {}
+    for name, study in config["studies"].items():
+        # A batch's file is named by all that it depends on, so designs never overwrite each other.
+        entries = {
+            content_key(entry["scenario"], list(entry["modules"].values()), config["code"]["results"]): entry
+            for entry in study["scenarios"]
+        }
+        sizes = {key: entry["batch_size"] for key, entry in entries.items()}
+        seconds |= {key: value for key, value in saved.get("seconds", {}).items() if key in entries}
+        if on_cluster and study["sizes_itself"]:
+            from survpipe.pipeline.jobs.cluster_batches import cluster_sizes, measured_seconds
+
+            seconds |= measured_seconds(entries, seconds, config["folder"])
+            sizes = cluster_sizes(entries, seconds, study["replicates"])
+        stored = stored_spans(layout.estimates(name), layout.removed_estimates(name))
+        spans[name] = {
+            key: [
+                span
+                for start, stop in pairwise([0, *entry["checkpoints"], study["replicates"]])
+                for span in cover(stop, sizes[key], stored[key], start)
+            ]
+            for key, entry in entries.items()
+        }
+    return Plan(layout, config, spans, seconds)
 
 
 def saved_plan(results: Path) -> Plan | None:
@@ -124,17 +150,3 @@ def saved_plan(results: Path) -> Plan | None:
     layout = Layout(results)
     saved = read_state(layout.plan)
     return Plan(layout, saved["config"], saved["spans"]) if "config" in saved else None
-
-
-def _spans(config: ResolvedConfig, name: str, layout: Layout) -> dict[str, list[Span]]:
-    study = config["studies"][name]
-    stored = stored_spans(layout.estimates(name), layout.removed_estimates(name))
-    spans = {}
-    for entry in study["scenarios"]:
-        # A batch's file is named by all that it depends on, so designs never overwrite each other.
-        key = content_key(entry["scenario"], list(entry["modules"].values()), config["code"]["results"])
-        stages = pairwise([0, *entry["checkpoints"], study["replicates"]])
-        spans[key] = [
-            span for start, stop in stages for span in cover(stop, entry["batch_size"], stored[key], start)
-        ]
-    return spans

@@ -43,6 +43,11 @@ def refuse_job_arrays(workflow: Any, rules: Iterable[str]) -> None:
         )
 
 
+def is_on_cluster(workflow: Any) -> bool:
+    """The executor is not known while the Snakefile is read, but only a remote one keeps `--jobs`."""
+    return workflow.resource_settings.nodes is not None
+
+
 def is_executing(workflow: Any) -> bool:
     """False in a dry run, and for a question such as --dag. Known once Snakemake builds the DAG."""
     return workflow.executor_plugin is not None and not (workflow.dryrun or workflow.touch)

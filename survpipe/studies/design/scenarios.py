@@ -103,14 +103,24 @@ def _naming(label: str) -> Iterator[None]:
         raise InputError("\n".join(line + where for line in str(error).splitlines())) from None
 
 
-def default_batch_size(scenario: Scenario) -> int:
-    """A round number of replicates that takes some seconds, from a rough model and not from a clock."""
+def cost_of_a_replicate(scenario: Scenario) -> tuple[float, int]:
+    """Its seconds, from a rough model and not from a clock, and its rows of estimates."""
     from survpipe.studies.running.analyses import prepare
 
     analyses = prepare(scenario)
     seconds = analyses[0].sampler.seconds + sum(each.seconds for each in analyses)
-    rows = sum(each.rows for each in analyses)
-    most = max(min(_BATCH_SECONDS / seconds, _BATCH_ROWS / rows), 1)
+    return seconds, sum(each.rows for each in analyses)
+
+
+def default_batch_size(scenario: Scenario) -> int:
+    """Replicates that take some seconds."""
+    seconds, rows = cost_of_a_replicate(scenario)
+    return round_size(min(_BATCH_SECONDS / seconds, _BATCH_ROWS / rows))
+
+
+def round_size(most: float) -> int:
+    """1, 2 or 5 times a power of ten."""
+    most = max(most, 1)
     power = 10 ** floor(log10(most))
     return max(step * power for step in (1, 2, 5) if step * power <= most)
 
