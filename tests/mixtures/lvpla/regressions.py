@@ -6,6 +6,7 @@ python -m tests.mixtures.lvpla.regressions [FIRST] LAST checks the problems from
 import sys
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from unittest.mock import patch
 
@@ -34,6 +35,7 @@ class Case:
     x: np.ndarray
     proportions: np.ndarray | None
 
+    @cached_property
     def data(self):
         unions = {str(row): row for row in self.rows if len(row) > 1}
         ends = np.array([row[0] if len(row) == 1 else (np.nan, np.nan) for row in self.rows])
@@ -51,7 +53,7 @@ class Case:
     def solve(self, **options):
         family, formula = dict(zip("abc", self.families, strict=False)), " + ".join(self.columns)
         return survpipe.lvpla(
-            self.data(),
+            self.data,
             family=family,
             formula=formula,
             proportions=self.proportions,
@@ -104,7 +106,11 @@ def _row_logliks(family, rows, design, points, nudges):
 
 def _climb(family, rows, design, weights, start):
     """The greatest log-likelihood for each line of `weights`, by Newton's method on differences."""
-    point, height, each = np.tile(start, (len(weights), 1)), -np.inf, np.arange(len(weights))
+    point, height, rising = (
+        np.tile(start, (len(weights), 1)),
+        np.full(len(weights), -np.inf),
+        np.arange(len(weights)),
+    )
     lengths = np.r_[0, 4.0 ** np.arange(0, -6, -1)]
     chain = np.zeros((len(rows), 2, len(start)))
     chain[:, 0, :-1], chain[:, 1, -1] = design, 1.0
@@ -120,9 +126,14 @@ def _climb(family, rows, design, weights, start):
         move = np.einsum("bij,bj->bi", vectors, along / np.maximum(np.abs(values), 1e-9))
         trials = point[:, None] + lengths[:, None] * (move / np.maximum(np.abs(move[:, -1:]), 1))[:, None]
         heights = (_row_logliks(family, rows, design, trials, 0.0) * weights[:, None]).sum(axis=2)
-        gained = heights.max(axis=1) - height
-        point, height = trials[each, heights.argmax(axis=1)], heights.max(axis=1)
-        if gained.max() < 1e-11:
+        gained = heights.max(axis=1) - height[rising] >= 1e-11
+        height[rising] = heights.max(axis=1)
+        point, weights, rising = (
+            trials[gained, heights.argmax(axis=1)[gained]],
+            weights[gained],
+            rising[gained],
+        )
+        if not len(rising):
             break
     return height
 
@@ -165,11 +176,8 @@ def check(seed):
     assignments, scores = objectives(case)
     optimum, usual = scores.max(), case.solve()
     with patch.object(search, "_QUICK_ENUMERATION", 0):
-        bounded = (
-            case.solve()
-            if usual.summary["work"] <= 200_000 and usual.summary["proof"] == "enumeration"
-            else usual
-        )
+        # Enumeration takes over after a twentieth of the effort, which keeps the check short.
+        bounded = case.solve(effort=10**8) if usual.summary["proof"] == "enumeration" else usual
         stopped = [case.solve(effort=effort) for effort in (0, min(bounded.summary["work"] // 2, 10**6))]
     for result in (usual, bounded):
         assert result.summary["certified"]
@@ -191,5 +199,7 @@ if __name__ == "__main__":
         except AssertionError:
             outcomes["failed"] += 1
             print(f"Problem {seed} failed.", flush=True)
+        if outcomes.total() % 10 == 0:
+            print(f"Up to {seed}: {dict(outcomes)}", flush=True)
     print(dict(outcomes))
     sys.exit("failed" in outcomes)

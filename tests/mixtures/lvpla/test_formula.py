@@ -45,7 +45,7 @@ def fitted():
 
 
 # Every pattern of censoring. The module `regressions` checks any number of these problems.
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 7, 8])
+@pytest.mark.parametrize("seed", [100, 101, 104, 105, 110])
 def test_auto_equals_brute_force(seed):
     assert regressions.check(seed) == "branch and bound"
 

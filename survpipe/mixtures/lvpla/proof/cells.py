@@ -24,6 +24,10 @@ from survpipe.mixtures.shared.problem import (
     weight_of,
 )
 
+# A tangent's error at the corners grows with each dimension, and matters most on the side of the best fit.
+# So with covariates it is taken nearer to that side, by this share of a half-width.
+_LEAN = 0.6
+
 
 class Cells(NamedTuple):
     """The centres (c, d) of cells, and their common half-widths (d,)."""
@@ -72,6 +76,7 @@ class Space:
         family, rows = problem.families[population], problem.labelled[population]
         self.size = family.size + problem.slopes
         self.coordinates = coordinates_for(family, theta[: self.size])
+        self._lean = _LEAN if problem.slopes else 0.0
         self.log_proportion = problem.log_proportions[population]
         exact, concave = rows.lower == rows.upper, concave_rows(family, rows)
         self.work = int(exact.sum() + self.coordinates.interval_work * (len(problem.weight) + (~exact).sum()))
@@ -127,6 +132,9 @@ class Space:
         points = np.where(positive, np.maximum(corners, 0.0), corners).mean(axis=1)
         if not (inside := (points[:, positive] > 0).all(axis=1)).all():
             centres, corners, points = centres[inside], corners[inside], points[inside]
+        if self._lean:
+            reach = self._lean * cells.half
+            points = points - np.clip(centres, -reach, reach) @ self.axes.T
         value, slope = self._tangent(self._exact, points)
         labelled = value[:, None] + ((corners - points[:, None]) * slope[:, None]).sum(axis=2)
         if len((rows := self._inexact).lower):
