@@ -92,18 +92,16 @@ def forecast(
     """The failures to come among the units still running, with limits that allow for the error of the fit."""
     columns, limits = columns_read(model), Limits(level, sides)
     _require_suitable(model, columns, warranty, bool(new_units))
-    data, points = (
-        complete_rows(model, data),
-        period * np.arange(1, periods + 1) if periods else np.unique(times),
-    )
+    data = complete_rows(model, data)
+    points = np.asarray(period * np.arange(1, periods + 1) if periods else np.unique(times), np.float64)
     fleet = Fleet.of(data, columns, _warranty_ends(data, warranty), new_units or {})
     groups = data.labels("group")[1] if data.has("group") else []
     groups = groups if 1 < len(groups) <= _MOST_GROUPS else []
     parts = np.vstack([np.ones(len(fleet.group)), fleet.group == np.arange(len(groups))[:, None]])
     found, tables = fleet.expected(model.model, points, parts), Tables()
-    found = np.array(
-        [*found[:2], *np.reshape(prediction_limits(*found.reshape(3, -1), limits), found[:2].shape)]
-    )
+    expected, std_error, units = found.reshape(3, -1)
+    ends = prediction_limits(expected, std_error, units, limits)
+    found = np.reshape([expected, std_error, *ends], (4, *found.shape[1:]))
     spans = {"forecast": {"time": points}, "periods": {"start": np.append(0.0, points[:-1]), "end": points}}
     for part, group in enumerate([None, *groups]):
         for (name, span), numbers in zip(spans.items(), found[:, :, part].swapaxes(0, 1), strict=True):

@@ -25,7 +25,7 @@ from survpipe.likelihood.objective import Objective
 from survpipe.likelihood.rows import row_derivatives
 from survpipe.likelihood.sample import Sample, sample_of
 from survpipe.likelihood.several_starts import highest_peak
-from survpipe.likelihood.solve import Reason
+from survpipe.likelihood.solve import Fit, Reason
 from survpipe.models.life_test.histories import Histories
 from survpipe.models.regression.fit import Regression, clusters_of
 from survpipe.observations.data import Observations
@@ -155,7 +155,7 @@ def fit_exposure(
         family, histories, covariates[histories.row], offset[histories.row], data.mass[last]
     )
     starts = [likelihood.start(np.full(covariates.shape[1], slope)) for slope in _SLOPES]
-    fit = highest_peak(likelihood, np.array(starts)[:, None])
+    fit: Fit = highest_peak(likelihood, np.array(starts)[:, None])
     if not data.events:
         fit = replace(fit, reason=np.array([Reason.NO_EVENTS]))
     units = equivalent_lives(

@@ -74,7 +74,9 @@ def ages_of(sheet: Sheet, cells: FloatArray, nevada: Nevada) -> Ages:
     warranty = float(reached[ended].max()) if ended.any() else nevada.warranty
     if ended.any():
         notes.append(f"No unit is followed beyond the age of {warranty:g}.")
-    return Ages(lower, upper, calendar * 1.0, watched, reached, shipped <= now, unit, warranty, notes)
+    return Ages(
+        lower, upper, calendar.astype(np.float64), watched, reached, shipped <= now, unit, warranty, notes
+    )
 
 
 def _periods(sheet: Sheet, by_age: bool) -> tuple[IntArray, IntArray, int, str | None]:

@@ -138,7 +138,7 @@ class Sheet:
     def _sort_rows(self, body: Sequence[Row]) -> None:
         labels = [at for at in range(max(self.period + 1, self.returns[0])) if at != self.shipped]
         # The returns of all the rows so far, and of those since the last total.
-        sums, unequal = np.zeros((2, len(self.returns))), {}
+        sums, unequal = np.zeros((2, len(self.returns))), dict[int, FloatArray]()
         for row, lot in zip(body, read_periods([row.cells[self.period] for row in body]), strict=True):
             returns = np.array([count_in(row.cells[at]) for at in self.returns])
             has_counts = (returns >= 0).any() or count_in(row.cells[self.shipped]) >= 0

@@ -24,7 +24,7 @@ def section(result: Result) -> Section:
     tables, several = result.tables, len(result.tables["forecast"]) > 1
     cells: dict[str, Cell] = {"Expected": _expected, _limits_name(result): partial(_limits, result)}
     within = {with_unit("Within", result.unit): column("time", numbers.observed)}
-    between = {with_unit("Period", result.unit): _span}
+    between: dict[str, Cell] = {with_unit("Period", result.unit): _span}
 
     def table(name: str, caption: str, labels: dict[str, Cell]) -> Table | None:
         named: dict[str, str | Cell] = {group_header(result): "group", **labels}

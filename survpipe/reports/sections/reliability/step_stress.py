@@ -31,9 +31,12 @@ def profile_chart(result: Result, stress_label: Callable[[Row], str]) -> Chart |
             )
             for position, (name, steps) in enumerate(profiles.items())
         ]
-        labels = {"x_label": time_label(result.unit), "y_label": stress_label(stress)}
         panels[stress_label(stress) if len(stresses) > 1 else ""] = partial(
-            draw_curves, curves=curves, scale="free", **labels
+            draw_curves,
+            curves=curves,
+            scale="free",
+            x_label=time_label(result.unit),
+            y_label=stress_label(stress),
         )
     return Chart(
         "stress_profiles", "The stress over time, for the units that ran longest.", panels, height=2.4
