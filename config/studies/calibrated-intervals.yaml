@@ -4,7 +4,7 @@ studies:
   weibull-random:
     title: Weibull limits with 30% random censoring
     seed: 6
-    replicates: 4000
+    replicates: 2000
     populations: &weibull
       units: {family: weibull, shape: 1.5, characteristic_life: 10}
     censoring: {share: 0.3}
@@ -17,7 +17,7 @@ studies:
   weibull-type-one:
     title: Weibull limits from a test that ends with five failures expected
     seed: 6
-    replicates: 4000
+    replicates: 2000
     size: 50
     populations: *weibull
     censoring: {share: 0.9, solve: time}
@@ -26,7 +26,7 @@ studies:
   aft:
     title: Weibull AFT limits
     seed: 6
-    replicates: 3000
+    replicates: 2000
     size: 20
     populations: *weibull
     model: aft
@@ -43,7 +43,7 @@ studies:
   pla-equal:
     title: PLA limits with 40% censored at one time, in equal proportions
     seed: 6
-    replicates: 1400
+    replicates: 1200
     size: 50
     populations:
       a: {family: normal, location: 0, scale: 1, proportion: 0.5}
