@@ -63,6 +63,10 @@ def _own_section(method: str, result: Result) -> Section:
     module, _, name = place.partition(":")
     section = getattr(import_module(f"{__name__}.{module}"), name or "section")(result)
     section = with_bootstrap(section, result)
+    if "censoring_rule" in result.summary and section.findings:
+        # The default analyses give one fit twice, and the reader must know which limits to quote.
+        note = "These limits are calibrated. With few events, quote them in place of Wald limits."
+        section = replace(section, findings=[*section.findings, note])
     if not section.findings or record.separates_causes or not (caveat := cause_clause(result).strip()):
         return section
     # Survival with other causes censored is easily misread, so the findings say what it is.
