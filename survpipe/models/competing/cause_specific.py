@@ -175,7 +175,9 @@ class CauseSpecificModel(IncidenceModel):
             if cause is None or cause in self.models:
                 curve, passed = course.curve(cause), course.passed(times)
                 value = np.minimum(curve[:, passed], 1)
-                variance = sum(_variance(*each, value, passed) for each in course.slopes(cause, curve))
+                variance = np.sum(
+                    [_variance(*each, value, passed) for each in course.slopes(cause, curve)], axis=0
+                )
             columns = {
                 "survival" if cause is None else "incidence": value.ravel(),
                 "std_error": np.sqrt(np.maximum(variance, 0)).ravel(),

@@ -45,7 +45,10 @@ def trend_tests(histories: Histories) -> dict[str, Test]:
     laplace = events.number @ (events.time - (start + end) / 2) / np.sqrt(events.number @ length**2 / 12)
     handbook = 2 * events.number @ np.log(length / (events.time - start))
     tails = special.chdtr(2 * total, handbook), special.chdtrc(2 * total, handbook)
-    tests = {"laplace": _normal(laplace), "mil_hdbk_189": Test(handbook, 2 * total, 2 * min(tails))}
+    tests = {
+        "laplace": _normal(float(laplace)),
+        "mil_hdbk_189": Test(float(handbook), 2 * total, 2 * min(tails)),
+    }
     if len(histories.windows.end) == 1 and (gaps := histories.events.number.sum()) > 2:
         # Further events at one time add gaps of 0.
         positive = np.diff(np.unique(events.time), prepend=start[0])

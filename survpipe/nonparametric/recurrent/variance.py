@@ -55,7 +55,7 @@ def same_mean_test(everyone: Histories, groups: Sequence[Histories]) -> ChiSquar
         (first, stop), expected = part.spans(times), np.append(0.0, np.cumsum(weight * rate))
         seen = part.events.amount * weight[np.searchsorted(times, part.events.time)]
         by_window = np.bincount(part.events.window, seen, len(first)) - (expected[stop] - expected[first])
-        return np.bincount(part.windows.cluster, by_window, clusters)
+        return np.bincount(part.windows.cluster, by_window, clusters).astype(np.float64)
 
     scores = np.column_stack(
         [

@@ -25,7 +25,7 @@ class Part:
         self.rows, self.weights, self._failing = rows, weights, exits.mass * exits.event
         events = np.bincount(weights.last, self._failing, len(weights.times))
         self.steps = np.flatnonzero(events > 0)
-        self.earlier = np.cumulative_sum(events > 0, include_initial=True)
+        self.earlier = np.cumulative_sum(events > 0, dtype=np.int64, include_initial=True)
         first, last = self.earlier[weights.first], self.earlier[weights.last + 1]
         self.stratum = Stratum(
             layout.x[rows],
@@ -65,7 +65,7 @@ class Part:
         )
         score = (self._failing * emphasis[stratum.last] - expected) @ stratum.x
         of_means = sweeps.weighted_products(sums, events * emphasis[1:] / totals**2)[:-1, :-1]
-        return loglik, score, sweeps.weighted_products(stratum.x, expected), of_means
+        return float(loglik), score, sweeps.weighted_products(stratum.x, expected), of_means
 
 
 class SubdistributionLikelihood(PartialLikelihood):

@@ -145,7 +145,7 @@ def _baseline_errors(
     per_risk[part.steps] = stratum.events[1:] / total[part.steps] ** 2
     risk = np.exp(risks.predictor) / mass
     kept = risk * stratum.competing / stratum.observed_at_exit
-    departed = running_sums(np.bincount(last, kept * mass))[:-1]
+    departed = running_sums(np.bincount(last, kept * mass).astype(np.float64))[:-1]
     at_risk, carried = running_sums(per_risk), running_sums(per_risk * weights.observed)
     drift, lag = running_sums(weights.drift * departed), running_sums(weights.drift * departed * carried[:-1])
     weighted = carried * drift - lag

@@ -52,7 +52,8 @@ class Risks(NamedTuple):
     @classmethod
     def room_for(cls, stratum: Stratum) -> "Risks":
         (rows, width), size = stratum.x.shape, len(stratum.events)
-        return cls(*np.empty((2, rows)), np.empty(size), *np.empty((2, size, width + 1)), np.empty(size))
+        shapes = [(rows,), (rows,), (size,), (size, width + 1), (size, width + 1), (size,)]
+        return cls._make(np.empty(shape) for shape in shapes)
 
 
 @subroutine

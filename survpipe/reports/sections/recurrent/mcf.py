@@ -73,17 +73,13 @@ def _measure(result: Result) -> str:
 
 def _findings(result: Result) -> list[str]:
     frame, findings = result.tables.get("landmarks"), []
-    known = (
-        []
-        if frame is None
-        else frame.groupby("time", sort=False)["mean"].agg(lambda means: means.notna().all())
-    )
 
     def mean(row: Row) -> str:
         return stated(result, row["mean"], row["lower"], row["upper"])
 
-    if frame is not None and any(known):
-        time = known[known].index.max()
+    known = set() if frame is None else set(frame["time"]) - set(frame["time"][frame["mean"].isna()])
+    if frame is not None and known:
+        time = max(known)
         rows = records(frame[frame["time"] == time].drop_duplicates())
         if len(rows) <= MOST_NAMED:
             findings.append(

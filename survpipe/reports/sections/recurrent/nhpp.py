@@ -75,7 +75,7 @@ def section(result: Result) -> Section:
                 + (" These are Wald limits." if result.options.get("interval") == "bootstrap" else ""),
                 "current",
                 "estimate",
-                {**timed, "Measure": column("term", measures.get)},
+                {**timed, "Measure": column("term", measures.__getitem__)},
             ),
             table(f"{measures['mean']} by chosen ages.", "landmarks", "mean", timed),
             table(f"{with_unit('MTBF', result.unit)} at chosen ages.", "mtbf", "mtbf", timed),
