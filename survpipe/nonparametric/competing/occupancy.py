@@ -41,7 +41,8 @@ class Occupancy:
         )
         self.present = self._at_risk(self.mass)
         cells = (self.last * states + self.source) * states + self.target
-        self.rates = np.bincount(cells, self.mass, len(exits) * states**2).reshape(-1, states, states)
+        totals = np.bincount(cells, self.mass, len(exits) * states**2).astype(np.float64, copy=False)
+        self.rates = totals.reshape(-1, states, states)
         own = np.arange(states)
         self.rates[:, own, own] = 0.0
         self.rates[:, own, own] = -self.rates.sum(axis=2)
@@ -78,7 +79,7 @@ class Occupancy:
     @property
     def exposure(self) -> FloatArray:
         spent = self.moves.time - np.maximum(self.entry, self.times[0])
-        return np.bincount(self.source, self.moves.copies * spent, self.states)
+        return np.bincount(self.source, self.moves.copies * spent, self.states).astype(np.float64)
 
     def gaps(self) -> Iterator[tuple[int, float, float]]:
         """For each state that is thought to be occupied while nobody is seen in it, the first such span."""
