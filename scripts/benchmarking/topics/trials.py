@@ -25,7 +25,7 @@ def _trials(design: dict) -> pd.DataFrame:
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
-# survdiff ties times that are within 1.5e-8, so a few p-values differ in the fifth decimal.
+# survdiff ties times that are within 1.5e-8, so a few p-values differ in the fourth decimal.
 WORKS = {
     "trial": Work(
         "10,000 trials of 500, cut off at a time",
