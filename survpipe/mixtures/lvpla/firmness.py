@@ -72,7 +72,7 @@ def _moved_barriers(mixture: Mixture, ranking: Ranking) -> pd.DataFrame:
         )
         trials = np.repeat(best.assignment[None], len(cuts), axis=0)
         for taker, sign in ((before, 1), (after, -1)):
-            np.add.at(trials[:, taker], (slice(None), regions[run]), sign * handed)
+            np.add.at(trials[:, taker].T, regions[run], sign * handed.T)
         objective = Ranking(problem, 0, np.inf).score(trials, best.fits.theta)
         columns.append(np.array([np.full(len(cuts), n), cuts, objective]))
     barrier, cuts, objective = np.concatenate(columns, axis=1)
@@ -93,7 +93,7 @@ def _steps(furthest: float, most: int) -> FloatArray:
     """Whole numbers from 1 to `furthest`: all of them, or `most` that spread out as they go."""
     if furthest <= most:
         return np.arange(1.0, furthest + 1)
-    return np.arange(most) + np.rint(np.geomspace(1, furthest - most + 1, most))
+    return np.arange(most, dtype=np.float64) + np.rint(np.geomspace(1, furthest - most + 1, most))
 
 
 def _indifference(mixture: Mixture, ranking: Ranking) -> pd.DataFrame:
