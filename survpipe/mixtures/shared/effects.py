@@ -39,7 +39,9 @@ def effect_tables(mixture: Mixture, model: MixtureModel) -> dict[str, pd.DataFra
         rows = pd.DataFrame(typical, index=range(len(grid))).assign(**{name: np.asarray(values)[grid]})
         points = {"value": places[grid], "level": ["" if measured else label_text(values[n]) for n in grid]}
         for measure, population, columns in _effects(model, name, rows):
-            tables.add("effects", points | columns, variable=name, measure=measure, population=population)
+            tables.add(
+                "effects", {**points, **columns}, variable=name, measure=measure, population=population
+            )
         if covariates.location and name in covariates.location.recipe.variables:
             own = {"line": data.line, "value": places[codes], "lower": data.lower, "upper": data.upper}
             own["label"] = np.array([*mixture.names, ""])[data.labels("population")[0]]

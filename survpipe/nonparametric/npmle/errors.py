@@ -64,9 +64,9 @@ def _ranges(fit: Npmle, survival: FloatArray, mass: FloatArray) -> _Ranges:
 def _along_a_chain(ranges: _Ranges, size: int) -> FloatArray:
     """Without intervals that span others the information is tridiagonal, and any size is cheap."""
     bend, link = ranges.weight / ranges.chance**2, ranges.stop - ranges.start == 1
-    links = np.bincount(ranges.start[link], bend[link], size)
-    held = sum(np.bincount(ends[~link], bend[~link], size + 1) for ends in (ranges.start, ranges.stop))
-    links, held = links.astype(np.float64), np.asarray(held, dtype=np.float64)[1:-1]
+    links = np.bincount(ranges.start[link], bend[link], size).astype(np.float64)
+    ends = np.append(ranges.start[~link], ranges.stop[~link])
+    held = np.bincount(ends, np.tile(bend[~link], 2), size + 1).astype(np.float64)[1:-1]
     return 1 / (held + _from_one_side(links, held) + _from_one_side(links[::-1], held[::-1])[::-1])
 
 
