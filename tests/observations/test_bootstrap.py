@@ -126,3 +126,12 @@ def test_what_the_bootstrap_cannot_do_is_refused():
         with pytest.raises(survpipe.InputError, match=message):
             method(rats, **options, **BOOTSTRAP)
     assert codes(survpipe.kaplan_meier(rats, draws=500)) == {"option_ignored"}
+
+
+def test_an_estimate_that_is_a_range_is_resampled_at_its_middle():
+    rows = {"lower": [0, 2, 4] * 9, "upper": [2, 4, 6] * 9}
+    data = survpipe.load(pd.DataFrame(rows), columns={"lower": "lower", "upper": "upper"})
+    listed = survpipe.turnbull(data, probabilities=[0.5], times=[3], **BOOTSTRAP).tables["bootstrap"]
+    assert listed["column"].tolist() == ["time", "survival"]
+    assert_close(listed["estimate"], [3, 0.5])
+    assert listed["draws"].tolist() == [39, 39]

@@ -137,7 +137,8 @@ class _OddsRows(NamedTuple):
     @classmethod
     def of(cls, labelled: Sequence[Rows], shared: Rows) -> Self:
         parts, k, columns = [*labelled, shared], len(labelled), 1 + shared.membership.shape[2]
-        weights, blocks = [rows.weight for rows in parts], np.kron(np.eye(k), np.ones((columns, columns)))
+        weights = [rows.weight for rows in parts]
+        blocks = np.kron(np.eye(k), np.ones((columns, columns))).astype(np.float64)
         if columns == 1:
             sizes = np.stack([each.sum(axis=1, keepdims=True) for each in weights], axis=1)
             return cls(np.ones((1, 1, 1)), sizes[:, :-1], sizes.sum(axis=1), slice(None), blocks)

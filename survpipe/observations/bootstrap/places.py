@@ -12,6 +12,8 @@ from survpipe.core.result import Result
 
 SUMMARY = "summary"
 _POINTS = ("time", "probability", "horizon", "start", "end", "value")
+_RANGES = {"time": ["left", "right"], "survival": ["lowest", "highest"]}
+"""Where the data fix an estimate only to a range, these columns follow it."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Place:
         """The same estimates in another result, and which of them it has a row for."""
         table, found = table_of(result, self.table), {}
         if table is not None and all(name in table for name in (*self.keys, self.column)):
-            found = dict(zip(_labels(table, self.keys), table[self.column].tolist(), strict=True))
+            found = dict(zip(_labels(table, self.keys), _estimates(table, self.column).tolist(), strict=True))
         values = np.array([found.get(label) for label in self.labels], float)
         return values, np.array([label in found for label in self.labels])
 
@@ -68,9 +70,21 @@ def _estimate_columns(columns: Sequence[str]) -> Iterator[tuple[str, str]]:
         if prefix == name or f"{prefix}upper" not in columns or "line" in columns:
             continue
         before = [other for other in columns[:position] if other != f"{prefix}std_error"]
+        for estimate, ends in _RANGES.items():
+            if before[-3:] == [estimate, *ends]:
+                before = before[:-2]
         named = [other for other in before if other.endswith(prefix[:-1])]
         if named:
             yield prefix, named[-1]
+
+
+def _estimates(table: pd.DataFrame, column: str) -> pd.Series:
+    """A range counts as its middle. With no start it counts as its end, and with no end as missing."""
+    ends = _RANGES.get(column, [])
+    if not ends or not set(ends) <= set(table.columns):
+        return table[column]
+    start, end = (table[name] for name in ends)
+    return table[column].fillna(start.fillna(end) / 2 + end / 2)
 
 
 def _labels(table: pd.DataFrame, keys: Collection[str]) -> list[tuple[Any, ...]]:
