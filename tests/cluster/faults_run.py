@@ -15,7 +15,7 @@ import pytest
 from tests.cluster.slurm_run import NO_ACCOUNTING, SOON
 from tests.project import WEIBULL_STUDY, Project
 
-ON_SLURM = ("--slurm", "--", *NO_ACCOUNTING, *SOON)
+ON_SLURM = ("--slurm", "--", "--until", "simulate", *NO_ACCOUNTING, *SOON)
 # It notes where each replicate ran. Files in the project make it wait, or take too much memory once.
 ESTIMATOR = """
 import os, time
