@@ -67,7 +67,7 @@ class Weights:
     def mass(self) -> FloatArray:
         return self.censoring.mass * self.each
 
-    def mean(self, values: FloatArray) -> tuple[float, FloatArray]:
+    def mean(self, values: np.ndarray) -> tuple[float, FloatArray]:
         """And each row's influence on it."""
         total = self.mass.sum()
         mean = float(self.mass @ values / total)
@@ -86,6 +86,6 @@ class Weights:
         return self.each * slopes + per_step[curve.place] * curve.censored - expected
 
 
-def _later(totals: FloatArray) -> FloatArray:
+def _later(totals: np.ndarray) -> FloatArray:
     """The sum of all after each."""
     return np.append(np.cumsum(totals[:0:-1])[::-1], 0.0)

@@ -40,7 +40,7 @@ def _source(config: "Config", like: str, folder: Path, place: str) -> FitSource:
     analysis = (dataset.analyses or {})[label]
     if analysis.method is None:
         raise InputError(f"{place}: {like} is your own function. Name a `method`, or use a `generator`.")
-    files = [entry.file for entry in (dataset, *dataset.further_files.values())]
+    files = [dataset.file, *(entry.file for entry in dataset.further_files.values())]
     for file in files:
         if not is_file(FitSource.path_of(file)):
             raise InputError(missing_file(place, file, folder))

@@ -119,7 +119,8 @@ def make_plan(source: ConfigSource, results: Path, find_files: bool = True, on_c
     layout = Layout(results)
     saved = read_state(layout.plan)
     config = resolve(source, saved.get("config", {}), find_files)
-    spans, seconds = {}, {}
+    spans = {}
+    seconds: dict[str, float] = {}
     for name, study in config["studies"].items():
         # A batch's file is named by all that it depends on, so designs never overwrite each other.
         entries = {
