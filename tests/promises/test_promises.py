@@ -71,7 +71,8 @@ def test_stored_observations_give_the_stored_estimates_again(results):
             assert set(table) <= set(fresh.tables[table_name]), (name, table_name)
         old, new = (each.estimates().set_index(["population", "term"]) for each in (stored, fresh))
         assert len(old) > 0
-        assert_close(new.loc[old.index], old, atol=1e-9)
+        # A later release may fill in what was NaN, such as a limit. Every stored number binds.
+        assert_close(new.loc[old.index].where(old.notna()), old, atol=1e-9)
 
 
 def test_stored_results_can_be_reported(results):
