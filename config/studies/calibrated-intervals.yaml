@@ -43,7 +43,7 @@ studies:
   pla-equal:
     title: PLA limits with 40% censored at one time, in equal proportions
     seed: 6
-    replicates: 1200
+    replicates: 2400
     size: 50
     populations:
       a: {family: normal, location: 0, scale: 1, proportion: 0.5}
