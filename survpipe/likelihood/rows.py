@@ -50,29 +50,28 @@ def row_parts(
     if sample.region is not None:
         return _with_unions(family, sample, centre, shift, others)
     shape = np.broadcast_shapes(sample.shape, centre.shape, shift.shape, others.shape[:2])
-    weight, entry, after = (
-        _or(sample.weight, 1.0),
-        _or(sample.entry, -np.inf),
-        _or(sample.truncated_after, np.inf),
-    )
+    # One kind of array means one compilation.
+    lower, upper, weight = _plain(sample.lower), _plain(sample.upper), _plain(_or(sample.weight, 1.0))
+    entry, after = _plain(_or(sample.entry, -np.inf)), _plain(_or(sample.truncated_after, np.inf))
+    rows = (lower, upper, weight, entry, after)
     if isinstance(family, LocationScale):
         out, log_scale = np.empty((6, *shape)), others[..., 0] if family.size == 2 else np.zeros((1, 1))
-        # One kind of array means one compilation.
-        arrays = map(_plain, (sample.lower, sample.upper, weight, entry, after, centre, shift, log_scale))
-        fill_rows(LAWS.index(family.law.name), family.log_time, *arrays, out)
+        law = LAWS.index(family.law.name)
+        fill_rows(law, family.log_time, *rows, _plain(centre), _plain(shift), _plain(log_scale), out)
         return out if family.size == 2 else out[[0, 1, 3]]
     if isinstance(family, Spline):
-        out = np.empty(((family.size + 1) * (family.size + 2) // 2, *shape))
-        arrays = map(_plain, (sample.lower, sample.upper, weight, entry, after, centre + shift, others))
-        fill_spline_rows(LAWS.index(family.law.name), family.starts, family.pieces, *arrays, out)
+        out, law = np.empty(((family.size + 1) * (family.size + 2) // 2, *shape)), LAWS.index(family.law.name)
+        fill_spline_rows(
+            law, family.starts, family.pieces, *rows, _plain(centre + shift), _plain(others), out
+        )
         return out
     if isinstance(family, Cured):
         out = np.zeros(((family.size + 1) * (family.size + 2) // 2, *shape))
-        spans = [(sample.lower, sample.upper, weight), (entry, after, -weight)]
-        for lower, upper, signed in spans if sample.truncated else spans[:1]:
-            kept = Sample(lower, upper, np.broadcast_to(weight != 0, shape).astype(np.float64))
+        spans = [(lower, upper, weight), (entry, after, -weight)]
+        for start, end, signed in spans if sample.truncated else spans[:1]:
+            kept = Sample(start, end, np.broadcast_to(weight != 0, shape).astype(np.float64))
             own = row_parts(family.uncured, kept, centre, shift, others[..., :-1])
-            add_cured_rows(family.uncured.size, *map(_plain, (own, upper, others[..., -1], signed)), out)
+            add_cured_rows(family.uncured.size, _plain(own), end, _plain(others[..., -1]), signed, out)
         return out
     theta = np.empty((*shape, family.size))
     theta[..., 0], theta[..., 1:] = centre + shift, others

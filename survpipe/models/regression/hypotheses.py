@@ -104,5 +104,6 @@ def second_term_tests(model: Regression, refit: bool) -> pd.DataFrame:
                         likelihood_ratio_test(model.loglik, null.loglik[0], len(tested)),
                     )
                 )
-            rows.append((term, "wald", *model.inference.wald_tests(slopes, np.zeros(len(kept)), [tested])))
+            (wald,) = model.inference.wald_tests(slopes, np.zeros(len(kept)), [tested])
+            rows.append((term, "wald", wald))
     return chi_square_table(["term", "test"], rows)

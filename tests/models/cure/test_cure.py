@@ -145,3 +145,9 @@ def test_a_stored_fit_predicts_from_both_formulas(interval, tmp_path):
     logits = fit.tables["cure_coefficients"]["estimate"].to_numpy()
     assert_close(found["survival"], [*stats.logistic.cdf(logits[0] + logits[1:]), np.nan])
     assert np.diff(stored.model.risk_score(new[:2])) > 0
+
+
+def test_the_levels_of_for_each_are_compared_by_their_share():
+    fits = survpipe.cure(rows("bmt"), for_each="disease", limited_failure=True, diagnostics=False)
+    table = section_for("cure", fits).blocks[0]
+    assert table.headers[-1] == "Defective share (95% CI)" and table.rows[0][-1].startswith("64.9%")

@@ -41,8 +41,9 @@ MOST_SECTIONS = 8
 """Up to this many levels also get the method's own section."""
 _MOST_MEASURES = 4
 _WIDE_RANGE = 30
-_RATIOS = ("hazard_ratio", "time_ratio")
+_RATIOS = ("hazard_ratio", "time_ratio", "odds_ratio")
 _SHARES = ("survival", "survival_events_only", "incidence")
+_PLATEAUS = ("cured_share", "defective_share")
 _ENTANGLED = (
     "The term is part of an interaction or a curve, so its ratio is no overall effect. In an interaction, "
     "it holds where the other variable is 0 or at its reference level."
@@ -65,6 +66,8 @@ def overview(stacked: ResultsByLevel, method: str) -> Section:
     """`method` is its title. The section is empty if it has no estimates."""
     first = next(stacked.fitted())[1]
     ratio = next((name for name in _RATIOS if name in first.tables.get("coefficients", ())), None)
+    if first.options.get("formula") == "1":
+        ratio = None
     lines, measures = _ratio_lines(stacked, ratio) if ratio else _estimate_lines(stacked)
     if not measures:
         return Section("")
@@ -167,6 +170,8 @@ def _estimate_lines(stacked: ResultsByLevel) -> tuple[list[Row], list[_Measure]]
 
 def _main_terms(result: Result, terms: list[str]) -> list[str]:
     """Quantiles first, since they are in the reader's units. Of the default ones, only the usual."""
+    if plateau := [term for term in terms if term in _PLATEAUS]:
+        return plateau
     quantiles = [term for term in terms if term.startswith("quantile_")]
     others = [
         term
@@ -187,7 +192,7 @@ def _is_curve(result: Result) -> bool:
 
 def _measure(result: Result, term: str) -> _Measure:
     key, name, point = f"term {term}", term.rpartition("_")[0], split_term(term)[1]
-    cell = share(result, "estimate") if name in _SHARES else estimate(result, "estimate")
+    cell = share(result, "estimate") if name in _SHARES or term in _PLATEAUS else estimate(result, "estimate")
     if term.endswith(TEST):
         header = "p" if term == TEST else f"p for {parameter_name(name)}"
         return _Measure(key, header, column("p_value", numbers.p_value), plotted=False)

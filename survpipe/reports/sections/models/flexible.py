@@ -5,7 +5,7 @@ from dataclasses import replace
 from survpipe.core.estimates import EVERYONE
 from survpipe.core.result import Result
 from survpipe.reports import numbers
-from survpipe.reports.blocks import Block, Chart, Row, Table, column, tabulate
+from survpipe.reports.blocks import Block, Cell, Chart, Row, Table, column, tabulate
 from survpipe.reports.figures.curves import Curve
 from survpipe.reports.figures.style import INK
 from survpipe.reports.sections.common import (
@@ -25,7 +25,7 @@ def has_covariates(result: Result) -> bool:
     return bool((result.tables["fitted"]["profile"] != EVERYONE).any())
 
 
-def profile_label(result: Result) -> dict[str, str]:
+def profile_label(result: Result) -> dict[str, str | Cell]:
     return {"Covariates": "profile"} if has_covariates(result) else {}
 
 

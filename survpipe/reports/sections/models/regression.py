@@ -131,6 +131,8 @@ def model_tests(result: Result) -> Table | None:
     tests = result.tables["tests"].dropna(subset="statistic")
     stated = result.options.get("null_values")
     hypothesis = "the coefficients have their null values" if stated else "no covariate has an effect"
+    if "scale_coefficients" in result.tables and not stated:
+        hypothesis += " on the location"
     mixed = tests["test"].str.startswith("robust").nunique() > 1
     note = "Only the robust tests allow for dependent rows." if mixed else ""
     return tabulate(
