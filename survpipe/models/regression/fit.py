@@ -80,9 +80,6 @@ class Regression(RegressionModel):
     def with_wald(self, sides: str | None = None) -> Self:
         return replace(self, inference=self.inference.with_wald(sides))
 
-    def for_band(self) -> Self:
-        return replace(self, inference=self.inference.for_band())
-
 
 def fit_regression(
     design: Design,

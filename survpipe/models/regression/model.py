@@ -162,12 +162,10 @@ class RegressionModel(ParametricModel):
         return pd.DataFrame(matrix, index=self.term_names, columns=self.term_names)
 
     def survival(self, rows: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
-        found = Laws(self.inference, self.family, self.at(rows)).survival(times)
-        return _table("time", rows, times, found.columns("survival"))
+        return survival_table(Laws(self.inference, self.family, self.at(rows)), rows, times)
 
     def quantiles(self, rows: pd.DataFrame, probabilities: FloatArray) -> pd.DataFrame:
-        found = Laws(self.inference, self.family, self.at(rows)).quantiles(probabilities)
-        return _table("probability", rows, probabilities, found.columns("time"))
+        return quantile_table(Laws(self.inference, self.family, self.at(rows)), rows, probabilities)
 
     def log_survival(self, rows: pd.DataFrame, times: FloatArray) -> Function:
         theta = self.at(rows)
@@ -201,6 +199,14 @@ def effect_per_location(family: Family, on_hazard: bool) -> float | None:
     """What 1 more in the location adds to the quoted effect; None if that depends on other parameters."""
     slope = family.hazard_slope(np.zeros((1, family.size))) if on_hazard else 1.0
     return slope if isinstance(slope, float) else None
+
+
+def survival_table(laws: Laws, rows: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
+    return _table("time", rows, times, laws.survival(times).columns("survival"))
+
+
+def quantile_table(laws: Laws, rows: pd.DataFrame, probabilities: FloatArray) -> pd.DataFrame:
+    return _table("probability", rows, probabilities, laws.quantiles(probabilities).columns("time"))
 
 
 def _table(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import FloatArray
+from survpipe.core.arrays import BoolArray, FloatArray
 from survpipe.models.regression.model import RegressionModel
 from survpipe.observations.data import Observations
 
@@ -28,7 +28,10 @@ def time_grid(data: Observations) -> FloatArray:
     return np.linspace(ends.min(initial=0.0, where=ends > -np.inf), ends.max(initial=0.0), _GRID + 1)
 
 
+def extrapolated(model: RegressionModel, rows: pd.DataFrame) -> BoolArray:
+    return np.logical_or.reduce([recipe.extrapolated(rows) for recipe in model.recipes])
+
+
 def _marked(model: RegressionModel, rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    beyond = np.logical_or.reduce([recipe.extrapolated(rows) for recipe in model.recipes])
-    table["extrapolated"] = beyond[table["row"].to_numpy() - 1]
+    table["extrapolated"] = extrapolated(model, rows)[table["row"].to_numpy() - 1]
     return table

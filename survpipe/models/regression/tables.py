@@ -1,6 +1,7 @@
 """From a fitted regression to the tables that every kind of regression has."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from survpipe.models.parametric.figures import plotting_positions
 from survpipe.models.regression.diagnosis import diagnose
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.hypotheses import CoefficientTests, second_term_tests
-from survpipe.models.regression.predictions import quantiles_at, survival_at, time_grid
+from survpipe.models.regression.model import quantile_table, survival_table
+from survpipe.models.regression.predictions import extrapolated, time_grid
 from survpipe.models.regression.residuals import Residuals
 from survpipe.models.regression.result import RegressionResult
 from survpipe.resampling.notes import note_calibration
@@ -136,13 +138,16 @@ def _prediction_tables(
     times: Sequence[float],
     grid: FloatArray,
 ) -> dict[str, pd.DataFrame]:
-    tables = {"quantiles": quantiles_at(model, rows, probabilities)}
+    laws, beyond = model.profile_laws, extrapolated(model, rows)
+    tables = {"quantiles": quantile_table(laws, rows, np.asarray(probabilities, dtype=np.float64))}
     if len(times):
-        tables["survival"] = survival_at(model, rows, times)
-    tables["fitted"] = survival_at(model.for_band(), rows, grid)
+        tables["survival"] = survival_table(laws, rows, np.asarray(times, dtype=np.float64))
+    tables["fitted"] = survival_table(replace(laws, inference=model.inference.for_band()), rows, grid)
     labels = pd.array(model.profile_labels, dtype="str")
     for table in tables.values():
-        table.insert(1, "profile", labels[table["row"].to_numpy() - 1])
+        own = table["row"].to_numpy() - 1
+        table.insert(1, "profile", labels[own])
+        table["extrapolated"] = beyond[own]
     return tables
 
 

@@ -151,3 +151,12 @@ def test_the_levels_of_for_each_are_compared_by_their_share():
     fits = survpipe.cure(rows("bmt"), for_each="disease", limited_failure=True, diagnostics=False)
     table = section_for("cure", fits).blocks[0]
     assert table.headers[-1] == "Defective share (95% CI)" and table.rows[0][-1].startswith("64.9%")
+
+
+@pytest.mark.parametrize("share", [0.0, 0.4])
+def test_many_rows_are_fitted_as_their_counts_are(share):
+    rng = np.random.default_rng(4)
+    lives = np.where(rng.random(9000) < share, np.inf, np.ceil(10 * rng.weibull(1.5, 9000)))
+    frame = pd.DataFrame({"time": np.minimum(lives, 25), "status": 1 * (lives <= 25)})
+    many, counted = load(frame), load(frame.value_counts().reset_index(), count="count")
+    assert_close(*(survpipe.cure(own, diagnostics=False).estimates()[NUMBERS] for own in (many, counted)))
