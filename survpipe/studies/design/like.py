@@ -1,15 +1,19 @@
 """Replicates that are drawn from a fit, with its dataset's covariates and censoring."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from survpipe.assessment.rows import columns_read
 from survpipe.core.errors import InputError
 from survpipe.core.estimates import Term, split_term
 from survpipe.core.registry import get_method
 from survpipe.core.result import find_estimates
+from survpipe.fits.result import FitResult
 from survpipe.observations.analysis import SHARED_OPTIONS, check_options
+from survpipe.observations.cautions.outcome import outcomes_among
 from survpipe.observations.data import Observations
 from survpipe.observations.replicates import Pattern
 from survpipe.resampling.parametric import Drawn, draw_for, subjects_of
@@ -48,7 +52,7 @@ class LikeSampler(Sampler):
         self.design = design
         try:
             self._fit, data = design.fits[design.like].fitted()
-            self._own_rows = subjects_of(self._fit, data)
+            self._own_rows = _without_outcomes(subjects_of(self._fit, data), self._fit)
             self._data, self._subjects = data, self._evenly(design.size or len(self._own_rows))
             self._require_predictions_to(design.censoring.time)
             self._probe = self._drawn(Streams(0, design).generator(0, "probe"), _PROBE_REPLICATES)
@@ -131,3 +135,13 @@ class LikeSampler(Sampler):
         return rows.take(order[((np.arange(size) + 0.5) * len(rows) / size).astype(np.int64)]).with_roles(
             {"id": None}
         )
+
+
+def _without_outcomes(rows: Observations, fit: FitResult) -> Observations:
+    """These columns hold what really happened, which a user's function could mistake for what was drawn."""
+    real = {*outcomes_among(rows, rows.source_columns), *rows.columns_of("population")}
+    real -= {*columns_read(fit), fit.options.get("censoring_time")}
+    places = {rows.source_columns[name] for name in real & rows.source_columns.keys()}
+    frame = rows.frame.drop(columns=list(places - {"lower", "upper", "population", "cause"}))
+    kept = {name: place for name, place in rows.source_columns.items() if name not in real}
+    return replace(rows, frame=frame, source_columns=kept)

@@ -5,7 +5,6 @@ import sys
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,6 @@ from survpipe.studies.running.one_sided import ALTERNATIVES
 
 _TEXT = ("term", "population", "error")
 _COLUMNS = ("replicate", *_TEXT, *NUMBERS)
-_OUTCOME_ROLES = ("time", "status", "lower", "upper", "end_date")
 _SHOWN_LINES = 5
 
 Answers = dict[int, pd.DataFrame | str]
@@ -55,19 +53,10 @@ class Program:
         if options.get("alternative", ALTERNATIVES[0]) not in ALTERNATIVES:
             raise InputError(f"{self.place}.alternative: should be 'two-sided', 'less' or 'greater'.")
         ours = {"replicate", "seed", *(() if self.sampler.design.generator else ("time", "status"))}
-        for name in ours.intersection(self._sources):
+        for name in ours.intersection(self.sampler.pattern.probe.source_columns):
             raise InputError(
                 f"{self.place}: the program's file has a column {name!r} of its own. Rename yours."
             )
-
-    @cached_property
-    def _sources(self) -> list[str]:
-        """A generator's outcome columns take the place of ours. A dataset's still hold its real lifetimes."""
-        probe = self.sampler.pattern.probe
-        stale = {
-            name for role in _OUTCOME_ROLES if self.sampler.design.like for name in probe.columns_of(role)
-        }
-        return [name for name in probe.source_columns if name not in stale]
 
     def run(self, replicates: Iterable[tuple[int, Observations]], seed: int) -> Answers:
         """A crash stops the study. Counted as failed fits, it would depend on the size of the batch."""
@@ -122,7 +111,9 @@ class Program:
             for role in ("lower", "upper", "entry", "cause", "region", "count")
             if data.has(role) or role in ("lower", "upper")
         }
-        return columns | {name: data.source_column(name) for name in self._sources}
+        return columns | {
+            name: data.source_column(name) for name in self.sampler.pattern.probe.source_columns
+        }
 
     def _read(self, path: Path) -> pd.DataFrame:
         types = {

@@ -63,11 +63,12 @@ def test_a_grid_varies_the_size_and_the_follow_up(study):
     assert result.tables["scenarios"]["censored_share"][0] == pytest.approx(survival, abs=0.007)
 
 
-def test_the_datasets_censoring_and_covariates_are_kept(study):
+def test_the_datasets_censoring_and_covariates_are_kept_and_its_outcomes_are_not(study):
     (cell,) = scenarios(study())
     draws = sampler_for(cell.design).draw(1, 0, 300)
     pd.testing.assert_frame_equal(
-        draws.observations(7).source, survpipe.load(dataset("veteran"), columns=COLUMNS).source
+        draws.observations(7).source,
+        survpipe.load(dataset("veteran"), columns=COLUMNS).source.drop(columns=["time", "status"]),
     )
     assert draws.censored_share(np.arange(300)).mean() == pytest.approx(9 / 137, abs=0.02)
     assert in_batches(cell, [0, 3, 9]).to_pandas().equals(in_batches(cell, [0, 9]).to_pandas())
