@@ -16,6 +16,8 @@ from survpipe.nonparametric.npmle.estimate import Npmle
 
 _MOST_CUTS = 1200
 """Of a full matrix. Beyond it only so many are free, and the others move in proportion."""
+_FLAT = 1e8
+"""A variance above this, times the weight of all rows, is the rounding error of a singular information."""
 
 
 class _Ranges(NamedTuple):
@@ -32,7 +34,7 @@ class _Ranges(NamedTuple):
 def survival_errors(
     fit: Npmle, mass: FloatArray, units: tuple[IntArray, FloatArray] | None = None
 ) -> FloatArray:
-    """Just after each interval, for rows of weight `mass`. NaN where the likelihood has no single maximum.
+    """Just after each interval, for rows of weight `mass`. All NaN if the likelihood has no single maximum.
 
     `units` asks for robust errors. It has each row's independent unit, and the copies of each unit.
     """
@@ -42,7 +44,8 @@ def survival_errors(
         ranges = _ranges(fit, survival, mass)
         inner = (ranges.start > 0) & (ranges.stop < size)
         if units is None and (ranges.stop - ranges.start == 1)[inner].all():
-            variance[1:-1] = _along_a_chain(ranges, size)
+            found = _along_a_chain(ranges, size)
+            variance[1:-1] = np.nan if _is_flat(found, ranges) else found
         else:
             free = _free_cuts(survival)
             found = np.pad(_in_full(ranges, survival, free, units), 1)
@@ -59,6 +62,12 @@ def _ranges(fit: Npmle, survival: FloatArray, mass: FloatArray) -> _Ranges:
     # A difference of two survivals would lose the digits of a small mass.
     chance = np.where(stop - start == 1, fit.mass[start], survival[start] - survival[stop])
     return _Ranges(np.append(rows, windows), start, stop, np.append(mass[rows], -mass[windows]), chance)
+
+
+def _is_flat(variance: FloatArray, ranges: _Ranges) -> bool:
+    """Only truncation can leave the likelihood level at its maximum."""
+    usual = (variance > 0) & (variance * np.abs(ranges.weight).sum() < _FLAT)
+    return bool((ranges.weight < 0).any() and not usual.all())
 
 
 def _along_a_chain(ranges: _Ranges, size: int) -> FloatArray:
@@ -114,6 +123,8 @@ def _in_full(
     try:
         covariance = np.linalg.inv(information.reshape(size, size)[1:-1, 1:-1])
     except np.linalg.LinAlgError:
+        return np.full(size - 2, np.nan)
+    if _is_flat(np.diagonal(covariance), ranges):
         return np.full(size - 2, np.nan)
     if units is None:
         return np.diagonal(covariance)

@@ -69,8 +69,9 @@ def turnbull(
         tables.add("groups", overview, group=group)
         tables.add("quantiles", _quantiles(fit, curve, probabilities), group=group)
         result.readers.append(({"group": group}, partial(_read, curve)))
-        result.warnings += _diagnose(fit, group)
-        result.warnings += single_cluster(Lifetimes.of(rows), group) if rows.has("cluster") else []
+        warnings = _diagnose(fit, group)
+        warnings += single_cluster(Lifetimes.of(rows), group) if rows.has("cluster") else []
+        result.warnings += warnings or _level_likelihood(fit, rows, curve["std_error"], group)
     result.summary = {
         "n": data.subjects,
         "loglik": sum(fit.loglik for fit in fits),
@@ -115,9 +116,14 @@ def _quantiles(fit: Npmle, curve: Columns, probabilities: Sequence[float]) -> Co
         for side in (-1, 1)
     )
     left, right = (ends[reached] / 2 + ends[passed] / 2 for ends in (fit.left, fit.right))
+    low, high = curve["lower"], curve["upper"]
+    if not curve["unique"][:-1].all():
+        # Between intervals the limits cross a level back and forth, and only the outermost crossings are
+        # sure to enclose the estimate. Points alone follow R's rule, as Kaplan-Meier does.
+        low, high = np.fmin.accumulate(low), np.fmax.accumulate(high[::-1])[::-1]
     lower, upper = (
-        finite_or_nan(curve_quantiles(ends, curve[side], probabilities))
-        for ends, side in ((fit.left, "lower"), (fit.right, "upper"))
+        finite_or_nan(curve_quantiles(ends, limit, probabilities))
+        for ends, limit in ((fit.left, low), (fit.right, high))
     )
     if not curve["unique"][0]:
         lower[curve["lower"][0] <= 1 - wanted] = np.nan
@@ -148,6 +154,23 @@ def _read(curve: Columns, times: FloatArray) -> Columns:
         "lower": np.where(~fixed & (lowest == 0), 0.0, lower[begun + doubted]),
         "upper": upper[passed],
     }
+
+
+def _level_likelihood(
+    fit: Npmle, rows: Observations, std_error: FloatArray, group: str | None
+) -> list[ResultWarning]:
+    """Robust errors can be absent for other reasons, so the plain ones decide."""
+    if (
+        len(fit.mass) < 2
+        or np.isfinite(std_error).any()
+        or np.isfinite(survival_errors(fit, rows.mass)).any()
+    ):
+        return []
+    message = (
+        f"Truncation leaves the likelihood{in_group(group)} level at its maximum, so other curves fit as "
+        "well, and this one has no limits. Use `parametric`."
+    )
+    return [ResultWarning("empty_risk_set", message, group)]
 
 
 def _diagnose(fit: Npmle, group: str | None) -> list[ResultWarning]:

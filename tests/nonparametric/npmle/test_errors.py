@@ -77,3 +77,24 @@ def test_what_the_data_leave_open_has_no_limits():
     alone = survpipe.turnbull(made_up(time=[1, 2, 3], cluster=[1, 1, 1]))
     assert codes(alone) == {"few_clusters"}
     assert all(fit.tables["curve"][LIMITS].isna().all(axis=None) for fit in (gap, alone))
+
+
+def test_a_quantiles_limits_enclose_it_where_those_of_the_curve_rise_again():
+    """By the inspections at 2, 9 and 12, the failures are 2 of 13, 2 of 4 and 13 of 17."""
+    data = made_up(lower=[0, 2, 0, 9, 0, 12], upper=[2, None, 9, None, 12, None], count=[2, 11, 2, 2, 13, 4])
+    result = survpipe.turnbull(data, conf_type="plain", probabilities=[0.5, 0.75])
+    assert (np.diff(result.tables["curve"]["lower"]) > 0).any()
+    quantiles = result.tables["quantiles"]
+    assert_close(quantiles["lower"], [2, 2])
+    assert not (quantiles["lower"] > quantiles["left"]).any()
+
+
+@pytest.mark.parametrize("robust", [{}, {"cluster": "unit"}])
+def test_a_likelihood_that_truncation_leaves_level_has_a_warning_and_no_errors(robust):
+    """Three rows outlive (0, 1] and three (1, 4], and the one failure may be in either."""
+    rows = pd.DataFrame({"lower": [7, 11, 4, 8, 1, 0], "upper": [None, 14, 10, 11, None, 4]})
+    rows = rows.assign(entry=[0, 4, 1, 0, 0, 0], unit=range(6))
+    roles = {name: name for name in ("lower", "upper", "entry")}
+    result = survpipe.turnbull(survpipe.load(rows, columns=roles | robust))
+    assert "empty_risk_set" in codes(result)
+    assert result.tables["curve"]["std_error"].isna().all()
