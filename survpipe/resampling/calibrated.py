@@ -83,7 +83,8 @@ class Redrawn(Calibration):
 
     @cached_property
     def _first_pass(self) -> tuple[IntArray, list[Refits]]:
-        fitted, kept, values = np.zeros(len(self.seeds), dtype=np.int64), [], 0
+        kept: list[Refits] = []
+        fitted, values = np.zeros(len(self.seeds), dtype=np.int64), 0
         for part, rows in self._drawn():
             fitted += np.isfinite(part.fit.loglik).reshape(len(fitted), -1).sum(axis=1)
             values += part.fit.estimate.size * rows
@@ -181,7 +182,8 @@ def calibrated(
 def merged(batch: Batch, alike: IntArray) -> Batch:
     """Each data set's identical rows as one, where that saves much. Subjects that are `alike` may merge."""
     lower, upper, population = batch.sample.lower, batch.sample.upper, batch.population
-    keys = [lower, upper, np.broadcast_to(alike, lower.shape), *([] if population is None else [population])]
+    keys: list[np.ndarray] = [lower, upper, np.broadcast_to(alike, lower.shape)]
+    keys += [] if population is None else [population]
 
     def runs(draws: slice) -> tuple[IntArray, np.ndarray]:
         order = np.lexsort([key[draws] for key in keys])

@@ -245,7 +245,7 @@ def require_independent(data: Observations) -> None:
         )
 
 
-def cells_of(*columns: FloatArray | None) -> IntArray | None:
+def cells_of(*columns: np.ndarray | None) -> IntArray | None:
     """A number for each distinct row of these arrays, which have shape (n,) or (n, q)."""
     given = [each for each in columns if each is not None and each.size]
     return np.unique(np.column_stack(given), axis=0, return_inverse=True)[1] if given else None

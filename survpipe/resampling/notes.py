@@ -13,7 +13,8 @@ from survpipe.observations.replicates import draws_its_limits
 
 def note_calibration(result: Result, inferences: Mapping[str | None, Inference]) -> None:
     """Adds the censoring rule and the draws without a fit, from the inference of each group or of None."""
-    rules, draws, failed = {}, 0, 0
+    rules: dict[str, None] = {}
+    draws = failed = 0
     for group, inference in inferences.items():
         if (calibration := inference.calibration) is None:
             continue
@@ -31,7 +32,7 @@ def note_calibration(result: Result, inferences: Mapping[str | None, Inference])
 
 def idle_draws(_: Observations, options: Options) -> dict[str, str]:
     """The `idle` of a method with calibrated limits."""
-    idle = {}
+    idle: dict[str, str] = {}
     if not draws_its_limits(options):
         idle |= dict.fromkeys(("draws", "seed"), "It serves `interval: calibrated` or `bootstrap`.")
     if options["interval"] != "calibrated" and options.get("information") != "expected":

@@ -56,5 +56,6 @@ def fit_replicates(
 ) -> tuple[Fit, BoolArray]:
     """The fits of a `part` of the replicates, and which are sound."""
     sample = Sample(replicates.lower, replicates.upper, entry=replicates.entry).take(part)
-    fit = fit_batch(family, sample, *(None if each is None else each[part] for each in (covariates, offset)))
+    covariates, offset = (None if each is None else each[part] for each in (covariates, offset))
+    fit = fit_batch(family, sample, covariates, offset)
     return fit, fit.converged & ((sample.upper > 0).all(axis=1) | (not family.positive))
