@@ -33,7 +33,7 @@ class Outcomes:
         return Censoring.of(self.time, self.censored, self.mass)
 
     def take(self, rows: IntArray) -> "Outcomes":
-        parts = {
+        parts: dict[str, Any] = {
             name: None if part is None else part[rows]
             for name, part in vars(self.units).items()
             if name != "size"

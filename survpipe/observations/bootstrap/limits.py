@@ -37,10 +37,10 @@ def bootstrap(result: Result, data: Observations, analyse: Callable[[Observation
             f"Only {len(draws):,} of {options['draws']:,} resamples could be analysed. "
             "Use another `interval`."
         )
-    parts = [
-        _replace_limits(result, place, *map(np.array, zip(*read, strict=True)), tail, sides)
-        for place, read in zip(found, zip(*draws, strict=True), strict=True)
-    ]
+    parts = []
+    for place, read in zip(found, zip(*draws, strict=True), strict=True):
+        values, present = map(np.array, zip(*read, strict=True))
+        parts.append(_replace_limits(result, place, values, present, tail, sides))
     table = result.tables[BOOTSTRAP] = pd.concat(parts, ignore_index=True)
     within = ", ".join(data.roles[role] for role in resampler.within)
     result.summary |= {"interval": BOOTSTRAP, "resampled": resampler.by, "resampled_within": within or None}

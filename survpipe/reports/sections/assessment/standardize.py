@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -92,9 +93,13 @@ def _findings(result: Result, what: str, base: str) -> list[str]:
     return [
         f"At {at_time(row['time'], result.unit)}, adjusted {what} for {group_name(result, row['group'])} "
         f"differs from that for {base} by "
-        f"{stated(result, *(100 * row[key] for key in ('estimate', 'lower', 'upper')), 'percentage points')}."
+        f"{_in_points(result, row)}."
         for row in sound_rows(result, known[known["time"] == known["time"].max()], MOST_NAMED)
     ]
+
+
+def _in_points(result: Result, row: dict[str, Any]) -> str:
+    return stated(result, 100 * row["estimate"], 100 * row["lower"], 100 * row["upper"], "percentage points")
 
 
 def _draw_gaps(ax: Axes, curves: list[Curve], result: Result) -> None:
