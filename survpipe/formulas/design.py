@@ -105,12 +105,13 @@ def build_design(data: Observations, formula: str) -> Design:
     """Rows that lack a covariate are dropped with a warning, and so are levels that only they had."""
     parsed = check_formula(formula)
     data = data.with_usual_spellings(parsed.columns)
-    missing = {name: data.source_column(name).isna().to_numpy() for name in parsed.columns}
+    source = {name: data.source_column(name) for name in parsed.columns}
+    missing = {name: np.asarray(values.array.isna()) for name, values in source.items()}
     if gaps := {name: rows for name, rows in missing.items() if rows.any()}:
         data = data.without(np.logical_or.reduce(list(gaps.values())), f"{' or '.join(gaps)} is missing")
+        source = {name: data.source_column(name) for name in parsed.columns}
     del missing, gaps
     try:
-        source = {name: data.source_column(name) for name in parsed.columns}
         declared = [name for name, values in source.items() if values.dtype == "category"]
         rows = Rows(
             {name: read_column(values) for name, values in source.items()}, data.line, data.count, declared
@@ -185,9 +186,6 @@ def _blocks(formula: ParsedFormula, codings: dict[str, Coding]) -> Iterator[list
     if all(len(term) == 1 for term in formula.terms):
         # Beside the intercept, a factor on its own always drops it. Asking takes as long as a small fit.
         yield from ([[(factor.name, codings[factor.name].levels is not None)]] for (factor,) in formula.terms)
-        return
-    if all(len(term) == 1 and codings[term[0].name].levels is None for term in formula.terms):
-        yield from ([[(factor.name, False)]] for (factor,) in formula.terms)
         return
     from formulaic import Formula
 

@@ -134,6 +134,8 @@ def _decompose(information: FloatArray) -> tuple[FloatArray, FloatArray, FloatAr
 
 
 def _eigen(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
+    if matrix.shape[-1] == 1:
+        return matrix[..., 0], np.ones_like(matrix)
     if matrix.shape[-1] != 2:
         return np.linalg.eigh(matrix)
     # Most fits have two parameters, and one rotation of them all beats a call to LAPACK for each.

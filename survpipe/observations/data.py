@@ -18,6 +18,7 @@ from survpipe.records.names import find_columns
 
 KINDS = ("exact", "right", "left", "interval", "region")
 EXACT, RIGHT, LEFT, INTERVAL, REGION = range(len(KINDS))
+KIND_TYPE = pd.CategoricalDtype(KINDS)
 
 KIND_NAMES = {
     "exact": "exact",
@@ -341,7 +342,7 @@ class Observations:
             )
         frame = self.frame.assign(
             upper=np.where(other, np.inf, self.upper),
-            kind=pd.Categorical.from_codes(np.where(other, RIGHT, self.kind), KINDS),
+            kind=pd.Categorical.from_codes(np.where(other, RIGHT, self.kind), dtype=KIND_TYPE),
             cause=self.frame["cause"].mask(other),
         )
         return replace(self, frame=frame)

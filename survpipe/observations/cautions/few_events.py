@@ -15,7 +15,7 @@ def few_events(evidence: Iterable[Evidence], calibrated: bool = False) -> Iterat
     """With no events at all there is no estimate, and a warning of its own."""
     missed = "p-values" if calibrated else "limits and p-values"
     for events, advice, coefficients, about, where in evidence:
-        if 0 < events < max(_FEWEST, _FEWEST_PER_COEFFICIENT * coefficients):
+        if 0 < events < _enough(coefficients):
             shared = f" for {coefficients:,} coefficients" if coefficients > 1 else ""
             message = (
                 f"There {'is' if events == 1 else 'are'} only {counted(events, 'event')}{where}{shared}. "
@@ -25,11 +25,18 @@ def few_events(evidence: Iterable[Evidence], calibrated: bool = False) -> Iterat
             yield ResultWarning("few_events", message, about)
 
 
+def _enough(coefficients: int) -> int:
+    return max(_FEWEST, _FEWEST_PER_COEFFICIENT * coefficients)
+
+
 def behind_coefficients(data: Observations, result: Result) -> Iterator[Evidence]:
     """The `evidence` of a regression."""
-    if result.tables["coefficients"]["estimate"].notna().any():
-        # The test of all effects counts them, and leaves out an intercept and the family's own parameters.
-        effects = result.summary.get("df") or max(result.tables.get("tests", {}).get("df", ()), default=0)
+    # The test of all effects counts them, and leaves out an intercept and the family's own parameters.
+    effects = result.summary.get("df") or max(result.tables.get("tests", {}).get("df", ()), default=0)
+    if (
+        result.summary["events"] < _enough(effects)
+        and result.tables["coefficients"]["estimate"].notna().any()
+    ):
         steps = ["use fewer terms"] if effects > 1 else []
         yield Evidence(result.summary["events"], advice_to(*steps, *profile_step(result)), int(effects))
 

@@ -31,6 +31,7 @@ _TRUTHS: dict[str | float, tuple[str | float, ...]] = {
 }
 _AS_NUMBERS: dict[str | float, list[float]] = {"true": [1.0], "false": [0.0]}
 _NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d*)?|\.\d+)(e[+-]?\d\d?)?", re.ASCII)
+_WHOLE = re.compile(r"0|[1-9][0-9]{0,14}")
 
 _Positions = dict[str | float, list[int]]
 
@@ -171,6 +172,9 @@ def levels_of(disposition: Disposition, name: str) -> Levels:
 
 def sorted_order(texts: pa.Array) -> IntArray:
     """Numbers sort as numbers, before any words."""
+    # Causes are mostly a few whole numbers, and reading numbers in every form takes as long as a small fit.
+    if len(texts) <= MOST_LABELS and all(map(_WHOLE.fullmatch, few := texts.to_pylist())):
+        return np.argsort(list(map(int, few)), kind="stable")
     by_text = pc.sort_indices(texts).to_numpy().astype(np.int64)
     numbers = _as_numbers(texts)
     order = by_text[np.argsort(numbers[by_text], kind="stable")]

@@ -13,7 +13,7 @@ from survpipe.core.errors import name_lines
 from survpipe.observations.account import Account
 from survpipe.observations.column_labels import with_column_labels
 from survpipe.observations.computed.columns import add_derived_columns
-from survpipe.observations.data import KINDS, RIGHT, Observations, place_of
+from survpipe.observations.data import KIND_TYPE, RIGHT, Observations, place_of
 from survpipe.observations.derive import bounds as rules
 from survpipe.observations.derive.bounds import Bounds
 from survpipe.observations.derive.calendar import read_durations
@@ -81,7 +81,7 @@ def derive_observations(
 
     kind = kinds_of(bounds.lower, bounds.upper, bounds.union)
     own: dict[str, Any] = {"line": records.line, "lower": bounds.lower, "upper": bounds.upper}
-    own |= {"kind": pd.Categorical.from_codes(kind, KINDS, validate=False), **window}
+    own |= {"kind": pd.Categorical.from_codes(kind, dtype=KIND_TYPE, validate=False), **window}
     if count is not None:
         own["count"] = count
     if "weight" in disposition.roles:
@@ -251,7 +251,8 @@ def _assemble(
         while name in own and places[name] in taken:
             places[name] = f"source_{places[name]}"
         taken.add(places[name])
-    sources = sources.set_axis(list(places.values()), axis=1)
+    if any(name != place for name, place in places.items()):
+        sources = sources.set_axis(list(places.values()), axis=1)
     frame = pd.concat([pd.DataFrame(own, copy=False), sources], axis=1)
     if not kept.all() or disposition.settings.updates:
         for name in frame.columns[frame.dtypes == "category"].drop(["kind", "cause"], errors="ignore"):

@@ -231,8 +231,8 @@ def _check_unlisted(disposition: Disposition, levels: Levels, meaning: np.ndarra
 
 def _check_listed(disposition: Disposition, levels: Levels, meaning: np.ndarray) -> None:
     """A listed value that no row has may be in the file under another spelling, and so be censored."""
-    settings, unlisted = disposition.settings, levels.texts[meaning == _UNLISTED][:MOST_LABELS]
-    suspects = [text for text in unlisted if not _is_plainly_censored(text)]
+    settings, unlisted = disposition.settings, np.flatnonzero(meaning == _UNLISTED)[:MOST_LABELS]
+    suspects = [text for level in unlisted.tolist() if not _is_plainly_censored(text := levels.texts[level])]
     if not suspects or settings.censored_values is not None:
         return
     for key in ("event_values", "left_censored_values"):

@@ -27,7 +27,8 @@ def records_from_frame(frame: pd.DataFrame, settings: ReadSettings, **fields: An
     written, index = [_name(label) for label in frame.columns], frame.index
     levels = [i for i, name in enumerate(index.names) if name is not None and _name(name) not in written]
     names, notes = column_names([*(_name(index.names[level]) for level in levels), *written])
-    frame = frame.reset_index(drop=True).set_axis(names[len(levels) :], axis=1)
+    frame = frame.reset_index(drop=True)
+    frame.columns = pd.Index(names[len(levels) :])
     unnamed = index.set_names([None] * index.nlevels)
     for position, level in enumerate(levels):
         frame.insert(position, names[position], unnamed.get_level_values(level).array)

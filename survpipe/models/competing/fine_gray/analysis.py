@@ -24,9 +24,10 @@ from survpipe.models.competing.incidence import IncidenceConfType, IncidenceResu
 from survpipe.models.cox.diagnosis import fit_warnings
 from survpipe.models.cox.fit import CoxFit, fit_partial
 from survpipe.models.cox.proportional_hazards import trend_tests
-from survpipe.models.cox.risk_sets import Rows, arrange
+from survpipe.models.cox.risk_sets import Rows, lay_out
 from survpipe.models.cox.tables import hazard_ratios, wald_tests
 from survpipe.nonparametric.competing.paths import previous_rows, require_one_event
+from survpipe.nonparametric.sorting import order_in_strata, stratum_ends
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import behind_coefficients
 from survpipe.observations.data import Observations
@@ -131,9 +132,10 @@ def _fit(design: Design, event: BoolArray, carried_on: IntArray, truncated: bool
     censored[carried_on] = False
     stratum = data.labels("strata")[0] if data.has("strata") else None
     time = np.where(competing, np.inf, data.lower)
-    sets = arrange(
-        Rows(design.matrix, time, event, data.entry, data.count, design.offset, stratum, data.weight)
-    )
+    given = Rows(design.matrix, time, event, data.entry, data.count, design.offset, stratum, data.weight)
+    # The competing rows come last, and in order of their own times, so that sweeps read memory in order.
+    order = order_in_strata(data.lower, competing + (0 if stratum is None else 2 * stratum))
+    sets = lay_out(given.take(order), order, np.append(0, stratum_ends(stratum, len(order))))
     entry = np.full(len(data), -np.inf) if data.entry is None else data.entry
     everyone, layout, parts = (data.lower, entry, data.mass, event, competing, censored), sets.layout, []
     for rows in map(slice, layout.row_edges[:-1], layout.row_edges[1:]):

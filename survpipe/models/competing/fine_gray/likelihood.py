@@ -47,8 +47,12 @@ class Part:
         stratum, risks = self.stratum, self._risks
         if not np.abs(np.append(beta, 0) - self._beta).max() <= within:
             np.add(stratum.x @ beta, stratum.log_weight, out=risks.predictor)
-            sweeps.find_levels(stratum, risks)
-            np.exp(risks.risk, out=risks.risk)
+            if max(risks.predictor.max(), -risks.predictor.min()) < sweeps.LEVEL_STEP / 2:
+                risks.level.fill(0.0)
+                np.exp(risks.predictor, out=risks.risk)
+            else:
+                sweeps.find_levels(stratum, risks)
+                np.exp(risks.risk, out=risks.risk)
             sweeps.sum_risk_sets(stratum, risks)
             self._beta = np.append(beta, 0)
         return risks

@@ -13,7 +13,7 @@ from survpipe.core.kernels import kernel, subroutine, summing_kernel
 from survpipe.models.competing.fine_gray.weights import Weights
 
 # Levels are multiples of this, so that few differ.
-_LEVEL_STEP = 64.0
+LEVEL_STEP = 64.0
 # A total below this share of what was taken from it, for rows yet to enter, has lost its digits.
 _CANCELLED = 1e-9
 _BLOCK = 200
@@ -93,7 +93,7 @@ def find_levels(stratum: Stratum, risks: Written[Risks]) -> None:
     highest = -np.inf
     for k in range(size - 1, -1, -1):
         highest = max(highest, level[k])
-        level[k] = np.rint(highest / _LEVEL_STEP) * _LEVEL_STEP
+        level[k] = np.rint(highest / LEVEL_STEP) * LEVEL_STEP
     for i in range(len(predictor)):
         risks.risk[i] = predictor[i] - level[stratum.last[i]]
 

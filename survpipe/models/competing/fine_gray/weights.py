@@ -43,7 +43,8 @@ class Weights(NamedTuple):
 
 @quietly
 def estimate_weights(exits: Exits, truncated: bool) -> Weights:
-    times, last = np.unique(exits.time, return_inverse=True)
+    # Asking for the index makes the sort stable, and that merges runs of sorted times in one pass.
+    times, _, last = np.unique(exits.time, return_index=True, return_inverse=True)
     size, first = len(times), np.zeros_like(last)
     late = np.flatnonzero(exits.entry >= times[0])
     first[late] = np.searchsorted(times, exits.entry[late], "right")
