@@ -63,8 +63,11 @@ def test_periods_in_any_usual_spelling(load, lots, headings, unit):
     assert (rows_of(data), data.unit, data.warnings) == (ROWS, unit, ())
 
 
-def test_quarters_are_three_months(load):
-    data = load(table(["Q3 2023", "2023-Q4", "Q1'24"]))
+@pytest.mark.parametrize(
+    "lots", [["Q3 2023", "2023-Q4", "Q1'24"], ["Q4 FY23", "FY24 Q1", "FY24-Q2"], ["Q1", "Q2", "Q3"]]
+)
+def test_quarters_are_three_months(load, lots):
+    data = load(table(lots))
     assert rows_of(data) == [(3 * lower, 3 * upper, units) for lower, upper, units in ROWS]
 
 
@@ -87,6 +90,7 @@ def test_titles_totals_and_periods_to_come(load):
     assert (rows_of(data), data.warnings) == (ROWS, ())
     assert sorted(line for dropped in data.account.dropped for line in dropped.lines) == [8, 9, 11]
     assert rows_of(load(KEPT.replace("Total;4", ";4"))) == ROWS
+    assert codes(load(KEPT.replace("4.050", "5.050"))) == {"totals_disagree"}
     assert "line 6, line 9" in load(KEPT.replace(";1;4;", ";1;7;")).warnings[0].message
 
 
@@ -112,6 +116,38 @@ def test_other_layouts_of_the_same_returns(load):
     assert rows_of(load(table(cells=running), {"cumulative": True})) == ROWS
     late = [row.replace(",", ",,", 1) for row in CELLS]
     assert rows_of(load(table(["2", "3", "4"], ["1", "2", "3", "4"], late))) == ROWS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table(["Jan", "Dec", "Nov"], ["Nov", "Dec", "Jan"], CELLS[::-1]),
+        table(["Jan", "Dec", "Nov"], ["1", "2", "3"], ["900,6,,", "1200,1,4,", "1000,2,3,5"]),
+        table(LOTS, LOTS[::-1], ["1000,5,3,2", "1200,4,1,", "900,6,,"]),
+        table(headings=["Nov 2023", "Dec 2023", "2024-01-01"]),
+        *(
+            table(LOTS, [*LOTS[:2], between, LOTS[2]], ["1000,2,3,5,5", "1200,,1,1,4", "900,,,,6"])
+            for between in ("Total 2023", "2023", "")
+        ),
+        table(LOTS, [*LOTS, "", *LOTS], [f"{row},,70,80,90" for row in CELLS]),
+        table(["2023,11", ",12", "2024,1"], LOTS, names="Year,Month,Shipped"),
+        table(LOTS, [*LOTS, "Units remaining"], [f"{row},800" for row in CELLS], "Month,N"),
+        table(cells=[f"5000,{row}" for row in CELLS], names="Month,Cumulative sales,N"),
+        table() + "\nAll,3100,2,4,15\nCumulative,,2,6,21\nReturn rate,,0.2%,0.2%,0.5%",
+        "Report,Nov 2023,Jan 2024\n\n" + table(),
+    ],
+)
+def test_sheets_as_people_keep_them(load, text):
+    data = load(text)
+    assert (sorted(rows_of(data)), data.unit, data.warnings) == (sorted(ROWS), "months", ())
+
+
+def test_ages_are_in_the_unit_that_the_headings_name(load):
+    years = load("Month,Shipped,Year 1,Year 2\nJan 2022,100,1,2\nJan 2023,50,3,")
+    assert rows_of(years) == [(0, 12, 1), (12, 24, 2), (24, np.inf, 97), (0, 12, 3), (12, np.inf, 47)]
+    assert years.unit == "months"
+    assert load("Date,Shipped,Week 1,Week 2\n2024-01-01,100,1,2").unit == "weeks"
+    assert load("Year,Shipped,Month 1,Month 2\n2022,100,1,2\n2023,50,3,").unit == "months"
 
 
 def test_service_from_the_middle_and_a_warranty(load):
@@ -174,6 +210,11 @@ def test_a_vast_fleet_is_as_many_rows_as_cells(load):
         (table(["Nov 2023", "Dez", "Jan 2024"], LOTS), "line 3 has 'Dez'"),
         (table(["Nov 2023", "Nov 2023", "Jan 2024"], LOTS), "several rows"),
         (table(["1", "2", "3"], LOTS), "cannot be matched"),
+        (table(LOTS, ["Week 1", "Week 2", "Week 3"]), "cannot be matched"),
+        (table(LOTS, ["Year 1", "Year 2", "Year 3"]), "do not keep to the periods"),
+        (table(headings=[*LOTS[:2], "Jan 2024 (so far)"]), "seems to hold returns"),
+        (table(headings=[*LOTS[:2], ""]), "seems to hold returns"),
+        (table([f"4711,{lot}" for lot in LOTS], LOTS, names="Product,Month,N"), "could be Product, N"),
         (table(LOTS, ["1", "2", "3"], ["9,1,1,1", "9,0,1,1", "9,0,0,1"]), "headings: calendar"),
         (table(cells=[f"5,{row}" for row in CELLS], names="Month,Built,Sold"), "`nevada.shipped`"),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError
-from survpipe.records.nevada.periods import on_one_scale
+from survpipe.records.nevada.periods import first_month, on_one_scale
 from survpipe.records.nevada.sheet import Sheet
 from survpipe.records.settings import Nevada
 
@@ -39,8 +39,7 @@ def ages_of(sheet: Sheet, cells: FloatArray, nevada: Nevada) -> Ages:
     for row, column in np.argwhere((cells > 0) & (elapsed < 0))[:1]:
         raise InputError(
             f"{sheet.place(row, sheet.returns[column])} has returns from before the shipment. Correct it; or "
-            "if "
-            "the columns are periods in service, number them and set `nevada: {headings: age}`."
+            "if the columns are periods in service, number them and set `nevada: {headings: age}`."
         )
     has_own_period = (cells[elapsed == 0] > 0).any() or (
         filled[elapsed == 0].any() and not filled[elapsed < 0].any()
@@ -127,10 +126,8 @@ def _is_by_age(sheet: Sheet, cells: FloatArray, nevada: Nevada) -> bool:
     places = [np.nanmax(lot.readings) for lot in sheet.lots]
     if nevada.headings or len(set(places)) == 1:
         return nevada.headings == "age"
-    filled, later = (
-        ~np.isnan(cells),
-        np.array(places) != (places[0] if sheet.lots[0].kind == "yearless" else min(places)),
-    )
+    oldest = first_month(sheet.lots) if sheet.lots[0].kind == "yearless" else min(places)
+    filled, later = ~np.isnan(cells), np.array(places) != oldest
     first, last = filled[later, 0], filled[later, np.flatnonzero(filled.any(axis=0)).max(initial=0)]
     if first.any() == last.any():
         raise InputError(

@@ -15,6 +15,7 @@ from survpipe.records.cells.units import unit_in
 Kind = Literal["date", "month", "week", "yearless", "number"]
 
 _LEAST_MONTH = 28
+_HOLDS = {("years", "months"): 12, ("weeks", "days"): 7}
 _NUMBERED = re.compile(r"([^\W\d]+ ?[#_-]? ?)?(\d{1,4})( ?[^\W\d]+)?")
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _ANY_YEAR = r"'?(?P<year>(?:19|20)?\d\d)"
@@ -24,7 +25,7 @@ _SPELLINGS = [
     for year, part in (
         (_YEAR, r"(?<!\d)m?(?P<month>\d\d?)(?!\d)"),
         (_ANY_YEAR, r"(?P<name>[a-z]{3,10})\.?"),
-        (_ANY_YEAR, r"q(?P<quarter>[1-4])"),
+        (rf"(?:fy ?)?{_ANY_YEAR}", r"q(?P<quarter>[1-4])"),
         (_YEAR, r"(?:w|wk|week|cw|kw) ?(?P<week>\d\d?)(?!\d)"),
     )
     for order in ((part, year), (year, part))
@@ -36,6 +37,10 @@ class Period(NamedTuple):
     readings: tuple[float, ...]
     """Its place in a count of days, months or weeks. A date has one for each of ORDERS, or NaN."""
     unit: str | None = None
+
+    @property
+    def is_year(self) -> bool:
+        return self.unit == "years" and self.readings[0] >= 1900
 
 
 def read_periods(cells: Sequence[str]) -> list[Period | None]:
@@ -62,15 +67,31 @@ def _undated(cell: str) -> Period | None:
             return Period("month", (12 * year + month - 1,), "months")
     if numbered := _NUMBERED.fullmatch(text):
         word = numbered[1] or numbered[3] or ""
+        if word.strip(" #_-") in ("q", "qtr", "quarter"):
+            return Period("number", (3 * int(numbered[2]),), "months")
         is_year = not word and re.fullmatch(_YEAR, text)
         return Period("number", (int(numbered[2]),), "years" if is_year else unit_in(word))
     return None
 
 
+def runs_backwards(periods: Sequence[Period]) -> bool:
+    """Whether the latest comes first."""
+    if periods[0].kind == "yearless":
+        steps = np.diff([period.readings[0] for period in periods]) % 12
+        return bool((steps > 6).sum() > (steps > 0).sum() / 2)
+    alike = [period.readings for period in periods if period.kind == periods[0].kind]
+    return len(alike) > 1 and bool((np.diff(alike, axis=0) < 0).all(axis=0).any())
+
+
+def first_month(lots: Sequence[Period]) -> float:
+    """Of months that have no year, and so are known only by their order."""
+    return lots[-1 if runs_backwards(lots) else 0].readings[0]
+
+
 def on_one_scale(headings: Sequence[Period], lots: Sequence[Period]) -> tuple[np.ndarray, str | None] | None:
     """The headings and then the lots as whole numbers of one unit. None if they cannot be.
 
-    Numbers that head dated lots stay as they are.
+    Numbers that head dated lots are not placed in the calendar.
     """
     periods = [*headings, *lots]
     kinds = np.array([period.kind for period in periods])
@@ -95,10 +116,21 @@ def on_one_scale(headings: Sequence[Period], lots: Sequence[Period]) -> tuple[np
             place[dated], unit = days, "days"
     columns, rows = place[: len(headings)], place[len(headings) :]
     if lots[0].kind == "yearless":
-        first = columns[0] if headings[0].kind != "number" else rows[0]
-        rows[:] = first - (first - rows[0]) % 12 + (rows - rows[0]) % 12
+        oldest = first_month(lots)
+        first = columns[0] if headings[0].kind != "number" else oldest
+        rows[:] = first - (first - oldest) % 12 + (rows - oldest) % 12
     if headings[0].kind == "yearless":
         columns[:] = rows.min() + np.cumsum(np.diff(columns, prepend=rows.min()) % 12)
+    if headings[0].kind == "number" and (own := headings[0].unit) and unit and own != unit:
+        if not np.ptp(rows):
+            unit = own
+        elif (own, unit) in _HOLDS:
+            columns *= _HOLDS[own, unit]
+        elif (unit, own) in _HOLDS:
+            rows *= _HOLDS[unit, own]
+            unit = own
+        else:
+            return None
     return place.astype(np.int64), unit
 
 

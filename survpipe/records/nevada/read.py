@@ -105,7 +105,7 @@ def nevada_of_frame(frame: pd.DataFrame, settings: ReadSettings) -> Records:
 def _shipments(sheet: Sheet) -> tuple[IntArray, FloatArray]:
     """Each row's shipment, and each shipment's units. Only the rows of its modes share one."""
     units, lines = sheet.counts([sheet.shipped])[:, 0], np.array([row.line for row in sheet.rows])
-    labels = [at for at in (sheet.period, *sheet.others) if at < sheet.returns[0]]
+    labels = [at for at in (sheet.period, *sheet.others) if at < min(sheet.returns)]
     alike = pd.factorize(pd.Series([tuple(row.cells[at] for at in labels) for row in sheet.rows]))[0]
     modes = ["" if sheet.mode is None else row.cells[sheet.mode] for row in sheet.rows]
     if (repeated := pd.MultiIndex.from_arrays([alike, modes]).duplicated()).any():

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 from typing import Self
 
 import numpy as np
@@ -11,16 +10,23 @@ import numpy as np
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, listing, name_lines
 from survpipe.records import limits
+from survpipe.records.cells.dates import MONTHS
 from survpipe.records.cells.text import tidy
 from survpipe.records.formats.header import Row, column_names
 from survpipe.records.names import find_columns
+from survpipe.records.nevada.headings import TOTAL, find_headings
 from survpipe.records.nevada.periods import Period, read_periods
 from survpipe.records.settings import Nevada
 
-_TOTAL = re.compile(r"\b(?:sub-?)?totals?\b|\bsum\b|summe\b|gesamt|ergebnis\b", re.IGNORECASE)
 _SHIPPED = re.compile(
-    r"ship|sold|sales|units|qty|quantity|produc|volume|built|install|deliver", re.IGNORECASE
+    r"ship|sold|sales|units|qty|quantity|produce|production|volume|built|install|deliver", re.IGNORECASE
 )
+_NOT_SHIPPED = re.compile(
+    r"return|fail|claim|remain|surviv|\bleft\b|\bcum|running|cost|price|revenue|value|[$€£]", re.IGNORECASE
+)
+_PERIOD = re.compile(r"date|month|week|quarter|period", re.IGNORECASE)
+_SUMMARY = re.compile(r"\b(?:average|avg|mean|cum\w*|rate|percent\w*)\b|%", re.IGNORECASE)
+_PARTS_OF_YEAR = {"month": "", "week": "W", "quarter": "Q"}
 _MODE = re.compile(r"(failure[ _]?)?(mode|cause)|(return[ _]?)?reason|finding|fault|defect", re.IGNORECASE)
 _BLANKS = ("", "-", "–", "—", "*", ".", "x", "na", "n/a", "nan")
 _COUNT = re.compile(
@@ -49,23 +55,18 @@ class Sheet:
         width = max((len(row.cells) for row in rows), default=0)
         limits.check_shape(len(rows), width, limits.MAX_SHEET_CELLS)
         rows = [_tidied(row, width, missing) for row in rows if "".join(row.cells).strip()]
-        for position, row in enumerate(rows):
-            if position <= limits.MAX_TITLE_ROWS and (found := _headings(row)):
-                break
-        else:
-            raise InputError(
-                "no row has the headings of a Nevada table: two or more periods side by side, such as "
-                "Jan 2024 and Feb 2024, or 1 and 2, after the columns of the shipments."
-            )
-        body = rows[position + 1 :]
+        position, found = find_headings(rows)
+        row, body = rows[position], rows[position + 1 :]
         # A heading that spans two rows is written in the upper one.
         above = (
             rows[position - 1].cells if position and rows[position - 1].line == row.line - 1 else [""] * width
         )
         names = column_names([own or upper for own, upper in zip(row.cells, above, strict=True)])[0]
         sheet = cls(row, names, list(found), list(found.values()))
+        sheet._join_years(body)
         sheet._find_columns(body, nevada)
         sheet._sort_rows(body)
+        sheet._require_every_period()
         return sheet
 
     @property
@@ -80,7 +81,7 @@ class Sheet:
 
     @property
     def total_columns(self) -> list[int]:
-        return [at for at, name in enumerate(self.names) if _TOTAL.search(name) and at != self.shipped]
+        return [at for at, name in enumerate(self.names) if TOTAL.search(name) and at != self.shipped]
 
     def counts(self, columns: Sequence[int]) -> FloatArray:
         """Of the shipments' rows, with NaN for a blank."""
@@ -95,6 +96,19 @@ class Sheet:
     def place(self, row: int, column: int) -> str:
         return f"line {self.rows[row].line}, column {self.names[column]!r},"
 
+    def _join_years(self, body: Sequence[Row]) -> None:
+        """A pivot table has the year in a column of its own, and only where it changes."""
+        names = [name.lower() for name in self.names]
+        part = next((name for name in _PARTS_OF_YEAR if name in names), None)
+        if part is None or "year" not in names:
+            return
+        at, year = names.index(part), ""
+        for row, own in zip(body, read_periods([row.cells[at] for row in body]), strict=True):
+            year = row.cells[names.index("year")] or year
+            if own and own.kind in ("number", "yearless") and year.isdigit():
+                mark = _PARTS_OF_YEAR[part] if row.cells[at].isdigit() else ""
+                row.cells[at] = f"{year}-{mark}{row.cells[at]}"
+
     def _find_columns(self, body: Sequence[Row], nevada: Nevada) -> None:
         named = {
             key: self.names.index(find_columns([name], self.names, f"nevada.{key}")[0])
@@ -104,16 +118,17 @@ class Sheet:
         free = [at for at in range(len(self.names)) if at not in (*self.returns, *named.values())]
         cells = {at: [row.cells[at] for row in body if row.cells[at]] for at in free}
         counts = [at for at in free if _mostly([count_in(cell) >= 0 for cell in cells[at]])]
-        periods = {at: read_periods(cells[at]) for at in free if at < self.returns[0]}
+        periods = {at: read_periods(cells[at]) for at in free if at < min(self.returns)}
         dated = [
             at for at, found in periods.items() if _mostly([bool(p and p.kind != "number") for p in found])
         ]
         numbered = [at for at, found in periods.items() if _mostly(list(map(bool, found)))]
         numbered = [at for at in numbered if at not in counts or not _is_shipped(self.names[at])]
+        numbered = [at for at in numbered if _PERIOD.search(self.names[at])] or numbered
         self.period = self._one_of(named, "period", dated or numbered[:1], "its period")
-        counts = [at for at in counts if at != self.period]
+        counts = [at for at in counts if at != self.period and not _NOT_SHIPPED.search(self.names[at])]
         by_name = [at for at in counts if _is_shipped(self.names[at])]
-        before = [at for at in counts if at < self.returns[0] and not _TOTAL.search(self.names[at])]
+        before = [at for at in counts if at < min(self.returns) and not TOTAL.search(self.names[at])]
         self.shipped, self.mode = (
             self._one_of(named, "shipped", by_name or before, "its units"),
             named.get("mode"),
@@ -129,31 +144,40 @@ class Sheet:
     def _one_of(self, named: dict[str, int], key: str, found: list[int], what: str) -> int:
         if key in named or len(found) == 1:
             return named[key] if key in named else found[0]
-        seen = f"It could be {listing([self.names[at] for at in found])}." if found else "None was found."
+        advice = (
+            f"It could be {listing([self.names[at] for at in found])}. Name it"
+            if found
+            else f"None was found under the headings at line {self.header.line}. Add one, or name it"
+        )
         raise InputError(
-            f"a Nevada table needs a column that gives each shipment {what}. {seen} Name it in "
+            f"a Nevada table needs a row for each shipment, and a column that gives {what}. {advice} in "
             f"`nevada.{key}`."
         )
 
     def _sort_rows(self, body: Sequence[Row]) -> None:
-        labels = [at for at in range(max(self.period + 1, self.returns[0])) if at != self.shipped]
-        # The returns of all the rows so far, and of those since the last total.
-        sums, unequal = np.zeros((2, len(self.returns))), dict[int, FloatArray]()
+        labels = [at for at in range(max(self.period + 1, min(self.returns))) if at != self.shipped]
+        # The rows of a shipment's modes may each repeat its units.
+        summed = [*self.returns, *([self.shipped] if self.mode is None else [])]
+        # The counts of all the rows so far, and of those since the last total.
+        sums, unequal = np.zeros((2, len(summed))), dict[int, FloatArray]()
         for row, lot in zip(body, read_periods([row.cells[self.period] for row in body]), strict=True):
-            returns = np.array([count_in(row.cells[at]) for at in self.returns])
-            has_counts = (returns >= 0).any() or count_in(row.cells[self.shipped]) >= 0
-            adds_up, words = _adds_up(returns, sums), [row.cells[at] for at in labels]
+            counts = np.array([count_in(row.cells[at]) for at in summed])
+            has_counts = (counts >= 0).any() or count_in(row.cells[self.shipped]) >= 0
+            adds_up, words = _adds_up(counts, sums), [row.cells[at] for at in labels]
             if self.mode is not None and row.cells[self.mode] and self.rows and not row.cells[self.period]:
                 # Only the first of a shipment's modes need be labelled.
                 lot = self.lots[-1]
                 for at in labels:
                     row.cells[at] = row.cells[at] or self.rows[-1].cells[at]
+            is_sum = lot is None and len(self.rows) > 1 and (counts[: len(self.returns)] > 0).any()
             if row.cells == self.header.cells:
                 self._drop(row, "the line repeats the column names")
-            elif any(map(_TOTAL.search, words)) or (has_counts and adds_up and not any(words)):
+            elif any(map(TOTAL.search, words)) or (has_counts and adds_up and (is_sum or not any(words))):
                 self._drop(row, "the line is a total")
-                unequal |= {} if adds_up else {row.line: returns}
+                unequal |= {} if adds_up else {row.line: counts}
                 sums[1] = 0.0
+            elif lot is None and any(map(_SUMMARY.search, words)):
+                self._drop(row, "the line is a summary of others")
             elif not has_counts and (lot is None or not any(row.cells[self.period + 1 :])):
                 self._drop(row, "the line has no numbers of units")
             elif lot is None or (self.lots and lot.kind != self.lots[0].kind):
@@ -165,10 +189,26 @@ class Sheet:
             else:
                 self.rows.append(row)
                 self.lots.append(lot)
-                sums += np.nan_to_num(returns)
+                sums += np.nan_to_num(counts)
         if not self.rows:
             raise InputError(f"there are no shipments below the headings at line {self.header.line}.")
         self.unequal_totals = [line for line, claimed in unequal.items() if not _adds_up(claimed, sums[:1])]
+
+    def _require_every_period(self) -> None:
+        """A last heading that cannot be read would end the table a period early."""
+        after = max(self.returns) + 1
+        if after not in self.others:
+            return
+        name, cells = self.names[after], np.array([count_in(row.cells[after]) for row in self.rows])
+        is_dated = any(word.isdigit() or word in MONTHS for word in re.findall(r"\d+|[a-z]+", name.lower()))
+        is_year = name.isdigit() and self.headings[0].kind != "number"
+        is_sum = (np.nan_to_num(cells) == np.nansum(self.counts(self.returns), axis=1)).all()
+        if is_dated and not (is_year or is_sum or (cells < 0).any()):
+            raise InputError(
+                f"column {name!r} seems to hold returns, but its heading at line {self.header.line} is not a "
+                "period like the others. Correct it; or if it is something else, head it without a date or "
+                "a number."
+            )
 
     def _drop(self, row: Row, reason: str) -> None:
         self.dropped.setdefault(reason, []).append(row.line)
@@ -200,25 +240,12 @@ def _tidied(row: Row, width: int, missing: Sequence[str]) -> Row:
     return row._replace(cells=cells + [""] * (width - len(cells)))
 
 
-def _headings(row: Row) -> dict[int, Period]:
-    """The longest run of periods of one kind, by column. Plain numbers must count upwards."""
-    runs = groupby(enumerate(read_periods(row.cells)), lambda found: found[1] and found[1].kind)
-    longest = max((list(run) for kind, run in runs if kind), key=len, default=[])
-    found = {at: period for at, period in longest if period}
-    numbers = [period.readings[0] for period in found.values() if period.kind == "number"]
-    if len(found) < 2 or 0 in found or (np.diff(numbers) <= 0).any():
-        return {}
-    return found
-
-
 def _adds_up(claimed: FloatArray, sums: FloatArray) -> bool:
     return bool((np.isnan(claimed) | (claimed == sums)).all(axis=1).any())
 
 
 def _is_shipped(name: str) -> bool:
-    return bool(_SHIPPED.search(name)) and not re.search(
-        r"return|fail|claim|date|month|period", name, re.IGNORECASE
-    )
+    return bool(_SHIPPED.search(name)) and not (_NOT_SHIPPED.search(name) or _PERIOD.search(name))
 
 
 def _mostly(marks: Sequence[bool]) -> bool:
