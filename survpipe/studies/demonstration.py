@@ -21,6 +21,7 @@ from survpipe.families.distribution import Distribution
 from survpipe.records.settings import as_list
 
 _MOST_UNITS = 10**12
+_MOST_SCALE = 10
 _BETTER = np.array([1.0, 2.0, 3.0, 5.0, 10.0])
 _GOALS = ("reliability", "mean_life", "mtbf")
 
@@ -67,6 +68,11 @@ class Demonstration(Settings):
             raise ValueError("give the `time` at which the reliability is to hold.")
         if self.mtbf and (self.assumed or self.family not in ("weibull", "exponential")):
             raise ValueError("`mtbf` assumes a constant rate. With a family and a shape, use `mean_life`.")
+        if self.scale and self.scale > _MOST_SCALE:
+            raise ValueError(
+                f"`scale` is the sigma of log time, which is 1 / `shape` for a Weibull life, so "
+                f"{self.scale:g} is not credible. The characteristic life follows from the goal."
+            )
         if self.mean_life and not (self.units or self.test_time):
             raise ValueError("give `units` or `test_time`, and the other is found.")
         if self.units and not self.mtbf and self.units <= max(self.failures):

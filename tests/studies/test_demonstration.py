@@ -66,6 +66,7 @@ def test_an_mtbf_needs_the_chi_square_total_time():
         ({"reliability": 0.9, "test_time": 20}, "give the `time`"),
         ({"reliability": 0.9, "units": 2}, "must exceed"),
         ({"reliability": 0.9, "time": 1, "test_time": 1e-9, "shape": 3}, "no number of units"),
+        ({"reliability": 0.9, "time": 100, "units": 20, "scale": 5000}, "sigma of log time"),
         ({"mtbf": 9, "shape": 2}, "constant rate"),
         ({"mean_life": 9, "units": 5, "family": "loglogistic", "scale": 2}, "infinite"),
     ],

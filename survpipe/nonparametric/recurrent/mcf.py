@@ -35,6 +35,7 @@ from survpipe.observations.record import RIGHT_CENSORED, Evidence, Options
 from survpipe.observations.traits import label_count
 
 MOST_COMPARED_GROUPS = 50
+_FEWEST_UNITS = 5
 
 Cost = Annotated[
     str | None,
@@ -110,7 +111,7 @@ def mcf(
         last = {name: values[-1:] for name, values in {"time": risk.time, **found.columns("mean")}.items()}
         tables.add("groups", {"n": [part.units], "events": [risk.events.sum()], **last}, group=group)
         add_risk_tables(tables, risk, grid, group)
-        result.warnings += [*unwatched(part, group), *_too_few(part, group)]
+        result.warnings += [*unwatched(part, group), *_too_few(part, group, times)]
     result.tables = tables.frames()
     if times:
         points = np.array(times, float)
@@ -151,7 +152,7 @@ def _costs(data: Observations, name: str, counts: BoolArray, warnings: list[Resu
     return np.where(counts, costs, 0.0)
 
 
-def _too_few(part: Histories, group: str | None) -> Iterator[ResultWarning]:
+def _too_few(part: Histories, group: str | None, times: Sequence[float]) -> Iterator[ResultWarning]:
     if part.clusters == 1:
         message = (
             f"There is one {'unit' if part.units == 1 else 'cluster'}{in_group(group)}, and limits come from "
@@ -164,6 +165,16 @@ def _too_few(part: Histories, group: str | None) -> Iterator[ResultWarning]:
             "doubt in that."
         )
         yield ResultWarning("few_events", message, group)
+    else:
+        risk = part.risk
+        thin = risk.time[(risk.events > 0) & (risk.at_risk < _FEWEST_UNITS)]
+        if len(thin) and any(thin[0] <= time <= risk.time[-1] for time in times):
+            message = (
+                f"Under {_FEWEST_UNITS} units{in_group(group)} were observed at the event at time "
+                f"{thin[0]:g}. Limits come from how units vary, so from then on they are too narrow, and "
+                "p-values too small. Ask for earlier `times`, or take limits from a model with `nhpp`."
+            )
+            yield ResultWarning("few_clusters", message, group)
 
 
 def _differences(

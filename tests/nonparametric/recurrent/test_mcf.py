@@ -31,6 +31,13 @@ def test_start_stop_rows_match_survfit():
     assert (result.summary["n"], result.summary["events"]) == (128, 76)
 
 
+def test_a_landmark_that_rests_on_the_last_units_is_doubted():
+    rows = {"id": [1, 1, 1, 2, 3, 4, 5], "time": [2, 8, 9, 5, 5, 5, 5], "status": [1, 1, 0, 0, 0, 0, 0]}
+    data = load(pd.DataFrame(rows))
+    assert not survpipe.mcf(data, times=[7, 10]).warnings
+    assert codes(survpipe.mcf(data, times=[8])) == {"few_clusters"}
+
+
 def test_a_difference_allows_for_clusters_that_the_groups_share():
     result = survpipe.mcf(published("cgd", group="treat", cluster="site"), times=[250, 1000])
     found = result.tables["differences"][["estimate", "std_error"]]
@@ -63,7 +70,7 @@ def test_several_events_at_one_time_all_count(rows, roles):
     assert_close(result.tables["landmarks"]["mean"], [0, 0.5, 1.5, np.nan])
     assert_close(result.tables["landmarks"]["std_error"], [0, 8**-0.5, 8**-0.5, np.nan])
     assert result.tables["landmarks"]["at_risk"].tolist() == [2, 2, 1, 0]
-    assert not result.warnings
+    assert codes(result) == {"few_clusters"}
 
 
 def test_other_methods_leave_out_a_further_event_with_a_warning():
