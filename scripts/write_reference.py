@@ -140,7 +140,7 @@ def _default(value: Any) -> str:
 def _type(entry: Schema) -> str:
     if "$ref" in entry:
         title = _title(next(_references(entry)))
-        return f"[{title}](#{title.lower()})"
+        return "any value" if title == "JsonValue" else f"[{title}](#{title.lower()})"
     if "anyOf" in entry:
         choices = [_type(choice) for choice in entry["anyOf"] if choice.get("type") != "null"]
         return "value" if {"text", "number"} <= set(choices) else " or ".join(dict.fromkeys(choices))
