@@ -159,6 +159,10 @@ class Family(ABC):
         """log E[T ** order] below the moment limit, where it has a closed form."""
         return None
 
+    def means(self, theta: FloatArray) -> FloatArray | None:
+        """The means of many laws at once, where they have a closed form."""
+        return None
+
     def resolution(self, lower: FloatArray, upper: FloatArray, theta: FloatArray) -> FloatArray:
         """For each row, how far each parameter can move before the row's log-likelihood bends much."""
         return np.ones_like(theta)

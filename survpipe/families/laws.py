@@ -16,6 +16,7 @@ class StandardLaw(ABC):
     """A law with location 0 and scale 1. The defaults are those of a symmetric one."""
 
     name: str
+    mean = 0.0
     deviation = 1.0
 
     @abstractmethod
@@ -35,7 +36,7 @@ class StandardLaw(ABC):
     def quantile(self, p: FloatArray, upper: bool = False) -> FloatArray: ...
 
     @abstractmethod
-    def log_generating(self, s: float) -> float:
+    def log_generating(self, s: FloatArray) -> FloatArray:
         """log E[exp(s Z)]."""
 
     def log_survival(self, z: FloatArray) -> FloatArray:
@@ -63,7 +64,7 @@ class Normal(StandardLaw):
     def quantile(self, p: FloatArray, upper: bool = False) -> FloatArray:
         return -special.ndtri(p) if upper else special.ndtri(p)
 
-    def log_generating(self, s: float) -> float:
+    def log_generating(self, s: FloatArray) -> FloatArray:
         return s * s / 2
 
 
@@ -86,12 +87,13 @@ class Logistic(StandardLaw):
     def quantile(self, p: FloatArray, upper: bool = False) -> FloatArray:
         return -special.logit(p) if upper else special.logit(p)
 
-    def log_generating(self, s: float) -> float:
+    def log_generating(self, s: FloatArray) -> FloatArray:
         return -np.log(np.sinc(s))
 
 
 class SmallestExtremeValue(StandardLaw):
     name = "gumbel"
+    mean = -np.euler_gamma
     deviation = np.pi / np.sqrt(6)
 
     @quietly
@@ -115,7 +117,7 @@ class SmallestExtremeValue(StandardLaw):
     def quantile(self, p: FloatArray, upper: bool = False) -> FloatArray:
         return np.log(cumulative_hazard_at(p, upper))
 
-    def log_generating(self, s: float) -> float:
+    def log_generating(self, s: FloatArray) -> FloatArray:
         return special.gammaln(1 + s)
 
 

@@ -67,7 +67,15 @@ class LocationScale(Family):
     def log_moment(self, order: int, theta: FloatArray) -> float | None:
         if not self.log_time:
             return None
-        return order * theta[0] + self.law.log_generating(order * float(np.exp(self.log_scale(theta))))
+        return float(order * theta[0] + self.law.log_generating(order * np.exp(self.log_scale(theta))))
+
+    @quietly
+    def means(self, theta: FloatArray) -> FloatArray:
+        location, scale = theta[..., 0], np.exp(self.log_scale(theta))
+        if not self.log_time:
+            return location + scale * self.law.mean
+        heavy_tailed = (self.law is LOGISTIC) & (scale >= 1)
+        return np.where(heavy_tailed, np.inf, np.exp(location + self.law.log_generating(scale)))
 
     @quietly
     def _per_unit_time(self, log_rate: FloatArray, t: FloatArray, theta: FloatArray) -> FloatArray:

@@ -40,14 +40,14 @@ def likelihood_ratio_test(full_loglik: Any, null_loglik: Any, df: int) -> ChiSqu
 def three_tests(
     wald: ChiSquare, loglik: float, restricted: Sequence[Derivatives] | None
 ) -> dict[str, ChiSquare]:
-    """`restricted` has the derivatives under the hypothesis, of each independent part of the likelihood.
+    """`restricted` has the derivatives under the hypothesis, of independent parts of the likelihood.
 
     Without it, as when rows are not independent, only Wald's test has a value.
     """
     ratio = score = chi_square(np.nan, wald.df)
     if restricted is not None:
-        ratio = likelihood_ratio_test(loglik, sum(part.loglik for part in restricted), wald.df)
-        statistics = (_quadratic_form(part.score, part.information) for part in restricted)
+        ratio = likelihood_ratio_test(loglik, sum(np.sum(part.loglik) for part in restricted), wald.df)
+        statistics = (_quadratic_form(part.score, part.information).sum() for part in restricted)
         score = chi_square(sum(statistics), wald.df)
     return {"likelihood_ratio": ratio, "wald": wald, "score": score}
 

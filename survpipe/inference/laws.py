@@ -58,7 +58,11 @@ class Laws:
         def mean(theta: FloatArray) -> float:
             return Distribution(self.family, theta).mean() if np.isfinite(theta).all() else np.nan
 
-        return self._on_time(lambda theta: np.apply_along_axis(mean, -1, theta), dear=True)
+        def means(theta: FloatArray) -> FloatArray:
+            closed = self.family.means(theta)
+            return np.apply_along_axis(mean, -1, theta) if closed is None else closed
+
+        return self._on_time(means, dear=True)
 
     def restricted_mean(self, horizon: float) -> Estimates:
         """The mean of the lifetime or the horizon, whichever is less."""

@@ -46,6 +46,13 @@ class Sample:
         taken: dict[str, Any] = {name: part(array, problems, rows) for name, array in self._arrays().items()}
         return replace(self, **taken)
 
+    def arranged(self, rows: IntArray, kept: BoolArray) -> Self:
+        """One problem's `rows`, of shape (b, n), as b problems. Those that are not `kept` only pad them."""
+        taken: dict[str, Any] = {name: array[rows] for name, array in self._arrays().items()}
+        if not kept.all():
+            taken["weight"] = kept * taken.get("weight", 1.0)
+        return replace(self, **taken)
+
     def shifted(self, by: FloatArray) -> Self:
         """The times less `by`, of shape (b, 1). Unions are shared, so they become their hulls."""
         times = {

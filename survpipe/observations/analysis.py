@@ -1,7 +1,7 @@
 """The one kind of analysis: `method(observations, **options) -> Result`."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial, wraps
 from typing import Annotated, Any, TypeVar, get_type_hints
@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar, get_type_hints
 from pydantic import BaseModel, Field, create_model
 from pydantic.fields import FieldInfo
 
+from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError
 from survpipe.core.registry import METHODS, get_method
 from survpipe.core.result import Result, plain
@@ -24,9 +25,11 @@ from survpipe.observations.given_fit import MODEL, with_fit_for
 from survpipe.observations.record import Options, Record
 from survpipe.observations.replicates import BatchedFit, Pattern
 from survpipe.observations.subjects import by_subject
+from survpipe.observations.subsets.as_groups import groups_as_levels, levels_as_groups
 from survpipe.observations.subsets.options import SUBSET_OPTIONS
 from survpipe.observations.subsets.rows import level_columns
 from survpipe.observations.subsets.run import run_on_subset
+from survpipe.observations.subsets.stacks import Together
 
 SomeResult = TypeVar("SomeResult", bound=Result)
 Method = Callable[..., Result]
@@ -56,7 +59,7 @@ class analysis(Record):
     """
 
     def __call__(self, function: Callable[..., SomeResult]) -> Callable[..., SomeResult]:
-        own = list(inspect.signature(function).parameters)[1:]
+        own = _own_options(function)
 
         @wraps(function)
         def method(data: Observations, **options: Any) -> Any:
@@ -65,7 +68,7 @@ class analysis(Record):
                     f"{function.__name__} takes what survpipe.load returns, not a {type(data).__name__}."
                 )
             checked = check_options(method, options)
-            result = run_on_subset(partial(once, checked), data, checked)
+            result = run_on_subset(partial(once, checked), data, checked, partial(_together, method, checked))
             if self.reads_outcome:
                 result.warnings += split_by_outcome(data, "for_each", level_columns(data, checked))
             return result
@@ -74,14 +77,11 @@ class analysis(Record):
             if MODEL in own:
                 data, checked = with_fit_for(data, checked, self.separates_causes)
             given, data = data, rows_for(method, data, checked)
-            options, spelt_out = {name: getattr(checked, name) for name in own}, {*own}
+            options = {name: getattr(checked, name) for name in own}
             if resampled := getattr(checked, "interval", None) == BOOTSTRAP:
                 options |= {name: _defaults(function)[name] for name in {"interval", "draws"} & {*own}}
-                spelt_out |= BOOTSTRAP_OPTIONS.keys()
             result = function(data, **options)
-            result.method = function.__name__
-            result.options = plain(checked.model_dump(include={*spelt_out, *checked.model_fields_set}))
-            result.roles, result.unit = dict(data.roles), data.unit
+            _describe(function, checked, data, result)
             result.summary = plain(result.summary)
             if resampled:
                 from survpipe.observations.bootstrap.limits import bootstrap
@@ -97,6 +97,42 @@ class analysis(Record):
         }
         document(method, "data", fields)
         return method
+
+
+def _together(
+    method: Method, checked: Any, data: Observations, members: Sequence[IntArray]
+) -> Together | None:
+    """The levels of `for_each` in one batch. Any doubt leaves them to be analysed one by one."""
+    record, function = record_of(method), inspect.unwrap(method)
+    if record.each_group is None or checked.cause is not None:
+        return None
+    try:
+        data = rows_for(method, data, checked)
+        grouped = levels_as_groups(data, members)
+        if grouped is None or (groups := record.each_group(grouped, dict(checked))) is None:
+            return None
+    except InputError:
+        return None
+    cautions = partial(
+        review, record, grouped, grouped, usual=_defaults(function), own=_own_options(function)
+    )
+    return groups_as_levels(groups, partial(_describe, function, checked, data), cautions)
+
+
+def _describe(function: Method, checked: Any, data: Observations, result: Result) -> None:
+    resampled = getattr(checked, "interval", None) == BOOTSTRAP
+    spelt_out = {
+        *_own_options(function),
+        *checked.model_fields_set,
+        *(BOOTSTRAP_OPTIONS if resampled else ()),
+    }
+    result.method, result.options = function.__name__, plain(checked.model_dump(include=spelt_out))
+    result.roles, result.unit = dict(data.roles), data.unit
+
+
+@cache
+def _own_options(function: Method) -> list[str]:
+    return list(inspect.signature(function).parameters)[1:]
 
 
 def record_of(method: Method) -> Record:

@@ -11,6 +11,7 @@ from survpipe.core.estimates import USUAL, Reader
 from survpipe.core.result import Result
 from survpipe.observations.data import KINDS, Observations
 from survpipe.observations.replicates import BatchedFit
+from survpipe.observations.subsets.stacks import Together
 
 Options = Mapping[str, Any]
 
@@ -136,6 +137,8 @@ class Record:
     model_in_bootstrap: Literal["kept", "refitted"] | None = None
     """For a method that takes a fit. With None it has no `interval: bootstrap`."""
     batched: Batched | None = None
+    each_group: Callable[[Observations, Options], Together | None] | None = None
+    """For `for_each`: the results that the groups would have alone, from one batch, where it can serve."""
     cost: Cost = field(default=Cost())
 
     by_default: Callable[[Observations], Default | None] | None = None

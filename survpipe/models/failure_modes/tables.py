@@ -13,7 +13,8 @@ from survpipe.families.distribution import Distribution
 from survpipe.inference.laws import Laws
 from survpipe.inference.wald import Estimates
 from survpipe.models.failure_modes.model import ModesModel
-from survpipe.models.parametric.figures import plotting_positions, probability_points, time_span
+from survpipe.models.parametric.figures import time_span
+from survpipe.models.parametric.positions import plotting_positions, probability_points
 from survpipe.nonparametric.tables import Tables
 from survpipe.observations.data import KINDS, RIGHT, Observations
 

@@ -10,7 +10,7 @@ from survpipe.fits.rows import describe_rows
 from survpipe.formulas.recipe import as_frame
 from survpipe.models.life_test.laws import Stress
 from survpipe.models.life_test.levels import Levels
-from survpipe.models.parametric.figures import plotting_positions, probability_points
+from survpipe.models.parametric.positions import plotting_positions, probability_points
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.predictions import quantiles_at
 from survpipe.observations.data import RIGHT, Observations

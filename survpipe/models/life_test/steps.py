@@ -10,7 +10,7 @@ from survpipe.fits.rows import describe_rows
 from survpipe.models.life_test.exposure import ExposureLikelihood, equivalent_lives
 from survpipe.models.life_test.levels import MOST_LEVELS
 from survpipe.models.life_test.plots import line_in_use
-from survpipe.models.parametric.figures import plotting_positions, probability_points
+from survpipe.models.parametric.positions import plotting_positions, probability_points
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.predictions import quantiles_at
 from survpipe.observations.data import Observations

@@ -1,6 +1,7 @@
 """One family of distributions, fitted to each group by maximum likelihood."""
 
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, StrictBool
@@ -27,6 +28,7 @@ from survpipe.models.parametric.batched import batched_parametric
 from survpipe.models.parametric.evidence import behind_groups
 from survpipe.models.parametric.fit import criteria, fit_group, shared_covariance
 from survpipe.models.parametric.hypotheses import stated_constraints, tests_across_groups, tests_of_values
+from survpipe.models.parametric.many_groups import ManyGroups, can_batch
 from survpipe.models.parametric.model import DistributionModel
 from survpipe.models.parametric.plan import plan_of
 from survpipe.models.parametric.result import ParametricResult
@@ -35,7 +37,8 @@ from survpipe.models.parametric.terms import require_smooth
 from survpipe.nonparametric.tables import Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
-from survpipe.observations.record import Batched, Default
+from survpipe.observations.record import Batched, Default, Options
+from survpipe.observations.subsets.stacks import Together
 from survpipe.observations.traits import has_few_events, is_mixture, pooled_if_many, usual_family
 from survpipe.resampling.notes import idle_draws, note_calibration
 
@@ -86,6 +89,25 @@ def _by_default(data: Observations) -> Default | None:
     return Default(6, family, {"family": family, **pooled}, has_few_events(data, None if pooled else "group"))
 
 
+def _each_group(data: Observations, options: Options) -> Together | None:
+    family = get_family(options["family"])
+    many = _as_batch(data, family, Limits(options["level"], options["sides"], options["interval"]), options)
+    if many is None:
+        return None
+    shared, alone = _summary(data, family, many.inference.limits, "observed", {}), Split("group", "group", [])
+
+    def model(position: int) -> DistributionModel:
+        return DistributionModel(family, alone, [many.law(position)], None)
+
+    overview = zip(*(values.tolist() for values in many.overview.values()), strict=True)
+    summaries = (shared | dict(zip(many.overview, row, strict=True)) for row in overview)
+    results = {
+        group: ParametricResult(summary=summary, _model=partial(model, position))
+        for position, (group, summary) in enumerate(zip(many.fitted.tolist(), summaries, strict=True))
+    }
+    return Together(results, many.tables(options["probabilities"], options["times"], options["details"]))
+
+
 @analysis(
     uses=("group", "cluster"),
     weighted=True,
@@ -97,6 +119,7 @@ def _by_default(data: Observations) -> Default | None:
     estimates=[main_terms, QUANTILE_TABLE, Points("survival")],
     lean={"details": False},
     batched=Batched(batched_parametric, ignores=("details",)),
+    each_group=_each_group,
     by_default=_by_default,
     section="models.parametric",
 )
@@ -126,47 +149,76 @@ def parametric(
     if null_values:
         require_smooth(chosen)
         stated_constraints(chosen, null_values, fixed)
-    fits = [
-        fit_group(
+    special = {"shape": shape, "scale": scale, "null_values": null_values, "censoring_time": censoring_time}
+    many = _as_batch(data, chosen, limits, special | {"information": information, "threshold": threshold})
+    labels = data.labels("group")[1] if data.has("group") else []
+    alone = many.failed() if many else enumerate(rows for _, rows in data.by_group())
+    fits = {
+        position: fit_group(
             chosen,
-            group,
+            labels[position] if labels else None,
             rows,
             fixed,
             limits,
             plan_of(rows, censoring_time) if information == "expected" else None,
             censoring_time=censoring_time,
         )
-        for group, rows in data.by_group()
-    ]
-    groups = Split(
-        "group", data.roles.get("group", "group"), [each.group for each in fits if each.group is not None]
-    )
-    model = DistributionModel(chosen, groups, [law_of(each) for each in fits], shared_covariance(fits))
+        for position, rows in alone
+    }
+    laws = {position: law_of(each) for position, each in fits.items()}
+    laws |= {group: many.law(k) for k, group in enumerate(many.fitted.tolist())} if many else {}
+    everyone = many.batches if many else list(fits.values())
+    groups = Split("group", data.roles.get("group", "group"), labels)
+    model = DistributionModel(chosen, groups, [laws[k] for k in sorted(laws)], shared_covariance(everyone))
     result, estimates, figures = ParametricResult(_model=model), Tables(), Tables()
-    small = len(data) <= _MOST_ROWS_PROFILED and len(fits) <= _MOST_GROUPS_PROFILED
-    for fitted, law in zip(fits, model.laws, strict=True):
-        result.warnings += add_estimates(estimates, fitted, law, probabilities, times)
+    small = len(data) <= _MOST_ROWS_PROFILED and len(laws) <= _MOST_GROUPS_PROFILED
+    for position, fitted in fits.items():
+        result.warnings += add_estimates(estimates, fitted, laws[position], probabilities, times)
         if details:
             add_details(figures, fitted, small)
     result.tables = estimates.frames()
     if null_values:
-        result.tables["tests"] = tests_of_values(fits, null_values)
+        result.tables["tests"] = tests_of_values(everyone, null_values)
     result.tables |= figures.frames()
-    if len(fits) > 1 and not chosen.peaks_at_edge:
-        result.tables["group_tests"] = tests_across_groups(fits, data, model.shared_covariance)
-    result.summary = {
-        **criteria(fits),
+    if many:
+        result.tables = many.among(result.tables, many.tables(probabilities, times, details))
+    if len(laws) > 1 and not chosen.peaks_at_edge:
+        result.tables["group_tests"] = tests_across_groups(everyone, data, model.shared_covariance)
+    converged = all(fitted.converged for fitted in everyone)
+    result.summary = _summary(
+        data, chosen, limits, information, criteria(everyone) | {"converged": converged}
+    )
+    note_calibration(result, {each.group: each.inference for each in fits.values()})
+    return result
+
+
+def _as_batch(data: Observations, family: Family, limits: Limits, options: Options) -> ManyGroups | None:
+    """Where the groups are too many for profile curves, and nothing else is worked out group by group."""
+    stated = any(options[name] is not None for name in ("shape", "scale", "null_values", "censoring_time"))
+    if stated or options["threshold"] is not False or options["information"] == "expected":
+        return None
+    if not (data.has("group") and can_batch(data, family, limits)):
+        return None
+    if len(data.labels("group")[1]) <= _MOST_GROUPS_PROFILED:
+        return None
+    many = ManyGroups.fit(data, family, limits)
+    return many if len(many.fitted) else None
+
+
+def _summary(
+    data: Observations, family: Family, limits: Limits, information: str, fitted: dict[str, Any]
+) -> dict[str, Any]:
+    return {
+        **dict.fromkeys(("loglik", "aic", "bic", "parameters")),
         "n": data.subjects,
         "events": data.events,
-        "family": chosen.name,
-        "converged": all(fitted.converged for fitted in fits),
-        "interval": interval,
-        "sides": sides,
+        "family": family.name,
+        "converged": None,
+        "interval": limits.interval,
+        "sides": limits.sides,
         "variance": "robust" if data.robust else information,
         **({"strata": "pooled"} if data.has("strata") else {}),
-    }
-    note_calibration(result, {each.group: each.inference for each in fits})
-    return result
+    } | fitted
 
 
 def _family_and_assumptions(

@@ -20,8 +20,9 @@ from survpipe.likelihood.sample import sample_of
 from survpipe.models.parametric.candidates import attempt, candidates, doubts_of_cure
 from survpipe.models.parametric.evidence import behind_ranking
 from survpipe.models.parametric.extrapolation import add_extrapolation, joint_law, observed_hazard
-from survpipe.models.parametric.figures import fitted_curve, plotting_positions, probability_points
+from survpipe.models.parametric.figures import fitted_curve
 from survpipe.models.parametric.fit import GroupFit, criteria
+from survpipe.models.parametric.positions import plotting_positions, probability_points
 from survpipe.models.parametric.tables import law_of, term_columns
 from survpipe.models.regression.options import Horizon
 from survpipe.models.spline.knots import KnotCount, LinkName

@@ -22,9 +22,10 @@ def behind_groups(data: Observations, result: Result) -> Iterator[Evidence]:
         known = [name for name in ("shape", "scale") if name in names and family.size == 2]
         steps += [f"state the `{name}` if earlier data give it" for name in known[:1]]
     labels = groups["group"].tolist() if "group" in groups else [None]
-    for group, events, converged in zip(labels, groups["events"], groups["converged"], strict=True):
+    advice, counts = advice_to(*steps), groups["events"].tolist()
+    for group, events, converged in zip(labels, counts, groups["converged"].tolist(), strict=True):
         if converged:
-            yield Evidence(events, advice_to(*steps), about=group, where=in_group(group))
+            yield Evidence(events, advice, about=group, where=in_group(group))
 
 
 def behind_ranking(data: Observations, result: Result) -> Iterator[Evidence]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -29,10 +30,12 @@ _MOST_GROUPS_WITH_CLUSTERS = 100
 
 @dataclass(frozen=True, eq=False)
 class GroupFit:
+    """One group's fit. For the criteria and the tests across groups, one may stand for a batch of them."""
+
     group: str | None
     data: Observations
     fit: Fit
-    """A batch of one. Its covariance follows `plan`, if there is one."""
+    """Its covariance follows `plan`, if there is one."""
     inference: Inference
     fixed: dict[int, float]
     plan: Plan | None = None
@@ -43,7 +46,7 @@ class GroupFit:
 
     @property
     def converged(self) -> bool:
-        return bool(self.fit.converged[0])
+        return bool(self.fit.converged.all())
 
     @property
     def law(self) -> Distribution:
@@ -51,15 +54,15 @@ class GroupFit:
 
     @property
     def loglik(self) -> float:
-        return float(self.fit.loglik[0])
+        return float(self.fit.loglik.sum())
 
     def derivatives(self, theta: FloatArray) -> Derivatives:
-        """At `theta`, in the free parameters, with the expected information where there is a plan."""
-        loglik, score, information = self.fit.likelihood.derivatives(theta[None]).only()
+        """At `theta` (b, p), in the free parameters, with the expected information where there is a plan."""
+        loglik, score, information = self.fit.likelihood.derivatives(theta)
         if self.plan is not None and np.isfinite(theta).all():
-            information = expected_information(Distribution(self.family, theta), self.plan)
+            information = expected_information(Distribution(self.family, theta[0]), self.plan)[None]
         free = self.fit.free
-        return Derivatives(loglik, score[free], information[np.ix_(free, free)])
+        return Derivatives(loglik, score[:, free], information[:, free][:, :, free])
 
     def warnings(self) -> list[ResultWarning]:
         warnings = fit_warnings(self.fit, about=self.group)
@@ -150,15 +153,20 @@ def _units(data: Observations) -> Units:
     return Units(data.count, data.codes("cluster") if data.has("cluster") else None, data.weight)
 
 
-def criteria(fits: list[GroupFit]) -> dict[str, float]:
+def criteria(fits: list[GroupFit]) -> dict[str, Any]:
     """The log-likelihood and information criteria of some groups together."""
-    loglik, parameters = sum(each.loglik for each in fits), sum(int(each.fit.free.sum()) for each in fits)
+    parameters = sum(int(each.fit.free.sum()) * len(each.fit.loglik) for each in fits)
     units = sum(each.data.subjects for each in fits)
+    found = criteria_of(sum(each.loglik for each in fits), parameters, units)
     # A weighted log-likelihood grows with the unit of the weights, which a penalty does not.
-    deviance = np.nan if fits[0].data.has("weight") else -2 * loglik
+    return found | {"aic": np.nan, "bic": np.nan} if fits[0].data.has("weight") else found
+
+
+def criteria_of(loglik: Any, parameters: Any, units: Any) -> dict[str, Any]:
+    """From numbers, or from arrays of them."""
     return {
         "loglik": loglik,
-        "aic": 2 * parameters + deviance,
-        "bic": parameters * float(np.log(units)) + deviance,
+        "aic": 2 * parameters - 2 * loglik,
+        "bic": parameters * np.log(units) - 2 * loglik,
         "parameters": parameters,
     }

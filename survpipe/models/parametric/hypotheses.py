@@ -7,7 +7,7 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError
-from survpipe.families import Family
+from survpipe.families import Family, LocationScale
 from survpipe.inference.hypotheses import (
     ChiSquare,
     chi_square,
@@ -40,7 +40,7 @@ def tests_of_values(fits: Sequence[GroupFit], null_values: dict[str, float]) -> 
     rows = []
     for each in fits:
         (wald,) = each.inference.wald_tests(matrix, values, [np.arange(len(values))])
-        tests = _tests([each], [restricted_maximum(each.fit, matrix, values)], wald)
+        tests = _tests([each], [restricted_maximum(each.fit, matrix, values)[None]], wald)
         rows += [(each.group, describe_hypothesis(null_values), *test) for test in tests.items()]
     table = chi_square_table(["group", "hypothesis", "test"], rows)
     return table.drop(columns="group") if fits[0].group is None else table
@@ -54,8 +54,9 @@ def tests_across_groups(
     `shared` is the groups' `shared_covariance`.
     """
     family, free = fits[0].family, fits[0].fit.free
-    pooled = fit_rows(family, data, fits[0].fixed).estimate[0]
-    tests = {"same distribution": _tests(fits, [pooled] * len(fits), _wald_across(fits, shared, free))}
+    pooled = fit_rows(family, data, fits[0].fixed).estimate
+    nulls = [np.broadcast_to(pooled, each.fit.estimate.shape) for each in fits]
+    tests = {"same distribution": _tests(fits, nulls, _wald_across(fits, shared, free))}
     shape = free & (np.arange(family.size) > 0)
     if shape.any() and not (family.excess and free[-1]):
         tests["same shape"] = _tests(fits, _with_common(fits, shape), _wald_across(fits, shared, shape))
@@ -72,15 +73,21 @@ def _tests(fits: Sequence[GroupFit], nulls: Sequence[FloatArray], wald: ChiSquar
 
 def _with_common(fits: Sequence[GroupFit], shared: np.ndarray) -> list[FloatArray]:
     """Each group's maximum when the `shared` parameters are common to all, at a cost linear in groups."""
-    estimates = np.array([each.fit.estimate[0] for each in fits])
-    if np.isnan(estimates).any():
-        return list(estimates * np.nan)
+    latest = [each.fit.estimate for each in fits]
+    if np.isnan(estimates := np.concatenate(latest)).any():
+        return [theta * np.nan for theta in latest]
     centre = np.median(estimates, axis=0)[shared]
     unit = fits[0].fit.likelihood.unit[0, shared]
 
     def given(v: FloatArray) -> list[FloatArray]:
         common = dict(zip(np.flatnonzero(shared).tolist(), centre + unit * v, strict=True))
-        return [solve(each.fit.likelihood, each.fixed | common).estimate for each in fits]
+        # A location-scale law has one best location, so its search may go on from the last.
+        starts = latest if isinstance(fits[0].family, LocationScale) else [None] * len(fits)
+        latest[:] = [
+            solve(each.fit.likelihood, each.fixed | common, start).estimate
+            for each, start in zip(fits, starts, strict=True)
+        ]
+        return latest
 
     def profile(v: FloatArray, _: IntArray) -> Derivatives:
         at = [each.fit.likelihood.derivatives(theta) for each, theta in zip(fits, given(v[0]), strict=True)]
@@ -90,11 +97,11 @@ def _with_common(fits: Sequence[GroupFit], shared: np.ndarray) -> list[FloatArra
         return Derivatives(loglik.sum()[None], (score.sum(axis=0)[shared] * unit)[None], curvature[None])
 
     top = maximise(profile, np.zeros((1, len(unit))), max_iterations=30)
-    return [np.where(top.converged[0], theta[0], np.nan) for theta in given(top.estimate[0])]
+    return [np.where(top.converged[0], theta, np.nan) for theta in given(top.estimate[0])]
 
 
 def _wald_across(fits: Sequence[GroupFit], shared: FloatArray | None, compared: np.ndarray) -> ChiSquare:
-    estimates = np.array([each.fit.estimate[0, compared] for each in fits])
+    estimates = np.concatenate([each.fit.estimate[:, compared] for each in fits])
     df = estimates[1:].size
     if fits[0].data.has("cluster"):
         if shared is None:
@@ -102,9 +109,8 @@ def _wald_across(fits: Sequence[GroupFit], shared: FloatArray | None, compared: 
         against_first = np.eye(len(fits))[1:] - np.eye(len(fits))[0]
         contrasts = np.kron(against_first, np.eye(len(compared))[compared])
         return wald_test((estimates[1:] - estimates[0]).ravel(), contrasts @ shared @ contrasts.T)
-    precision = invert_information(
-        np.array([each.inference.covariance[0][np.ix_(compared, compared)] for each in fits])
-    )
+    covariances = np.concatenate([each.inference.covariance for each in fits])
+    precision = invert_information(covariances[:, compared][:, :, compared])
     apart = estimates - estimates[0]
     apart -= invert_information(precision.sum(axis=0)) @ np.einsum("gij,gj->i", precision, apart)
     return chi_square(np.einsum("gi,gij,gj->", apart, precision, apart), df)

@@ -13,15 +13,10 @@ from survpipe.families import LocationScale
 from survpipe.families.distribution import Distribution
 from survpipe.inference.laws import Laws
 from survpipe.models.parametric.bounds import shortest_life
-from survpipe.models.parametric.figures import (
-    fitted_curve,
-    plotting_positions,
-    probability_points,
-    profile_curves,
-    time_span,
-)
+from survpipe.models.parametric.figures import fitted_curve, profile_curves, time_span
 from survpipe.models.parametric.fit import GroupFit, criteria
 from survpipe.models.parametric.model import GroupLaw
+from survpipe.models.parametric.positions import plotting_positions, probability_points
 from survpipe.models.parametric.terms import fit_terms
 from survpipe.nonparametric.lifetimes import in_group
 from survpipe.nonparametric.tables import Tables

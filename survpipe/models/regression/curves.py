@@ -9,7 +9,8 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
 from survpipe.models.parametric.extrapolation import covariance_columns
-from survpipe.models.parametric.figures import plotting_positions, time_span
+from survpipe.models.parametric.figures import time_span
+from survpipe.models.parametric.positions import plotting_positions
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.predictions import time_grid
 

@@ -14,7 +14,7 @@ from survpipe.formulas.recipe import as_frame
 from survpipe.inference.laws import Laws
 from survpipe.inference.tables import coefficient_table, estimate_table
 from survpipe.inference.wald import Estimates
-from survpipe.models.parametric.figures import plotting_positions
+from survpipe.models.parametric.positions import plotting_positions
 from survpipe.models.regression.diagnosis import diagnose
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.hypotheses import CoefficientTests, second_term_tests

@@ -4,8 +4,8 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple, Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from survpipe.core.errors import InputError, counted, did_you_mean, listing
 from survpipe.core.result import NewRows, Numbers, Result, ResultWarning, plain
 from survpipe.observations.labels import label_text
+from survpipe.observations.subsets.stacks import Stack, joined, joined_by_name, stack_of
 
 SUMMARIES = "summaries"
 LEVEL_FAILED = "level_failed"
@@ -20,10 +21,20 @@ LEVEL_FAILED = "level_failed"
 _SEPARATE_WARNINGS = 8
 
 
-class Level(NamedTuple):
+@dataclass(frozen=True)
+class Level:
     labels: tuple[str, ...]
-    result: Result | None
+    outline: Result | None
+    """Its result, which may still lack the tables."""
     error: str | None = None
+    cut: Callable[[], dict[str, pd.DataFrame]] | None = None
+    """Takes its tables out of the stacked ones. For thousands of levels that is dearer than their fits."""
+
+    @cached_property
+    def result(self) -> Result | None:
+        if self.outline and self.cut:
+            self.outline.tables = self.cut()
+        return self.outline
 
     @property
     def name(self) -> str:
@@ -42,25 +53,38 @@ class ResultsByLevel(Result):
         return list(self.summary["for_each"])
 
     @classmethod
-    def stack(cls, columns: list[str], levels: list[Level], shared: Sequence[ResultWarning]) -> Self:
-        """`shared` are the warnings about the data as a whole. At least one level has a result."""
-        first = next(level.result for level in levels if level.result)
+    def stack(
+        cls,
+        columns: list[str],
+        levels: list[Level],
+        shared: Sequence[ResultWarning],
+        together: Mapping[str, Stack] | None = None,
+    ) -> Self:
+        """`shared` are the warnings about the data as a whole. At least one level has a result.
+
+        `together` holds the tables of the levels that have a `cut`.
+        """
+        first = next(level.outline for level in levels if level.outline)
         stacked = cls(
             levels=levels,
             summary={
                 "for_each": columns,
                 "levels": len(levels),
-                "failed": sum(not lv.result for lv in levels),
+                "failed": sum(not level.outline for level in levels),
             },
             warnings=[*shared, *_warnings(levels)],
             **{key: getattr(first, key) for key in ("method", "options", "roles", "unit")},
         )
-        results = [result for _, result in stacked.fitted()]
-        names = dict.fromkeys(name for result in results for name in result.tables)
-        if SUMMARIES in names:
+        alone = [
+            {name: stack_of(position, table) for name, table in level.outline.tables.items()}
+            for position, level in enumerate(levels)
+            if level.outline and not level.cut
+        ]
+        stacks = joined_by_name([together or {}, *alone])
+        if SUMMARIES in stacks:
             raise InputError(f"`for_each` writes the table {SUMMARIES!r}. Give yours another name.")
-        stacked.tables = {name: stacked.gather(partial(_table, name)) for name in names}
-        stacked.tables[SUMMARIES] = stacked._labelled(_summaries(levels), levels, [1] * len(levels))
+        stacks[SUMMARIES] = Stack(np.arange(len(levels)), _summaries(levels))
+        stacked.tables = {name: stacked._labelled(stack) for name, stack in stacks.items()}
         return stacked
 
     def level(self, *labels: object) -> Result:
@@ -81,11 +105,8 @@ class ResultsByLevel(Result):
 
     def gather(self, read: Callable[[Result], pd.DataFrame | None]) -> pd.DataFrame:
         """A table of each level's result, stacked."""
-        found = [(level, table) for level, result in self.fitted() if (table := read(result)) is not None]
-        tables = [table for _, table in found]
-        # An empty table has no true types, and would spoil the others'.
-        joined = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-        return self._labelled(joined, [level for level, _ in found], list(map(len, tables)))
+        found = [(k, read(level.result)) for k, level in enumerate(self.levels) if level.result]
+        return self._labelled(joined([stack_of(k, table) for k, table in found if table is not None]))
 
     def estimates(self) -> pd.DataFrame:
         return self.gather(lambda result: result.estimates())
@@ -100,28 +121,27 @@ class ResultsByLevel(Result):
     def survival(self, rows: NewRows | None, times: Numbers) -> pd.DataFrame:
         return self.gather(lambda result: result.survival(rows, times))
 
-    def _labelled(self, table: pd.DataFrame, levels: Sequence[Level], sizes: Sequence[int]) -> pd.DataFrame:
-        own = np.repeat(np.arange(len(levels)), sizes)
-        headers = [f"{name}_level" if name in table else name for name in self.columns]
-        labels = pd.DataFrame([level.labels for level in levels], columns=headers, dtype="str")
-        return pd.concat([labels.take(own).reset_index(drop=True), table], axis=1)
+    @cached_property
+    def _labels(self) -> pd.DataFrame:
+        return pd.DataFrame([level.labels for level in self.levels], dtype="str")
+
+    def _labelled(self, stack: Stack) -> pd.DataFrame:
+        headers = [f"{name}_level" if name in stack.table else name for name in self.columns]
+        labels = self._labels.set_axis(headers, axis=1).take(stack.owner)
+        return pd.concat([labels.reset_index(drop=True), stack.table.reset_index(drop=True)], axis=1)
 
     def _printed_tables(self) -> dict[str, pd.DataFrame]:
         return {name: self.tables[name] for name in (next(iter(self.tables)), SUMMARIES)}
 
 
-def _table(name: str, result: Result) -> pd.DataFrame | None:
-    return result.tables.get(name)
-
-
 def _summaries(levels: Sequence[Level]) -> pd.DataFrame:
     def row(level: Level) -> dict[str, Any]:
-        if level.result is None:
+        if level.outline is None:
             return {"status": "failed", "error": level.error, "warnings": None}
-        codes = ", ".join(dict.fromkeys(warning.code for warning in level.result.warnings))
+        codes = ", ".join(dict.fromkeys(warning.code for warning in level.outline.warnings))
         own: dict[str, Any] = {"status": "ok", "error": None, "warnings": codes or None}
         return own | {
-            f"summary_{key}" if key in own else key: value for key, value in level.result.summary.items()
+            f"summary_{key}" if key in own else key: value for key, value in level.outline.summary.items()
         }
 
     rows = [row(level) for level in levels]
@@ -144,9 +164,9 @@ def _column(values: list[Any]) -> Any:
 def _warnings(levels: Sequence[Level]) -> Iterator[ResultWarning]:
     by_code: Mapping[str, list[tuple[str, str]]] = defaultdict(list)
     for level in levels:
-        if level.result is None:
+        if level.outline is None:
             by_code[LEVEL_FAILED].append((level.name, f"There is no result. {level.error}"))
-        for warning in level.result.warnings if level.result else ():
+        for warning in level.outline.warnings if level.outline else ():
             by_code[warning.code].append((level.name, warning.message))
     for code, found in by_code.items():
         names = list(dict.fromkeys(name for name, _ in found))

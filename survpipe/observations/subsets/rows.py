@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import as_labels
@@ -37,6 +38,11 @@ def with_levels_known(data: Observations, columns: Sequence[str]) -> Observation
 
 def levels(data: Observations, columns: Sequence[str]) -> Iterator[tuple[tuple[str, ...], Observations]]:
     """Each combination of labels that occurs, in order, with its rows."""
+    labels, rows = find_levels(data, columns)
+    return zip(labels, map(data.take, rows), strict=True)
+
+
+def find_levels(data: Observations, columns: Sequence[str]) -> tuple[list[tuple[str, ...]], list[IntArray]]:
     parts = [as_labels(data.source[name]) for name in columns]
     order = np.lexsort([part.codes for part in reversed(parts)])
     codes = np.column_stack([part.codes[order] for part in parts])
@@ -46,6 +52,5 @@ def levels(data: Observations, columns: Sequence[str]) -> Iterator[tuple[tuple[s
             f"{data.account.source}: `for_each` finds {len(starts):,} levels of {', '.join(columns)}, and "
             f"the limit is {MOST_LEVELS:,}. Name a column whose levels each have several rows."
         )
-    for start, rows in zip(starts, np.split(order, starts[1:]), strict=True):
-        labels = tuple(part.categories[code] for part, code in zip(parts, codes[start], strict=True))
-        yield labels, data.take(rows)
+    texts = [part.categories[own].tolist() for part, own in zip(parts, codes[starts].T, strict=True)]
+    return list(zip(*texts, strict=True)), np.split(order, starts[1:])

@@ -2,7 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+import pandas as pd
 
 from survpipe.core.result import Result, ResultWarning
 from survpipe.observations.subsets.results import Level, ResultsByLevel
@@ -32,12 +35,21 @@ def restore_levels(
     shared = {key: getattr(stacked, key) for key in ("method", "options", "roles", "unit")}
     used = Counter[str]()
     for entry in entries:
-        result, tables = None, {}
-        if "tables" in entry:
-            for name, own in entry["tables"].items():
-                table = bodies[name].iloc[used[name] : used[name] + own["rows"]].reset_index(drop=True)
-                tables[name] = table if own["columns"] is None else table.reindex(columns=own["columns"])
-                used[name] += own["rows"]
-            warnings = [ResultWarning(**warning) for warning in entry["warnings"]]
-            result = kind(summary=entry["summary"], tables=tables, warnings=warnings, **shared)
-        stacked.levels.append(Level(tuple(entry["labels"]), result, entry["error"]))
+        if "tables" not in entry:
+            stacked.levels.append(Level(tuple(entry["labels"]), None, entry["error"]))
+            continue
+        warnings = [ResultWarning(**warning) for warning in entry["warnings"]]
+        outline = kind(summary=entry["summary"], warnings=warnings, **shared)
+        cut = partial(_cut, bodies, entry["tables"], dict(used))
+        stacked.levels.append(Level(tuple(entry["labels"]), outline, entry["error"], cut))
+        used.update({name: own["rows"] for name, own in entry["tables"].items()})
+
+
+def _cut(
+    bodies: dict[str, pd.DataFrame], described: dict[str, Any], starts: dict[str, int]
+) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, own in described.items():
+        table = bodies[name].iloc[starts.get(name, 0) :][: own["rows"]].reset_index(drop=True)
+        tables[name] = table if own["columns"] is None else table.reindex(columns=own["columns"])
+    return tables
