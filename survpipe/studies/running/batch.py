@@ -92,7 +92,10 @@ class _Runner:
 
     def _look(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
         for rows in self._fits(chunk, first, wanted):
-            yield one_sided(rows, self.analysis.alternative) if self.analysis.halves_p_values else rows
+            if self.analysis.halves_p_values:
+                yield one_sided(rows, self.analysis.alternative, {name for _, name in self._required_terms})
+            else:
+                yield rows
 
     def _fits(self, chunk: Draws, first: int, wanted: IntArray) -> Iterator[Rows]:
         """The batched form takes the sound fits. The others go to the public function for its diagnosis."""

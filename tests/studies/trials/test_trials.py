@@ -139,6 +139,28 @@ def test_each_row_is_the_public_function_at_the_first_look_that_crosses(analysis
     assert len(set(table["look"].to_pylist())) > 1
 
 
+def p_values(analysis, **settings):
+    return run_batch(scenario(analysis, **settings), 0, 1).to_pandas().set_index("term")["p_value"]
+
+
+@pytest.mark.parametrize("name", ["test", "stress_fit_test"])
+def test_one_side_halves_the_p_value_of_a_coefficient_by_any_name_but_not_that_of_a_variance(name):
+    cox = {"method": "cox", "formula": name, "cluster": "cluster", "frailty": "gamma"}
+    design = {
+        "model": "ph",
+        "covariates": {name: {"values": [0, 1], "coefficient": 2}},
+        "frailty": {"family": "gamma", "variance": 2, "cluster_size": 5},
+    }
+    both, one = (p_values(cox | side, **design) for side in ({}, {"alternative": "greater"}))
+    assert one.to_dict() == {name: both[name] / 2, "frailty_variance": both["frailty_variance"]}
+
+
+def test_one_side_leaves_out_the_tests_that_have_no_estimate():
+    design = {"recurrent": {"clock": "total"}, "censoring": {"time": 15}}
+    both, one = (p_values({"method": "nhpp"} | side, **design) for side in ({}, {"alternative": "less"}))
+    assert list(one.index) == list(both.index[both.isna()]) != list(both.index)
+
+
 def test_a_trial_that_never_has_its_events_is_analysed_at_its_end_with_a_warning():
     cell = scenario(LOGRANK, **trial(each=20, cutoff={"events": 38}, censoring={"dropout": EXPONENTIAL}))
     assert [warning.code for warning in summary_of(cell, 5).warnings] == ["cutoff_not_reached"]
