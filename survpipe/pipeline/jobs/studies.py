@@ -17,7 +17,11 @@ from survpipe.studies.trials.size_search import add_sizes
 
 def simulate(job: Job) -> None:
     scenario, start = Scenario.model_validate(job.settings["scenario"]), job.settings["start"]
-    estimates = run_batch(scenario, start, job.settings["stop"] if _is_needed(job, scenario) else start)
+    if _is_needed(job, scenario):
+        estimates = run_batch(scenario, start, job.settings["stop"])
+    else:
+        # With a trial's further columns too, since some readers of a folder need its files to agree.
+        estimates = read_parquet(job.inputs["earlier"][-1]).schema.empty_table()
     write_parquet(
         job.output, estimates.replace_schema_metadata({"survpipe": encode({"versions": versions()})})
     )
