@@ -1,7 +1,5 @@
 """The maximum of a cure model's likelihood, which may lie where nobody is cured."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from survpipe.core.arrays import FloatArray
@@ -17,7 +15,6 @@ _GLANCED_ROWS = 2000
 _PILOT_STEPS = 20
 # A lead in log-likelihood that the other rows will not overturn.
 _DECISIVE = 30.0
-_FIELDS = ("estimate", "covariance", "loglik", "reason", "iterations", "stopped_at")
 
 
 def solve_with_cure(likelihood: Likelihood, fixed: Fixed, start: FloatArray | None) -> Fit[Likelihood]:
@@ -34,8 +31,7 @@ def solve_with_cure(likelihood: Likelihood, fixed: Fixed, start: FloatArray | No
     start, width = np.zeros_like(fit.stopped_at), plain.likelihood.width
     start[:, :width], start[:, width] = plain.stopped_at, _FEW_CURED
     second = solve(likelihood, {}, np.where(again[:, None], start, fit.stopped_at))
-    merged = {name: np.where(again, getattr(second, name).T, getattr(fit, name).T).T for name in _FIELDS}
-    return replace(fit, **merged)
+    return fit.replaced(again, second)
 
 
 def _clearly_cured(full: Likelihood) -> Fit[Likelihood] | None:

@@ -1,9 +1,9 @@
 """From a likelihood to estimates, their covariance, and a diagnosis."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,7 @@ _DOUBTFUL_VARIANCE = 1e3
 _COLLAPSED = 25.0
 _PILOT_ROWS = 8192
 _ITERATIONS = 120
+_PER_PROBLEM = ("estimate", "covariance", "loglik", "reason", "iterations", "stopped_at")
 
 
 class Reason(IntEnum):
@@ -82,6 +83,17 @@ class Fit(Generic[SomeObjective]):
     @property
     def undetermined(self) -> BoolArray:
         return np.isnan(self.estimate)
+
+    def take(self, rows: Sequence[int]) -> Self:
+        """Some of the results. The likelihood stays whole."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _PER_PROBLEM})
+
+    def replaced(self, where: BoolArray, by: Self) -> Self:
+        """With the results of another fit for some of the problems."""
+        chosen = {
+            name: np.where(where, getattr(by, name).T, getattr(self, name).T).T for name in _PER_PROBLEM
+        }
+        return replace(self, **chosen)
 
 
 @quietly

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from survpipe.core.arrays import BoolArray, FloatArray
+from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
 from survpipe.likelihood.lifetimes import Likelihood
 from survpipe.likelihood.solve import Fit, Fixed, Reason, degeneracy, solve
@@ -72,7 +72,7 @@ def solve_at_edge(likelihood: Likelihood, fixed: Fixed) -> Fit:
         at_kink = given((low + high) / 2)
         at_kink.covariance[:, 0, :] = at_kink.covariance[:, :, 0] = np.nan
         smooth = solve(likelihood, fixed, at_kink.stopped_at)
-        fit = _choose(held_back, _choose(smooth.converged, smooth, at_kink), fit)
+        fit = fit.replaced(held_back, at_kink.replaced(smooth.converged, smooth))
     return _failing(replace(fit, free=fit.free | [True, False]), np.full(likelihood.size, Reason.NONE))
 
 
@@ -88,13 +88,6 @@ def first_failure(likelihood: Likelihood) -> FloatArray:
     return np.broadcast_to(upper.min(axis=1), likelihood.size)
 
 
-def _choose(first: BoolArray, one: Fit, other: Fit) -> Fit:
-    """Each problem's result from `one` where `first`, and else from `other`."""
-    names = ("estimate", "covariance", "loglik", "reason", "iterations", "stopped_at")
-    chosen = {name: np.where(first, getattr(one, name).T, getattr(other, name).T).T for name in names}
-    return replace(other, **chosen)
-
-
 def _failing(fit: Fit, reason: np.ndarray) -> Fit:
     """`fit`, without the estimates of degenerate problems and of those that have a `reason`."""
     pattern = degeneracy(fit.likelihood, fit.free)
@@ -102,4 +95,4 @@ def _failing(fit: Fit, reason: np.ndarray) -> Fit:
     failed = replace(
         fit, estimate=fit.estimate * np.nan, covariance=fit.covariance * np.nan, loglik=fit.loglik * np.nan
     )
-    return _choose(reason != Reason.NONE, replace(failed, reason=reason), fit)
+    return fit.replaced(reason != Reason.NONE, replace(failed, reason=reason))

@@ -6,8 +6,8 @@ import numpy as np
 
 from survpipe.core.state import stored_as
 from survpipe.fits.model import Draws
+from survpipe.likelihood.several_starts import climb
 from survpipe.likelihood.solve import Fit
-from survpipe.models.failure_modes.fit import climb
 from survpipe.models.failure_modes.likelihood import SeriesLikelihood
 from survpipe.models.failure_modes.model import draw_modes
 from survpipe.resampling.calibrated import Batch, Redrawn

@@ -4,7 +4,7 @@ import pytest
 
 import survpipe
 from survpipe.likelihood.sample import Sample
-from survpipe.models.failure_modes.fit import climb
+from survpipe.likelihood.several_starts import climb
 from survpipe.models.failure_modes.likelihood import UNKNOWN, SeriesLikelihood
 from tests.support import assert_close, codes, dataset, from_r
 
