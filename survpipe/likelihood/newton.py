@@ -58,8 +58,6 @@ class Maximum:
     iterations: IntArray
     status: IntArray
     """CONVERGED; NO_FINITE_ESTIMATE, where the likelihood levels off at infinity; or NOT_CONVERGED."""
-    drifting: BoolArray
-    """The parameters that were still moving at the end, with shape (b, p)."""
 
     @property
     def converged(self) -> BoolArray:
@@ -82,7 +80,6 @@ def maximise(
     status = np.full(size, NOT_CONVERGED)
     iterations = np.zeros(size, dtype=np.int64)
     flat_run = np.zeros(size, dtype=np.int64)
-    drifting = np.zeros(estimate.shape, dtype=bool)
     with np.errstate(all="ignore"):
         at = Derivatives(*(np.array(part) for part in objective(estimate, np.arange(size))))
         active = np.flatnonzero(_usable(at))
@@ -97,7 +94,6 @@ def maximise(
             levelled = flat_run[active] >= _FLAT_ITERATIONS
             settled = concave & ((flat & (length < _SETTLED_STEP)) | (levelled & (length < _NOISY_STEP)))
             settled |= concave & (np.abs(gain) < enough)
-            drifting[active] = ~settled[:, None] & (np.abs(step) >= 1e-3 * length[:, None])
             estimate[active[settled]] += step[settled]
             status[active[settled]] = CONVERGED
             status[active[levelled & ~settled]] = NO_FINITE_ESTIMATE
@@ -107,7 +103,7 @@ def maximise(
             step *= np.minimum(1.0, limit / length)[:, None]
             iterations[active] += 1
             active = active[_climb(objective, estimate, at, active, step)]
-    return Maximum(estimate, *at, iterations, status, drifting)
+    return Maximum(estimate, *at, iterations, status)
 
 
 def invert_information(information: FloatArray) -> FloatArray:

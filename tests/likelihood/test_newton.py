@@ -31,10 +31,10 @@ def test_reaches_the_closed_form_from_far_away():
     assert np.diag(top.covariance()[0]) == pytest.approx([1 / 2.1, 1 / 1.6], rel=1e-7)
 
 
-def test_names_the_parameter_that_runs_to_infinity():
+def test_a_parameter_that_runs_to_infinity_leaves_the_other_at_its_estimate():
     top = maximise(binomial_logits([[3, 0]], 10), np.zeros((1, 2)))
     assert top.status[0] == NO_FINITE_ESTIMATE
-    assert top.drifting[0].tolist() == [False, True]
+    assert top.estimate[0, 0] == pytest.approx(np.log(3 / 7), abs=1e-12)
 
 
 def test_a_problem_does_not_depend_on_its_batch():
