@@ -85,7 +85,7 @@ def standardize(
     landmarks, contrasts = tables_at(np.unique(times) if len(times) else usual_times(data))
     tables = {"landmarks": landmarks, "differences": contrasts}
     if details:
-        last = np.where(np.isfinite(data.upper), data.upper, data.lower).max()
+        last = data.last_seen.max()
         points = int(np.clip(_PREDICTIONS // len(everyone), _FEWEST_POINTS, _POINTS))
         tables["curve"], tables["difference_curve"] = tables_at(
             np.linspace(origin_of(data), last, points + 1)

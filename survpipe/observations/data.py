@@ -108,6 +108,11 @@ class Observations:
     def exact(self) -> BoolArray:
         return self.kind == EXACT
 
+    @property
+    def last_seen(self) -> FloatArray:
+        """The time by which a row had failed, or else at which it was censored."""
+        return np.where(self.upper < np.inf, self.upper, self.lower)
+
     @cached_property
     def count(self) -> FloatArray:
         return self.frame["count"].to_numpy(np.float64) if self.has("count") else np.ones(len(self))
@@ -238,7 +243,12 @@ class Observations:
         message = f"{dropped} left out because {reason}: {self._name_lines(rows)}."
         return replace(self.take(~rows), warnings=(*self.warnings, ResultWarning(code, message)))
 
-    def _name_lines(self, rows: BoolArray, **shown: int) -> str:
+    def refuse(self, rows: BoolArray | IntArray, fault: str, advice: str) -> None:
+        """Raise an error that names the lines of `rows`, if there are any."""
+        if len(self.line[rows]):
+            raise InputError(f"{self.account.source}: {fault} ({self._name_lines(rows, limit=3)}). {advice}")
+
+    def _name_lines(self, rows: BoolArray | IntArray, **shown: int) -> str:
         """Each once, although `updates` may have made several rows of it."""
         return name_lines(pd.unique(self.line[rows]).tolist(), **shown)
 
@@ -365,8 +375,4 @@ class Observations:
         if not truncated_after and self.truncated_after is not None:
             unfit["right-truncated"] = np.isfinite(self.truncated_after)
         for name, rows in unfit.items():
-            if rows.any():
-                raise InputError(
-                    f"{self.account.source}: {method} cannot use rows that are {name} "
-                    f"({self._name_lines(rows, limit=3)}). {instead}"
-                )
+            self.refuse(rows, f"{method} cannot use rows that are {name}", instead)

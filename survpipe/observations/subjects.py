@@ -17,7 +17,7 @@ def overlapping_pair(data: Observations, rows: IntArray, subject: IntArray) -> I
     entry = np.full(len(rows), -np.inf) if data.entry is None else data.entry[rows]
     order = _by_subject_and_entry(subject, entry)
     rows, subject, entry = rows[order], subject[order], entry[order]
-    exits = np.where(data.upper[rows] == np.inf, data.lower[rows], data.upper[rows])
+    exits = data.last_seen[rows]
     overlaps = np.flatnonzero((subject[1:] == subject[:-1]) & (entry[1:] < exits[:-1]))
     return rows[overlaps[0] : overlaps[0] + 2] if len(overlaps) else None
 

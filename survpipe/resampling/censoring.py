@@ -256,7 +256,7 @@ def planned_ends(data: Observations, censoring_time: float | str, instead: str =
         ends = pd.to_numeric(data.source_column(censoring_time), errors="coerce").to_numpy(np.float64)
     else:
         ends = np.full(len(data), float(censoring_time))
-    seen = np.where(data.upper < np.inf, data.upper, data.lower)
+    seen = data.last_seen
     at_end = np.isclose(seen, ends, rtol=TOLERANCE, atol=0)
     if (wrong := ~(at_end | (data.upper < ends))).any():
         raise InputError(

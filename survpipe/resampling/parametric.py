@@ -67,7 +67,7 @@ def draw_for(
 ) -> Drawn:
     """For some of `subjects_of` the fit. With an `end`, all are followed until then and no longer."""
     hazard = fit.model.cumulative_hazard(
-        template.source, np.full(len(template), np.median(_last_seen(template)))
+        template.source, np.full(len(template), np.median(template.last_seen))
     )
     # Rows with the same covariates have the same hazard, but for rounding.
     cell = cells_of(hazard.astype(np.float32).astype(np.float64))
@@ -113,7 +113,7 @@ def subjects_of(fit: FitResult, data: Observations) -> Observations:
     checked = check_options(method, fit.options)
     data = rows_for(method, filtered(replace(data, for_each=()), checked)[0], checked)
     require_independent(data)
-    complete = np.flatnonzero(~np.isnan(fit.model.cumulative_hazard(data.source, _last_seen(data))))
+    complete = np.flatnonzero(~np.isnan(fit.model.cumulative_hazard(data.source, data.last_seen)))
     repeated: IntArray = complete.repeat(data.count[complete].astype(np.int64))
     return replace(_without(data.take(repeated), "count", "region"), regions={}, warnings=())
 
@@ -122,7 +122,3 @@ def _without(data: Observations, *roles: str) -> Observations:
     own = list(filter(data.has, roles))
     kept = {role: column for role, column in data.roles.items() if role not in own}
     return replace(data, frame=data.frame.drop(columns=own), roles=kept)
-
-
-def _last_seen(data: Observations) -> FloatArray:
-    return np.where(data.upper < np.inf, data.upper, data.lower)

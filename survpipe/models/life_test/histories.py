@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.errors import InputError, name_lines
+from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.result import ResultWarning
 from survpipe.core.state import stored_as
 from survpipe.formulas.design import Design
@@ -45,18 +44,13 @@ class Histories:
         )
         start, lower = np.maximum(data.entry[row], 0.0), np.maximum(data.lower[row], 0.0)
 
-        def refuse(steps: BoolArray, fault: str, advice: str) -> None:
-            if steps.any():
-                lines = name_lines(pd.unique(data.line[row[steps]]).tolist(), limit=3)
-                raise InputError(f"{data.account.source}: {fault} ({lines}). {advice}")
-
-        refuse(
-            (data.kind[row] != RIGHT) & ~np.append(opens[1:], True),
+        data.refuse(
+            row[(data.kind[row] != RIGHT) & ~np.append(opens[1:], True)],
             "a unit goes on after it has failed",
             "Give a repaired or replaced unit an `id` of its own, and start its times from 0.",
         )
-        refuse(
-            start != np.where(opens, 0.0, np.roll(lower, 1)),
+        data.refuse(
+            row[start != np.where(opens, 0.0, np.roll(lower, 1))],
             "a unit's stress is not known for all the time since 0, so neither is its exposure",
             "Add the missing steps. Time at rest does not count: take it off the clock.",
         )

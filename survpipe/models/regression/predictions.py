@@ -24,7 +24,7 @@ def survival_at(model: RegressionModel, rows: pd.DataFrame, times: Points) -> pd
 
 def time_grid(data: Observations) -> FloatArray:
     """Even steps over the times in the data."""
-    ends = np.where(data.upper < np.inf, data.upper, data.lower)
+    ends = data.last_seen
     return np.linspace(ends.min(initial=0.0, where=ends > -np.inf), ends.max(initial=0.0), _GRID + 1)
 
 

@@ -187,7 +187,7 @@ def _incidences(sample: Lifetimes, risk: RiskSets, causes: dict[str, int]) -> It
 
 
 def _why_no_test(data: Observations, sample: Lifetimes) -> str | None:
-    groups = len(data.labels("group")[1]) if data.has("group") else 1
+    groups = label_count(data, "group") or 1
     if groups == 1:
         return "none: there is one group"
     if groups > MAX_TESTED_GROUPS:

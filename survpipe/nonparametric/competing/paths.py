@@ -42,8 +42,7 @@ class Paths:
         stated = pd.Categorical.from_codes(np.zeros(len(data), int), [initial])
         if from_state is not None:
             stated = as_labels(data.source_column(from_state)).remove_unused_categories()
-            _refuse(
-                data,
+            data.refuse(
                 (stated.codes < 0) & (previous < 0),
                 f"a subject's first row has no state in column {from_state!r}",
                 "Fill it in.",
@@ -64,9 +63,7 @@ class Paths:
         source = _carried(np.where(anew, given, target[previous]), previous)
         if from_state is not None:
             fault = f"column {from_state!r} differs from the state in which the subject's row before ended"
-            _refuse(
-                data, (given >= 0) & (given != source), fault, "Record the move as the status of that row."
-            )
+            data.refuse((given >= 0) & (given != source), fault, "Record the move as the status of that row.")
         # The states in which nobody is followed come last.
         order = np.argsort(np.bincount(source, minlength=len(states)) == 0, kind="stable")
         place, doubts = np.append(np.argsort(order), -1), _doubts(data, gap & ~anew, source == target)
@@ -108,7 +105,7 @@ def require_one_event(data: Observations, method: str) -> None:
     require_own_rows(data, method)
     previous = previous_rows(data)
     fault = f"{method} follows a subject up to the first event of any cause, but some have rows after it"
-    _refuse(data, (previous >= 0) & data.exact[previous], fault, "Leave those out, or use `multistate`.")
+    data.refuse((previous >= 0) & data.exact[previous], fault, "Leave those out, or use `multistate`.")
 
 
 def _carried(states: IntArray, previous: IntArray) -> IntArray:
@@ -117,13 +114,6 @@ def _carried(states: IntArray, previous: IntArray) -> IntArray:
     while len(empty := np.flatnonzero(states < 0)):
         states[empty], previous[empty] = states[previous[empty]], previous[previous[empty]]
     return states
-
-
-def _refuse(data: Observations, rows: BoolArray, fault: str, advice: str) -> None:
-    if rows.any():
-        raise InputError(
-            f"{data.account.source}: {fault} ({name_lines(data.line[rows].tolist(), limit=3)}). {advice}"
-        )
 
 
 def _doubts(data: Observations, after_gap: BoolArray, stays: BoolArray) -> Iterator[ResultWarning]:

@@ -19,6 +19,7 @@ from survpipe.nonparametric.tables import Columns, Tables, probability_columns, 
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import INTERVAL, LEFT, RIGHT, Observations
 from survpipe.observations.record import Accepts
+from survpipe.observations.traits import label_count
 
 MAX_BREAKS = 1000
 MAX_COVARIANCES = 10_000_000
@@ -64,7 +65,7 @@ def life_table(
     ends = _ends_of_rows(data) if grouped and breaks is None else interval_ends(data, breaks, closed)
     tables, z = Tables(), normal_point(level)
     warnings = cluster_ignored(data, "The life table", "kaplan_meier")
-    groups = len(data.labels("group")[1]) if data.has("group") else 1
+    groups = label_count(data, "group") or 1
     covariances = groups * len(ends) * (len(ends) - 1) // 2
     if covariances > MAX_COVARIANCES:
         message = (

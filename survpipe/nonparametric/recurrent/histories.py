@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.errors import InputError, counted, name_lines
+from survpipe.core.errors import counted, name_lines
 from survpipe.core.result import ResultWarning
 from survpipe.nonparametric.lifetimes import Lifetimes, in_group
 from survpipe.nonparametric.risk_sets import RiskSets, tabulate
@@ -171,25 +171,22 @@ def _windows(
 def _check_rows(
     data: Observations, window: IntArray, end: FloatArray, firsts: IntArray, labels: dict[str, IntArray]
 ) -> None:
-    def refuse(rows: BoolArray | IntArray, fault: str, advice: str) -> None:
-        lines = name_lines(sorted(set(data.line[rows].tolist())), limit=3)
-        raise InputError(f"{data.account.source}: {fault} ({lines}). {advice}")
 
-    if (negative := (data.lower < 0) | (_entries(data) < 0) & np.isfinite(_entries(data))).any():
-        refuse(
-            negative, "the age of a unit cannot be negative", "Measure time from the start of its service."
-        )
+    negative = (data.lower < 0) | (_entries(data) < 0) & np.isfinite(_entries(data))
+    data.refuse(
+        negative, "the age of a unit cannot be negative", "Measure time from the start of its service."
+    )
     if (several := ~data.exact & (data.count > 1)).any():
         advice = "Here a `count` is a number of events at one time. Give each unit an `id` and a last row."
-        refuse(several, "a row that ends a unit's observation has a `count` above 1", advice)
+        data.refuse(several, "a row that ends a unit's observation has a `count` above 1", advice)
     for role, codes in labels.items():
         if len(odd := np.flatnonzero(codes != codes[firsts][window])):
             advice = (
                 "A unit is in one at a time. For kinds of event, list them in `event_values` and "
                 "choose a `cause`."
             )
-            refuse(
-                np.array([odd[0], firsts[window[odd[0]]]]),
+            data.refuse(
+                np.sort([odd[0], firsts[window[odd[0]]]]),
                 f"rows of one unit differ in their {role} ({data.roles[role]})",
                 advice,
             )
@@ -201,8 +198,8 @@ def _check_rows(
         whose = (
             "Each unit needs an `id` of its own." if data.has("id") else "Name the units with the role `id`."
         )
-        refuse(
-            np.array([row, later[0]]),
+        data.refuse(
+            np.sort([row, later[0]]),
             f"a unit's observation ends at {data.lower[row]:g}, but it has a row at {data.lower[later[0]]:g}",
             f"A time is the unit's age, not the time since its last event. {whose}",
         )

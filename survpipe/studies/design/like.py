@@ -128,7 +128,7 @@ class LikeSampler(Sampler):
         rows = self._own_rows
         if size == len(rows):
             return rows
-        seen = np.where(np.isfinite(rows.upper), rows.upper, rows.lower)
+        seen = rows.last_seen
         hazard = self._fit.model.cumulative_hazard(rows.source, np.full(len(rows), np.median(seen)))
         classes = np.searchsorted(np.quantile(hazard, np.linspace(0, 1, 1 + int(size**0.5))), hazard)
         order = np.lexsort((seen, rows.kind, classes))
