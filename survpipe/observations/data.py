@@ -245,7 +245,7 @@ class Observations:
 
     def refuse(self, rows: BoolArray | IntArray, fault: str, advice: str) -> None:
         """Raise an error that names the lines of `rows`, if there are any."""
-        if len(self.line[rows]):
+        if rows.any() if rows.dtype == np.bool_ else len(rows):
             raise InputError(f"{self.account.source}: {fault} ({self._name_lines(rows, limit=3)}). {advice}")
 
     def _name_lines(self, rows: BoolArray | IntArray, **shown: int) -> str:
