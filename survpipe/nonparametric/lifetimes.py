@@ -9,8 +9,8 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError
+from survpipe.core.positions import rows_by_code
 from survpipe.core.result import ResultWarning
-from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Cost
 from survpipe.observations.ties import TOLERANCE

@@ -4,17 +4,9 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, Int32Array, IntArray, Written
 from survpipe.core.kernels import kernel
+from survpipe.core.positions import order_of_codes
 
 _MAGNITUDE = (1 << 63) - 1
-
-
-def order_of_codes(codes: IntArray, size: int) -> IntArray:
-    """A stable order. NumPy sorts integers of up to 16 bits by radix, in linear time."""
-    return np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable")
-
-
-def rows_by_code(codes: IntArray, size: int) -> list[IntArray]:
-    return np.split(order_of_codes(codes, size), np.cumsum(np.bincount(codes, minlength=size))[:-1])
 
 
 def stratum_ends(strata: IntArray | None, rows: int) -> IntArray:

@@ -9,11 +9,11 @@ import numpy as np
 from survpipe.assessment.validation.weights import Censoring, Weights
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.numerics import quietly
+from survpipe.core.positions import rows_by_code
 from survpipe.inference.sandwich import Units
 from survpipe.models.cox.concordance import concordance
 from survpipe.models.cox.risk_sets import Rows, arrange
 from survpipe.nonparametric.limits import probability_limits
-from survpipe.nonparametric.sorting import rows_by_code
 
 
 @dataclass(frozen=True)

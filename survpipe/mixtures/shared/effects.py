@@ -9,6 +9,7 @@ from scipy import special
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
+from survpipe.core.positions import evenly_spaced
 from survpipe.inference.laws import Laws
 from survpipe.inference.wald import Estimates
 from survpipe.mixtures.shared.model import MixtureModel
@@ -27,7 +28,7 @@ def effect_tables(mixture: Mixture, model: MixtureModel) -> dict[str, pd.DataFra
     """Each variable moves through values that the data have, while the others stay typical."""
     tables, data, covariates = Tables(), mixture.data, model.covariates
     typical = {name: value for each in covariates.predictors for name, value in each.typical.items()}
-    shown = np.unique(np.linspace(0, len(data) - 1, _MOST_ROWS).round().astype(np.int64))
+    shown = evenly_spaced(len(data), _MOST_ROWS)
     for name in covariates.variables[:_MOST_VARIABLES]:
         codes, values = pd.factorize(data.source[name], sort=True)
         measured = len(values) > _MOST_NUMBERED_LEVELS and any(

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.positions import evenly_spaced
 from survpipe.fits.rows import Split
 from survpipe.formulas.design import Design
 from survpipe.inference.hypotheses import null_coefficients
 from survpipe.inference.sandwich import Units
 from survpipe.models.cox.concordance import concordance
 from survpipe.models.cox.fit import CoxFit
-from survpipe.models.cox.proportional_hazards import evenly_spread
+from survpipe.models.cox.proportional_hazards import PLOTTED_POINTS
 from survpipe.models.cox.residuals import linear_predictor, martingale_and_deviance
 from survpipe.models.cox.result import CoxResult
 from survpipe.models.cox.risk_sets import Rows
@@ -84,7 +85,7 @@ def add_residuals(result: CoxResult, fit: CoxFit, design: Design) -> None:
 def _against_covariates(fit: CoxFit, design: Design, martingale: FloatArray) -> pd.DataFrame:
     """The martingale residuals of rows spread evenly over time, beside each continuous column."""
     sets = fit.sets
-    shown = sets.exits[evenly_spread(len(martingale))]
+    shown = sets.exits[evenly_spaced(len(martingale), PLOTTED_POINTS)]
     values = sets.layout.x[shown] * fit.scale + sets.centre[sets.stratum[shown]]
     scale, estimated = fit.scale, ~fit.aliased
     if sets.periods is not None:

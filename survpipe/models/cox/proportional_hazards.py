@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, name_lines
+from survpipe.core.positions import evenly_spaced
 from survpipe.core.result import Result
 from survpipe.formulas.design import Design
 from survpipe.inference.hypotheses import score_test
@@ -30,7 +31,7 @@ Transform = Annotated[
 Explained = Callable[[FloatArray, FloatArray], FloatArray]
 """From a trend and its information with the coefficients, what all the parameters take up of its own."""
 
-_PLOTTED_POINTS = 2000
+PLOTTED_POINTS = 2000
 _CURVE_POINTS = 50
 _SPLINE_KNOTS = 4
 # What is left of a trend's information, as a share, below which the trend repeats the constant effect.
@@ -107,7 +108,9 @@ def schoenfeld_tables(
     """
     layout = fit.sets.layout
     failed = np.flatnonzero(layout.event)
-    shown = failed[np.argsort(fit.sets.time[failed], kind="stable")[evenly_spread(len(failed))]]
+    shown = failed[
+        np.argsort(fit.sets.time[failed], kind="stable")[evenly_spaced(len(failed), PLOTTED_POINTS)]
+    ]
     shown_times = layout.stop[shown] - 1
     points = _by_term(
         fit,
@@ -138,11 +141,6 @@ def schoenfeld_tables(
         upper=estimate + margin,
     )
     return {"schoenfeld": points, "coefficient_curves": curves}
-
-
-def evenly_spread(size: int, most: int = _PLOTTED_POINTS) -> IntArray:
-    """As many positions below `size` as a plot can show."""
-    return np.linspace(0, size - 1, min(size, most)).round().astype(np.int64)
 
 
 def _standardised(clock: FloatArray, events: FloatArray) -> FloatArray:

@@ -10,11 +10,11 @@ from pydantic import Field
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, listing, name_lines
 from survpipe.core.estimates import Found, table_rows
+from survpipe.core.positions import rows_by_code
 from survpipe.core.result import Result, ResultWarning
 from survpipe.nonparametric.baseline.summaries import Spread, difference_of_shares, shares_of
 from survpipe.nonparametric.baseline.variables import Variable, read_variables
 from survpipe.nonparametric.groups import Reference, reference_among
-from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.repeats import identifiers
 from survpipe.observations.data import Observations

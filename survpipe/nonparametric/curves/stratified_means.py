@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from survpipe.core.errors import counted, listing, name_lines
+from survpipe.core.positions import rows_by_code
 from survpipe.core.result import ResultWarning
 from survpipe.nonparametric.curves.estimators import Curve, survival_curve
 from survpipe.nonparametric.curves.restricted_mean import (
@@ -17,7 +18,6 @@ from survpipe.nonparametric.curves.restricted_mean import (
 )
 from survpipe.nonparametric.lifetimes import Lifetimes, just_before
 from survpipe.nonparametric.risk_sets import emptied_risk_sets
-from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.data import Observations
 from survpipe.observations.traits import label_count
 

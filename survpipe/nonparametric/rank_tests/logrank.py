@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted, did_you_mean, listing
 from survpipe.core.options import Finite, Level
+from survpipe.core.positions import rows_by_code
 from survpipe.core.result import Result, ResultWarning
 from survpipe.inference.hypotheses import ChiSquare, normal_p_value
 from survpipe.inference.maximum import MOST_STATISTICS
@@ -19,7 +20,6 @@ from survpipe.nonparametric.batched import batched_logrank
 from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes
 from survpipe.nonparametric.rank_tests.maxcombo import USUAL_POWERS, check_maxcombo, maxcombo
 from survpipe.nonparametric.rank_tests.rank_sums import RankSums, Weights, chosen_weights, rank_sums
-from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.analysis import analysis
 from survpipe.observations.cautions.few_events import advice_to
 from survpipe.observations.data import Observations

@@ -11,6 +11,7 @@ from pydantic import Field
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, Unavailable, did_you_mean, name_lines
 from survpipe.core.options import Finite, Formula, Level
+from survpipe.core.positions import evenly_spaced
 from survpipe.core.result import Result, ResultWarning
 from survpipe.formulas.columns import dependent_columns, measure_columns
 from survpipe.formulas.design import build_design
@@ -136,7 +137,7 @@ def rank_regression(
     inversion = Inversion(score)
     result.summary["interval"] = "profile" if inversion.profiled else "wald"
     _add_estimates(result, inversion, columns, hypothesis or {}, normal_point(level))
-    rows = np.unique(np.linspace(0, len(data) - 1, _PLOTTED_ROWS).round().astype(int))
+    rows = evenly_spaced(len(data), _PLOTTED_ROWS)
     uncentred = matrix[rows] + scaling.centre[kept] / scaling.scale[kept]
     fitted = uncentred @ inversion.estimate + (response - shifted)[rows]
     points = {

@@ -11,10 +11,10 @@ from pydantic import Field
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import counted, name_lines
+from survpipe.core.positions import rows_by_code
 from survpipe.core.result import ResultWarning
 from survpipe.nonparametric.lifetimes import Lifetimes, in_group
 from survpipe.nonparametric.risk_sets import RiskSets, tabulate
-from survpipe.nonparametric.sorting import rows_by_code
 from survpipe.observations.data import Observations
 
 CountedCause = Annotated[

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import counted, did_you_mean, listing
 from survpipe.core.estimates import NUMBERS, Term
+from survpipe.core.positions import rows_by_code
 from survpipe.core.result import ResultWarning
 from survpipe.studies.design.samplers import sampler_for
 from survpipe.studies.design.scenarios import Scenario
@@ -207,6 +208,5 @@ def _rows_by_cell(block: pa.Table) -> Iterator[tuple[list[str], IntArray]]:
     encoded = [block[name].dictionary_encode().combine_chunks() for name in _KEY]
     codes = [column.indices.to_numpy() for column in encoded]
     cell, _ = pd.factorize(np.ravel_multi_index(codes, [len(column.dictionary) for column in encoded]))
-    order = np.argsort(cell.astype(np.min_scalar_type(cell.max())), kind="stable")
-    for rows in np.split(order, np.cumsum(np.bincount(cell))[:-1]):
+    for rows in rows_by_code(cell, cell.max() + 1):
         yield [column[rows[0]].as_py() for column in encoded], rows

@@ -8,12 +8,12 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import Unavailable
 from survpipe.core.numerics import quietly
+from survpipe.core.positions import evenly_spaced
 from survpipe.core.state import stored_as
 from survpipe.fits.model import Draws, Window, term_covariance
 from survpipe.inference.inference import Inference
 from survpipe.models.cox.frailty.curvature import ClusterInformation
 from survpipe.models.cox.model import CoxModel, Piece, running_sums
-from survpipe.models.cox.proportional_hazards import evenly_spread
 
 VARIANCE = "frailty_variance"
 
@@ -41,7 +41,7 @@ class FrailtyModel(CoxModel):
         return term_covariance(found, np.append(np.ones(len(self.beta)), 2 * self._spread), terms)
 
     def curve_times(self, exits: FloatArray) -> FloatArray:
-        return exits[evenly_spread(len(exits), _CURVE_POINTS)]
+        return exits[evenly_spaced(len(exits), _CURVE_POINTS)]
 
     def cumulative_hazard(self, rows: pd.DataFrame, times: FloatArray) -> FloatArray:
         return self._marginal(self._conditional(rows, times))[0]

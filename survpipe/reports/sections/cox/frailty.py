@@ -2,10 +2,10 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from survpipe.core.positions import evenly_spaced
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Block, Chart, Table, column, tabulate
@@ -104,7 +104,7 @@ def _chart(result: Result, frailties: pd.DataFrame) -> Chart:
 
 
 def _draw(ax: Axes, frailties: pd.DataFrame) -> None:
-    rank = np.linspace(0, len(frailties) - 1, min(len(frailties), _MOST_DRAWN)).round().astype(int)
+    rank = evenly_spaced(len(frailties), _MOST_DRAWN)
     rows = frailties.iloc[rank]
     mean = rows["frailty"]
     ax.axvline(1, color=GREY, linewidth=0.6)
