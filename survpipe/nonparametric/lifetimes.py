@@ -13,7 +13,7 @@ from survpipe.core.positions import rows_by_code
 from survpipe.core.result import ResultWarning
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Cost
-from survpipe.observations.ties import TOLERANCE
+from survpipe.observations.ties import just_before
 
 CURVE_COST = Cost(2e-3, 1e-7)
 # Sums of whole numbers are exact in floats up to one bit more.
@@ -128,19 +128,6 @@ def origin_of(data: Observations) -> float:
     if data.entry is not None:
         first = data.entry.min(where=np.isfinite(data.entry), initial=first)
     return min(0.0, float(first))
-
-
-def just_before(times: FloatArray | float) -> FloatArray:
-    return times - _rounding(times)
-
-
-def just_after(times: FloatArray | float) -> FloatArray:
-    return times + _rounding(times)
-
-
-def _rounding(times: FloatArray | float) -> FloatArray:
-    """Times in options are tied with those of the data as those are with each other: whole numbers never."""
-    return np.minimum(TOLERANCE * np.abs(times), 0.25)
 
 
 def in_group(group: str | None) -> str:

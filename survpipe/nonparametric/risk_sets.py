@@ -8,8 +8,9 @@ import numpy as np
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray, Written
 from survpipe.core.kernels import kernel
 from survpipe.core.result import ResultWarning
-from survpipe.nonparametric.lifetimes import Lifetimes, in_group, just_after, just_before
+from survpipe.nonparametric.lifetimes import Lifetimes, in_group
 from survpipe.nonparametric.sorting import sort_tagged
+from survpipe.observations.ties import just_after, just_before
 
 
 class Entries(NamedTuple):

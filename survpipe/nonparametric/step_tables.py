@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray
-from survpipe.nonparametric.lifetimes import just_after, just_before
 from survpipe.nonparametric.tables import Tables
+from survpipe.observations.ties import just_after, just_before
 
 
 def read_steps(

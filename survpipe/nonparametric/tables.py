@@ -17,9 +17,9 @@ from survpipe.core.result import NewRows, Numbers, Result
 from survpipe.fits.result import rows_to_predict
 from survpipe.fits.rows import Split, survival_by_part
 from survpipe.nonparametric.curves.estimators import Curve
-from survpipe.nonparametric.lifetimes import just_after
 from survpipe.nonparametric.limits import probability_limits
 from survpipe.nonparametric.risk_sets import RiskSets
+from survpipe.observations.ties import just_after
 
 Columns = Mapping[str, Any]
 

@@ -93,3 +93,16 @@ def _moved(column: FloatArray, old: FloatArray, new: FloatArray) -> FloatArray:
     column = column.copy()
     column[rows[found]] = new[places[found]]
     return column
+
+
+def just_before(times: FloatArray | float) -> FloatArray:
+    return times - _rounding(times)
+
+
+def just_after(times: FloatArray | float) -> FloatArray:
+    return times + _rounding(times)
+
+
+def _rounding(times: FloatArray | float) -> FloatArray:
+    """Times in options are tied with those of the data as those are with each other: whole numbers never."""
+    return np.minimum(TOLERANCE * np.abs(times), 0.25)

@@ -8,7 +8,7 @@ import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.numerics import quietly
-from survpipe.nonparametric.lifetimes import just_after
+from survpipe.observations.ties import just_after
 
 
 @dataclass(frozen=True)

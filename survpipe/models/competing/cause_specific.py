@@ -20,8 +20,8 @@ from survpipe.formulas.recipe import Recipe
 from survpipe.models.competing.hazards import block_covariance
 from survpipe.models.competing.incidence import IncidenceModel, incidence_limits
 from survpipe.models.cox.model import CoxModel
-from survpipe.nonparametric.lifetimes import just_after
 from survpipe.nonparametric.limits import probability_limits
+from survpipe.observations.ties import just_after
 
 _VALUES_AT_ONCE = 200_000
 _TINY = np.finfo(float).tiny

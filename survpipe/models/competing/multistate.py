@@ -19,7 +19,7 @@ from survpipe.models.competing.hazards import Diagnostics, Ties, add_hazards, fi
 from survpipe.nonparametric.competing.occupancy import Occupancy
 from survpipe.nonparametric.competing.paths import Paths
 from survpipe.nonparametric.curves.influence import single_cluster
-from survpipe.nonparametric.lifetimes import CURVE_COST, in_group, just_before, origin_of, subjects_from
+from survpipe.nonparametric.lifetimes import CURVE_COST, in_group, origin_of, subjects_from
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.step_tables import read_steps
 from survpipe.nonparametric.tables import Tables, probability_columns
@@ -27,6 +27,7 @@ from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
 from survpipe.observations.record import RIGHT_CENSORED, Options
+from survpipe.observations.ties import just_before
 
 Initial = Annotated[
     str | int | float,

@@ -18,8 +18,8 @@ from survpipe.formulas.recipe import Recipe
 from survpipe.inference.inference import Inference
 from survpipe.models.cox.fit import LEAST_LOADING, CoxFit
 from survpipe.models.cox.periods import Periods
-from survpipe.nonparametric.lifetimes import just_after, just_before
 from survpipe.nonparametric.limits import probability_limits
+from survpipe.observations.ties import just_after, just_before
 
 # Rows whose linear predictors are this close share the unit of their sums.
 _SHARED_UNIT = 64.0

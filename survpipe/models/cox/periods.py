@@ -17,7 +17,7 @@ from survpipe.core.errors import InputError
 from survpipe.core.state import stored_as
 from survpipe.formulas.design import Design
 from survpipe.models.cox.terms import find_term
-from survpipe.nonparametric.lifetimes import just_after
+from survpipe.observations.ties import just_after
 
 MOST_BREAKS = 50
 # Cutting multiplies both the rows and the columns. This many numbers take 4 GB.

@@ -18,14 +18,7 @@ from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.competing.gray import gray_test
 from survpipe.nonparametric.curves.estimators import Curve, product_limit
 from survpipe.nonparametric.curves.influence import Influence, Term, per_survivor, single_cluster
-from survpipe.nonparametric.lifetimes import (
-    CURVE_COST,
-    Lifetimes,
-    cluster_ignored,
-    just_before,
-    origin_of,
-    subjects_from,
-)
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, cluster_ignored, origin_of, subjects_from
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.risk_sets import RiskSets, emptied_risk_sets, tabulate
 from survpipe.nonparametric.tables import (
@@ -42,6 +35,7 @@ from survpipe.observations.cautions.few_events import advice_to
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
 from survpipe.observations.record import RIGHT_CENSORED, Default, Evidence, Options
+from survpipe.observations.ties import just_before
 from survpipe.observations.traits import label_count
 
 MAX_TESTED_GROUPS = 50

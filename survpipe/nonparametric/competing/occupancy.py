@@ -14,7 +14,7 @@ from survpipe.core.arrays import FloatArray, FloatCube, FloatMatrix, IntArray, W
 from survpipe.core.errors import InputError
 from survpipe.core.kernels import kernel, subroutine
 from survpipe.nonparametric.competing.paths import Moves
-from survpipe.nonparametric.lifetimes import just_before
+from survpipe.observations.ties import just_before
 
 _MOST_CELLS = 40_000_000
 # A state that holds less of the probability than this is not worth a warning when nobody is seen in it.

@@ -7,8 +7,9 @@ import numpy as np
 from survpipe.core.arrays import FloatArray, IntArray, Written
 from survpipe.core.kernels import kernel
 from survpipe.nonparametric.curves.influence import Influence, Term, per_survivor
-from survpipe.nonparametric.lifetimes import Lifetimes, just_before
+from survpipe.nonparametric.lifetimes import Lifetimes
 from survpipe.nonparametric.risk_sets import RiskSets, tabulate
+from survpipe.observations.ties import just_before
 
 
 @dataclass(frozen=True)

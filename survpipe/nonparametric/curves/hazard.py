@@ -13,13 +13,14 @@ from survpipe.core.result import Result
 from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import product_limit
 from survpipe.nonparametric.curves.life_table import Breaks, interval_ends
-from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, cluster_ignored, just_after, origin_of
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, cluster_ignored, origin_of
 from survpipe.nonparametric.limits import positive_limits
 from survpipe.nonparametric.risk_sets import RiskSets, emptied_risk_sets, tabulate
 from survpipe.nonparametric.tables import Columns, Tables
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.record import RIGHT_CENSORED
+from survpipe.observations.ties import just_after
 
 _GRID_POINTS = 101
 

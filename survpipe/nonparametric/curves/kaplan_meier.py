@@ -22,14 +22,7 @@ from survpipe.nonparametric.curves.restricted_mean import Estimate, residual_lif
 from survpipe.nonparametric.curves.reversed_time import forward_curve, needs_reversal, reversed_sample
 from survpipe.nonparametric.curves.stratified_means import MEASURE, StratifiedMeans, why_unstratified
 from survpipe.nonparametric.groups import Reference, reference_among
-from survpipe.nonparametric.lifetimes import (
-    CURVE_COST,
-    Lifetimes,
-    in_group,
-    just_before,
-    origin_of,
-    subjects_from,
-)
+from survpipe.nonparametric.lifetimes import CURVE_COST, Lifetimes, in_group, origin_of, subjects_from
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.risk_sets import emptied_risk_sets
 from survpipe.nonparametric.tables import (
@@ -46,6 +39,7 @@ from survpipe.nonparametric.tables import (
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.record import RIGHT_CENSORED, Accepts, Batched, Cost, Default, Options
+from survpipe.observations.ties import just_before
 from survpipe.observations.traits import is_right_censored
 
 Horizon = Annotated[

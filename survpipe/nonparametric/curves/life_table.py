@@ -13,12 +13,13 @@ from survpipe.core.options import Level, increasing_breaks
 from survpipe.core.result import Result, ResultWarning
 from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.estimators import product_limit
-from survpipe.nonparametric.lifetimes import CURVE_COST, cluster_ignored, just_after, just_before, origin_of
+from survpipe.nonparametric.lifetimes import CURVE_COST, cluster_ignored, origin_of
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.tables import Columns, Tables, probability_columns, round_times
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import INTERVAL, LEFT, RIGHT, Observations
 from survpipe.observations.record import Accepts
+from survpipe.observations.ties import just_after, just_before
 from survpipe.observations.traits import label_count
 
 MAX_BREAKS = 1000

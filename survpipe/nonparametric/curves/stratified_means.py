@@ -16,9 +16,10 @@ from survpipe.nonparametric.curves.restricted_mean import (
     usual_horizon,
     weighted_sum,
 )
-from survpipe.nonparametric.lifetimes import Lifetimes, just_before
+from survpipe.nonparametric.lifetimes import Lifetimes
 from survpipe.nonparametric.risk_sets import emptied_risk_sets
 from survpipe.observations.data import Observations
+from survpipe.observations.ties import just_before
 from survpipe.observations.traits import label_count
 
 MEASURE = "stratified_restricted_mean_difference"

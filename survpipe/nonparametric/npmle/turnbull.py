@@ -15,7 +15,7 @@ from survpipe.core.result import ResultWarning
 from survpipe.inference.wald import normal_point
 from survpipe.nonparametric.curves.influence import single_cluster
 from survpipe.nonparametric.curves.quantiles import PLATEAU_TOLERANCE, curve_quantiles
-from survpipe.nonparametric.lifetimes import Lifetimes, in_group, just_after
+from survpipe.nonparametric.lifetimes import Lifetimes, in_group
 from survpipe.nonparametric.limits import ConfType
 from survpipe.nonparametric.npmle.errors import survival_errors
 from survpipe.nonparametric.npmle.estimate import MAX_ITERATIONS, Npmle, fit_npmle
@@ -23,6 +23,7 @@ from survpipe.nonparametric.tables import Columns, CurveResult, Tables, probabil
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Accepts, Default
+from survpipe.observations.ties import just_after
 
 MaxIterations = Annotated[int, Field(ge=1, le=10**9, description="Give up, with a warning, after this many.")]
 
