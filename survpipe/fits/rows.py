@@ -35,6 +35,11 @@ class Split:
             return {k: np.flatnonzero((codes == k) | (codes < 0)) for k in range(len(self.labels))}
         return pd.Series(codes).groupby(codes).indices
 
+    def rows_by_own_part(self, rows: pd.DataFrame) -> dict[int, IntArray]:
+        """Every row must name its part."""
+        codes = self.own_parts(rows)
+        return pd.Series(codes).groupby(codes).indices
+
     def own_parts(self, rows: pd.DataFrame) -> IntArray:
         codes = self._codes(rows)
         if (codes < 0).any():
@@ -142,3 +147,7 @@ def unused_covariates(profiles: pd.DataFrame, design: Design) -> list[ResultWarn
         "curves. Add it to the formula, or leave it out."
     )
     return [ResultWarning("option_ignored", message)]
+
+
+def profile_names(rows: pd.DataFrame, recipe: Recipe) -> list[str]:
+    return describe_rows(rows[recipe.variables], "baseline", exactly=True)

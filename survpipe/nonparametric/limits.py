@@ -46,3 +46,13 @@ def positive_limits(estimate: FloatArray, std_error: FloatArray, z: float) -> tu
     with np.errstate(over="ignore"):
         factor = np.exp(spread)
     return estimate / factor, estimate * factor
+
+
+def incidence_limits(
+    incidence: FloatArray, std_error: FloatArray, z: float, conf_type: str
+) -> tuple[FloatArray, FloatArray]:
+    """On the log-log scale they are those of the complement, in which a hazard's covariates are linear."""
+    if conf_type != "log-log":
+        return probability_limits(incidence, std_error, z, conf_type)
+    lower, upper = probability_limits(1 - incidence, std_error, z, conf_type)
+    return 1 - upper, 1 - lower

@@ -13,7 +13,7 @@ from survpipe.core.positions import rows_by_code
 from survpipe.inference.sandwich import Units
 from survpipe.models.cox.concordance import concordance
 from survpipe.models.cox.risk_sets import Rows, arrange
-from survpipe.nonparametric.limits import probability_limits
+from survpipe.nonparametric.limits import incidence_limits
 
 
 @dataclass(frozen=True)
@@ -115,10 +115,10 @@ def _auc(weights: Weights, case: BoolArray, risk: FloatArray) -> tuple[float, Fl
 def _with_limits(name: str, prefix: str, share: float, error: float, z: float) -> dict[str, float]:
     """A share of 0 or 1 has an error of 0, which is no measure of the doubt."""
     error = error if 1e-12 < share < 1 - 1e-12 else np.nan
-    lower, upper = probability_limits(np.array([1 - share]), np.array([error]), z, "log-log")
+    lower, upper = incidence_limits(np.array([share]), np.array([error]), z, "log-log")
     return {
         name: share,
         f"{prefix}std_error": error,
-        f"{prefix}lower": 1 - upper[0],
-        f"{prefix}upper": 1 - lower[0],
+        f"{prefix}lower": lower[0],
+        f"{prefix}upper": upper[0],
     }

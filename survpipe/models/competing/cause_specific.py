@@ -18,9 +18,9 @@ from survpipe.core.state import stored_as
 from survpipe.fits.rows import Split, prediction_table
 from survpipe.formulas.recipe import Recipe
 from survpipe.models.competing.hazards import block_covariance
-from survpipe.models.competing.incidence import IncidenceModel, incidence_limits
+from survpipe.models.competing.incidence import IncidenceModel
 from survpipe.models.cox.model import CoxModel
-from survpipe.nonparametric.limits import probability_limits
+from survpipe.nonparametric.limits import incidence_limits, probability_limits
 from survpipe.observations.ties import just_after
 
 _VALUES_AT_ONCE = 200_000
@@ -127,7 +127,7 @@ class CauseSpecificModel(IncidenceModel):
     def cumulative_hazard(self, rows: pd.DataFrame, times: FloatArray) -> FloatArray:
         incidence = np.full(len(rows), np.nan)
         if self._cause in self.models:
-            for _, own, course in self._courses(rows, self._own_strata(rows)):
+            for _, own, course in self._courses(rows, self.strata.rows_by_own_part(rows)):
                 incidence[own] = course.curve(self._cause)[np.arange(len(own)), course.passed(times[own])]
         unknown = np.isnan([model.cumulative_hazard(rows, times) for model in self.models.values()]).any(
             axis=0
@@ -144,7 +144,7 @@ class CauseSpecificModel(IncidenceModel):
         # How much each sum moves with each step of each baseline, and with each model's coefficients.
         reach = [np.zeros((size, len(model.steps.time))) for model in self.models.values()]
         gradient = [np.zeros((size, len(model.beta))) for model in self.models.values()]
-        for _, own, course in self._courses(rows, self._own_strata(rows)):
+        for _, own, course in self._courses(rows, self.strata.rows_by_own_part(rows)):
             curve, passed = course.curve(self._cause), course.passed(times[own])[:, None]
             value = np.take_along_axis(curve, passed, axis=1)
             for k, (hazard, slope) in enumerate(course.slopes(self._cause, curve)):
@@ -189,17 +189,9 @@ class CauseSpecificModel(IncidenceModel):
         )
         table.iloc[unknown, -2:] = np.nan
         estimate, std_error = table.iloc[:, -2:].to_numpy().T
-        if cause is None:
-            table["lower"], table["upper"] = limits.keep(
-                *probability_limits(estimate, std_error, limits.z, conf_type)
-            )
-        else:
-            table["lower"], table["upper"] = incidence_limits(estimate, std_error, limits, conf_type)
+        limits_of = probability_limits if cause is None else incidence_limits
+        table["lower"], table["upper"] = limits.keep(*limits_of(estimate, std_error, limits.z, conf_type))
         return table
-
-    def _own_strata(self, rows: pd.DataFrame) -> dict[int, IntArray]:
-        codes = self.strata.own_parts(rows)
-        return pd.Series(codes).groupby(codes).indices
 
     def _courses(
         self, rows: pd.DataFrame, wanted: dict[int, IntArray]

@@ -16,13 +16,10 @@ from survpipe.core.options import Predict
 from survpipe.core.result import NewRows, Numbers
 from survpipe.fits.model import Draws, Model, Window
 from survpipe.fits.result import FitResult, rows_to_predict
-from survpipe.fits.rows import Split, extrapolation_warnings, unused_covariates
+from survpipe.fits.rows import Split, extrapolation_warnings, profile_names, unused_covariates
 from survpipe.formulas.design import Design
 from survpipe.formulas.recipe import Recipe, as_frame
-from survpipe.inference.wald import Limits
-from survpipe.models.cox.result import profile_names
 from survpipe.nonparametric.lifetimes import origin_of
-from survpipe.nonparametric.limits import probability_limits
 from survpipe.nonparametric.tables import round_times
 from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
@@ -72,16 +69,6 @@ class IncidenceResult(FitResult[IncidenceModel]):
         std_error, lower and upper. A row with a missing covariate gets NaN.
         """
         return self.model.incidence(rows_to_predict(rows), finite_numbers(times, "times"))
-
-
-def incidence_limits(
-    incidence: FloatArray, std_error: FloatArray, limits: Limits, conf_type: str
-) -> tuple[FloatArray, FloatArray]:
-    """On the log-log scale they are those of the complement, in which a hazard's covariates are linear."""
-    if conf_type != "log-log":
-        return limits.keep(*probability_limits(incidence, std_error, limits.z, conf_type))
-    lower, upper = probability_limits(1 - incidence, std_error, limits.z, conf_type)
-    return limits.keep(1 - upper, 1 - lower)
 
 
 def causes_of(data: Observations, method: str, chosen: object) -> list[str]:

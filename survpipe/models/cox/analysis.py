@@ -3,7 +3,7 @@
 from survpipe.core.errors import InputError
 from survpipe.core.estimates import Points, main_terms, summary_tests
 from survpipe.core.options import Formula, Interval, Level, NullCoefficients, Predict, Sides, Times
-from survpipe.fits.rows import extrapolation_warnings, unused_covariates
+from survpipe.fits.rows import extrapolation_warnings, profile_names, unused_covariates
 from survpipe.fits.spline_effects import add_spline_effects
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.wald import Limits
@@ -28,7 +28,7 @@ from survpipe.models.cox.penalised.result import net_result
 from survpipe.models.cox.period_tables import behind_all_effects
 from survpipe.models.cox.periods import breaks_by_term
 from survpipe.models.cox.proportional_hazards import Transform
-from survpipe.models.cox.result import CoxResult, profile_names
+from survpipe.models.cox.result import CoxResult
 from survpipe.nonparametric.limits import ConfType
 from survpipe.observations.analysis import analysis
 from survpipe.observations.data import Observations

@@ -221,8 +221,7 @@ class CoxModel(Model):
         return self.recipe.for_new(rows)
 
     def _by_own_stratum(self, rows: pd.DataFrame) -> Iterator[tuple[int, IntArray, list[Piece]]]:
-        codes = self.strata.own_parts(rows)
-        return self._by_stratum(rows, pd.Series(codes).groupby(codes).indices)
+        return self._by_stratum(rows, self.strata.rows_by_own_part(rows))
 
     def _by_stratum(
         self, rows: pd.DataFrame, wanted: dict[int, IntArray]

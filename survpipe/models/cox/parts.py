@@ -25,10 +25,15 @@ _CONTINUOUS = 3
 
 def rows_of(design: Design) -> tuple[Rows, Split]:
     data = design.data
-    stratum, strata = data.labels("strata") if data.has("strata") else (None, [])
+    stratum, split = strata_of(data)
     count = data.count if data.has("count") else None
     rows = Rows(design.matrix, data.lower, data.exact, data.entry, count, design.offset, stratum, data.weight)
-    return rows, Split("stratum", data.roles.get("strata", "strata"), strata or ())
+    return rows, split
+
+
+def strata_of(data: Observations) -> tuple[IntArray | None, Split]:
+    stratum, strata = data.labels("strata") if data.has("strata") else (None, [])
+    return stratum, Split("stratum", data.roles.get("strata", "strata"), strata or ())
 
 
 def independent_units(data: Observations, clustered: bool) -> IntArray | None:

@@ -69,12 +69,17 @@ def add_proportionality(
     """The test, and the data of its plot. `margins` are the half-widths of the coefficients' limits."""
     if not fit.determined.any():
         return
-    tables, clock = result.tables, transformed_times(design.data, fit.sets.event_times, transform)
-    tables["ph_test"] = trend_tests(fit, design, clock, robust, explained)
+    clock = transformed_times(design.data, fit.sets.event_times, transform)
+    result.summary["ph_transform"] = transform
+    add_trend_tests(result, trend_tests(fit, design, clock, robust, explained))
     if fit.likelihood.ties != "exact":
-        tables |= schoenfeld_tables(fit, design, clock, margins)
-    overall = {f"ph_{name}": tables["ph_test"][name].iloc[-1] for name in ("statistic", "df", "p_value")}
-    result.summary |= {"ph_transform": transform, **overall}
+        result.tables |= schoenfeld_tables(fit, design, clock, margins)
+
+
+def add_trend_tests(result: Result, tests: pd.DataFrame) -> None:
+    """The last of them, which is of all the terms together, also goes in the summary."""
+    result.tables["ph_test"] = tests
+    result.summary |= {f"ph_{name}": tests[name].iloc[-1] for name in ("statistic", "df", "p_value")}
 
 
 def trend_tests(

@@ -11,9 +11,8 @@ from survpipe.core.errors import InputError, Unavailable, did_you_mean, listing
 from survpipe.core.numerics import finite_numbers
 from survpipe.core.result import NewRows, Numbers
 from survpipe.fits.result import FitResult, rows_to_predict
-from survpipe.fits.rows import describe_rows
+from survpipe.fits.rows import profile_names
 from survpipe.formulas.design import Design
-from survpipe.formulas.recipe import Recipe
 from survpipe.models.cox import residuals
 from survpipe.models.cox.fit import CoxFit
 from survpipe.models.cox.model import CoxModel
@@ -79,10 +78,6 @@ class CoxResult(FitResult[CoxModel]):
         values = residuals.schoenfeld(fit, failed)
         values = values * scale if kind == "schoenfeld" else residuals.scaled_schoenfeld(fit, values)
         return _wide(design, values, line=line[sets.order[failed]], time=sets.time[failed])
-
-
-def profile_names(rows: pd.DataFrame, recipe: Recipe) -> list[str]:
-    return describe_rows(rows[recipe.variables], "baseline", exactly=True)
 
 
 def _wide(design: Design, values: FloatArray, **keys: np.ndarray) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from survpipe.core.errors import InputError, name_lines
 from survpipe.core.estimates import Points, main_terms, summary_tests
 from survpipe.core.options import Formula, Level, Predict, Sides, Times
 from survpipe.core.result import ResultWarning
-from survpipe.fits.rows import Split
 from survpipe.formulas.design import Design, build_design
 from survpipe.inference.tables import chi_square_table
 from survpipe.inference.wald import Limits
@@ -23,7 +22,8 @@ from survpipe.models.competing.fine_gray.weights import Exits, estimate_weights
 from survpipe.models.competing.incidence import IncidenceConfType, IncidenceResult, add_predictions, causes_of
 from survpipe.models.cox.diagnosis import fit_warnings
 from survpipe.models.cox.fit import CoxFit, fit_partial
-from survpipe.models.cox.proportional_hazards import trend_tests
+from survpipe.models.cox.parts import strata_of
+from survpipe.models.cox.proportional_hazards import add_trend_tests, trend_tests
 from survpipe.models.cox.risk_sets import Rows, lay_out
 from survpipe.models.cox.tables import hazard_ratios, wald_tests
 from survpipe.nonparametric.competing.paths import previous_rows, require_one_event
@@ -84,13 +84,12 @@ def fine_gray(
     if data.entry is not None:
         resumes = (previous >= 0) & (data.lower[previous] == data.entry)
         truncated = bool((data.entry[~resumes] >= data.lower.min()).any())
-    fit = _fit(design, event, previous[resumes], truncated)
+    stratum, strata = strata_of(data)
+    fit = _fit(design, stratum, event, previous[resumes], truncated)
     units = fit.units(_independent_units(data))
     inference, null = fit.inference(Limits(level, sides), units), np.zeros(len(design.columns))
     overall, *of_terms = wald_tests(fit, inference, null, [range(len(null)), *design.terms.values()])
-    strata = Split(
-        "stratum", data.roles.get("strata", "strata"), data.labels("strata")[1] if data.has("strata") else ()
-    )
+
     result = IncidenceResult(
         summary={
             "n": data.subjects,
@@ -119,18 +118,18 @@ def fine_gray(
     )
     if diagnostics and fit.determined.any():
         ranks = np.unique(fit.sets.event_times, return_inverse=True)[1].astype(np.float64)
-        tests = result.tables["ph_test"] = trend_tests(fit, design, ranks, units)
-        result.summary |= {f"ph_{name}": tests[name].iloc[-1] for name in ("statistic", "df", "p_value")}
+        add_trend_tests(result, trend_tests(fit, design, ranks, units))
     if predict:
         add_predictions(result, design, predict, times)
     return result
 
 
-def _fit(design: Design, event: BoolArray, carried_on: IntArray, truncated: bool) -> CoxFit:
+def _fit(
+    design: Design, stratum: IntArray | None, event: BoolArray, carried_on: IntArray, truncated: bool
+) -> CoxFit:
     data = design.data
     competing, censored = data.exact & ~event, ~data.exact
     censored[carried_on] = False
-    stratum = data.labels("strata")[0] if data.has("strata") else None
     time = np.where(competing, np.inf, data.lower)
     given = Rows(design.matrix, time, event, data.entry, data.count, design.offset, stratum, data.weight)
     # The competing rows come last, and in order of their own times, so that sweeps read memory in order.

@@ -18,10 +18,11 @@ from survpipe.inference.inference import Inference
 from survpipe.inference.sandwich import Units
 from survpipe.models.competing.fine_gray.likelihood import Part, SubdistributionLikelihood
 from survpipe.models.competing.fine_gray.sweeps import Risks
-from survpipe.models.competing.incidence import IncidenceModel, incidence_limits
+from survpipe.models.competing.incidence import IncidenceModel
 from survpipe.models.cox.fit import CoxFit
 from survpipe.models.cox.model import CoxModel, Steps, running_sums, unknown_directions
 from survpipe.nonparametric.curves.influence import sum_squares
+from survpipe.nonparametric.limits import incidence_limits
 
 
 @stored_as("fine_gray")
@@ -82,8 +83,8 @@ class FineGrayModel(IncidenceModel):
         table = model.curves(rows, [times] * len(model.last_exit)).rename(columns={"survival": "incidence"})
         hazard, limits = table.pop("cumulative_hazard"), model.inference.limits
         incidence = -np.expm1(-hazard)
-        lower, upper = incidence_limits(
-            incidence.to_numpy(), table["std_error"].to_numpy(), limits, model.conf_type
+        lower, upper = limits.keep(
+            *incidence_limits(incidence.to_numpy(), table["std_error"].to_numpy(), limits.z, model.conf_type)
         )
         return table.assign(incidence=incidence, lower=lower, upper=upper)
 
