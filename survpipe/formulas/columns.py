@@ -35,6 +35,11 @@ class Scaling:
         matrix /= self.scale
         return np.ascontiguousarray(matrix[:, ~self.collinear]) if self.collinear.any() else matrix
 
+    def for_new(self, matrix: FloatArray) -> FloatArray:
+        """As `standardise`, with NaN in the rows that collinearity leaves open."""
+        matrix[self.breaks_collinearity(matrix)] = np.nan
+        return self.standardise(matrix)
+
     def warnings(self, columns: Sequence[str]) -> list[ResultWarning]:
         """A `collinear` warning for each such column, naming the columns that it repeats."""
         found = []

@@ -86,6 +86,17 @@ class Estimates(NamedTuple):
         grown = (estimate, estimate * self.std_error, lower, upper)
         return Estimates(*finite_or_nan(np.where(where, grown, self)))
 
+    def expit(self) -> "Estimates":
+        """From log odds to shares."""
+        share, lower, upper = special.expit([self.estimate, self.lower, self.upper])
+        return Estimates(share, self.std_error * share * special.expit(-self.estimate), lower, upper)
+
+    def among(self, estimated: BoolArray) -> "Estimates":
+        """Those of a single problem, in their places among all its terms. The rest are NaN."""
+        values = np.full((4, len(estimated)), np.nan)
+        values[:, estimated] = np.array(self)[:, 0]
+        return Estimates(*values)
+
     def blank(self, where: Sequence[bool] | BoolArray) -> "Estimates":
         return Estimates(*np.where(where, np.nan, self))
 

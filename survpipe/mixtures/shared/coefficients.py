@@ -27,9 +27,7 @@ class Coefficients(NamedTuple):
         return np.asarray(self.matrix.any(axis=1))
 
     def estimates(self, inference: Inference) -> Estimates:
-        values = np.full((4, len(self.terms)), np.nan)
-        values[:, self.estimated] = np.array(inference.estimates(self.matrix[self.estimated]))[:, 0]
-        return Estimates(*values)
+        return inference.estimates(self.matrix[self.estimated]).among(self.estimated)
 
 
 def location_coefficients(parameters: Parameters, covariates: Covariates) -> Coefficients:

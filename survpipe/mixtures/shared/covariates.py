@@ -62,9 +62,7 @@ class Predictor:
 
     def matrix(self, rows: pd.DataFrame) -> FloatArray:
         """NaN in a row that lacks a value, or that collinearity leaves open."""
-        matrix = self.recipe.for_new(rows)[0]
-        matrix[self.scaling.breaks_collinearity(matrix)] = np.nan
-        return self.scaling.standardise(matrix)
+        return self.scaling.for_new(self.recipe.for_new(rows)[0])
 
 
 @stored_as("mixture_covariates")

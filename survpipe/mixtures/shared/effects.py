@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
@@ -70,9 +69,4 @@ def _effects(model: MixtureModel, name: str, rows: pd.DataFrame) -> Iterator[tup
             yield "median", population, found.columns()
         if covariates.membership and name in covariates.membership.recipe.variables:
             found = inference.estimates(partial(logit, population=i))
-            share, lower, upper = special.expit([found.estimate, found.lower, found.upper])
-            yield (
-                "proportion",
-                population,
-                Estimates(share, share * (1 - share) * found.std_error, lower, upper).columns(),
-            )
+            yield "proportion", population, found.expit().columns()

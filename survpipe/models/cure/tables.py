@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from survpipe.core.estimates import Found, Points, Reader, table_rows
 from survpipe.core.result import Result
@@ -13,7 +12,6 @@ from survpipe.families.cured import Cured
 from survpipe.inference.laws import Laws
 from survpipe.inference.quantities import as_matrix
 from survpipe.inference.tables import coefficient_table
-from survpipe.inference.wald import Estimates
 from survpipe.models.regression.curves import by_profile
 from survpipe.models.regression.fit import Regression
 
@@ -37,8 +35,7 @@ def worded_tables(model: Regression, words: Words, probabilities: Sequence[float
     logits = model.inference.estimates(
         words.sign * as_matrix(lambda at: theta(at)[..., -1], len(model.point))
     )
-    share = Estimates(*special.expit(logits))
-    share = share._replace(std_error=logits.std_error * share.estimate * special.expit(-logits.estimate))
+    share = logits.expit()
     lives = Laws(model.inference, model.family.uncured, lambda at: theta(at)[..., :-1]).quantiles(shares)
     tables = {
         f"{words.share}_share": by_profile(model, share.columns()),
@@ -51,9 +48,9 @@ def _defective_coefficients(model: Regression) -> pd.DataFrame:
     """Found anew, so that a one-sided limit is on the side that was asked for."""
     assert model.second is not None and not callable(model.terms)
     names = ["Intercept", *model.second.columns]
-    estimated, values = model.estimated[-len(names) :], np.full((4, len(names)), np.nan)
-    values[:, estimated] = np.array(model.inference.estimates(-model.terms[-estimated.sum() :]))[:, 0]
-    return coefficient_table(names, Estimates(*values), "ratio", np.arange(len(names)) > 0)
+    estimated = model.estimated[-len(names) :]
+    found = model.inference.estimates(-model.terms[-estimated.sum() :]).among(estimated)
+    return coefficient_table(names, found, "ratio", np.arange(len(names)) > 0)
 
 
 def _shares(result: Result, everyone: str) -> Found:

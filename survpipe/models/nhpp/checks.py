@@ -8,6 +8,7 @@ from scipy import special
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.numerics import quietly
+from survpipe.inference.hypotheses import normal_p_value
 from survpipe.nonparametric.recurrent.histories import Events, Histories
 
 _DRAWS = 9999
@@ -90,7 +91,7 @@ def same_rate_test(histories: Histories, expected: FloatArray) -> Test:
 
 
 def _normal(z: float) -> Test:
-    return Test(z, np.nan, 2 * special.ndtr(-abs(z)))
+    return Test(z, np.nan, normal_p_value(z, "two-sided"))
 
 
 def _cramer_von_mises(logs: FloatArray, number: FloatArray) -> FloatArray:

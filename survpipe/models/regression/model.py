@@ -152,9 +152,7 @@ class RegressionModel(ParametricModel):
 
     def term_estimates(self) -> Estimates:
         """For each of `term_names`."""
-        values = np.full((4, len(self.estimated)), np.nan)
-        values[:, self.estimated] = np.array(self.inference.estimates(self.terms))[:, 0]
-        return Estimates(*values)
+        return self.inference.estimates(self.terms).among(self.estimated)
 
     def covariance(self) -> pd.DataFrame:
         matrix = np.full((len(self.estimated), len(self.estimated)), np.nan)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray
@@ -36,9 +35,7 @@ class Predictor:
 
     def covariates(self, rows: pd.DataFrame) -> FloatArray:
         """Standardised. They are NaN where collinearity leaves the parameter open."""
-        matrix, _ = self.recipe.for_new(rows)
-        matrix[self.scaling.breaks_collinearity(matrix)] = np.nan
-        return self.scaling.standardise(matrix)
+        return self.scaling.for_new(self.recipe.for_new(rows)[0])
 
 
 def build_designs(

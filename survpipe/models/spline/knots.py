@@ -10,6 +10,7 @@ from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, counted
 from survpipe.core.result import ResultWarning
 from survpipe.families.spline import Spline
+from survpipe.formulas.functions import quantiles
 from survpipe.likelihood.sample import sample_of
 from survpipe.nonparametric.lifetimes import in_group
 from survpipe.observations.data import Observations
@@ -31,7 +32,7 @@ def spline_for(data: Observations, knots: int | Sequence[float], link: str) -> S
     times, copies = _event_times(data)
     first, last = _boundary(data)
     if isinstance(knots, int):
-        inner = _centiles(np.log(times), copies, np.arange(1, knots + 1) / (knots + 1))
+        inner = quantiles(np.log(times), copies, np.arange(1, knots + 1) / (knots + 1))
     else:
         inner = _stated(data, knots)
     placed = np.sort([np.log(first), *inner, np.log(last)])
@@ -95,14 +96,3 @@ def _boundary(data: Observations) -> tuple[float, float]:
         if times.size and times.min() < times.max():
             break
     return float(times.min()), float(times.max())
-
-
-def _centiles(values: FloatArray, copies: FloatArray, shares: FloatArray) -> FloatArray:
-    """R's default quantiles of the values written out, each as often as `copies` says."""
-    order = np.argsort(values)
-    values, ends = values[order], copies[order].cumsum()
-    rank = shares * (ends[-1] - 1)
-    below, above = (
-        values[np.searchsorted(ends, whole, side="right")] for whole in (np.floor(rank), np.ceil(rank))
-    )
-    return below + (rank - np.floor(rank)) * (above - below)

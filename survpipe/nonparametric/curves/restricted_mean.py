@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.kernels import kernel
+from survpipe.inference.hypotheses import normal_p_value
 from survpipe.nonparametric.curves.estimators import Curve
 from survpipe.nonparametric.curves.influence import ByCluster, per_survivor
 
@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
         return Estimate(self.value - other.value, std_error)
 
     def p_value(self) -> float:
-        return 2 * ndtr(-abs(self.value) / self.std_error) if self.std_error > 0 else np.nan
+        return normal_p_value(self.value / self.std_error, "two-sided") if self.std_error > 0 else np.nan
 
 
 def weighted_sum(estimates: Sequence[Estimate], weights: FloatArray) -> Estimate:

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, get_args
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
-from scipy.special import ndtr
 
 from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.errors import InputError, counted, did_you_mean, listing
@@ -266,7 +265,7 @@ def _trend_test(sums: RankSums, scores: FloatArray) -> dict[str, float]:
     variance = centred @ sums.covariance @ centred
     informative = variance > 1e-12 * (centred**2 @ np.diag(sums.covariance))
     z = centred @ sums.score / np.sqrt(variance) if informative else np.nan
-    return {"trend_z": z, "trend_p_value": 2 * ndtr(-abs(z))}
+    return {"trend_z": z, "trend_p_value": normal_p_value(z, "two-sided")}
 
 
 def _pairwise(
