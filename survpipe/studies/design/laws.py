@@ -9,8 +9,9 @@ import numpy as np
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean
 from survpipe.core.numerics import quietly
-from survpipe.families import FAMILIES, WEIBULL, get_family
+from survpipe.families import FAMILIES, WEIBULL
 from survpipe.families.base import Family
+from survpipe.families.distribution import distribution
 from survpipe.studies.design.settings import LawSettings
 
 _OWN_PARAMETERS = {
@@ -157,7 +158,5 @@ def _law(name: str, given: dict[str, Any]) -> Law:
     if name == "power":
         shape = given["power"] + 1
         return _law("weibull", {"shape": shape, "location": np.log(shape / given["rate"]) / shape})
-    family = get_family(name)
-    if "threshold" in given and family.with_threshold:
-        family = get_family(family.with_threshold)
-    return FamilyLaw(family, family.parse(given))
+    law = distribution(name, **given)
+    return FamilyLaw(law.family, law.theta)

@@ -4,12 +4,12 @@ The design gives each subject a true linear predictor on the model's scale. If t
 reproduce it exactly, their coefficients are the truth; if not, the model is wrong and there is none.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from survpipe.core.arrays import FloatArray
-from survpipe.families import Family
+from survpipe.families import Family, Term
 from survpipe.formulas.design import build_design
 from survpipe.observations.data import Observations
 from survpipe.studies.design.laws import Law
@@ -26,14 +26,20 @@ Predictor = Callable[[int, FloatArray], FloatArray | None]
 
 def aft_truths(simulator: Simulator, formula: str, family: Family) -> dict[str, float]:
     """The coefficients on the family's location, and its other parameters."""
-    source = simulator.source
-    thetas = [theta for law in source.laws if (theta := law.theta_in(family)) is not None]
-    if len(thetas) < len(source.laws) or np.ptp(thetas, axis=0)[1:].max(initial=0) > _EXACT:
+    return location_truths(simulator, formula, family, family.aft_terms, simulator.source.laws)
+
+
+def location_truths(
+    simulator: Simulator, formula: str, family: Family, terms: Sequence[Term], laws: Sequence[Law]
+) -> dict[str, float]:
+    """`terms` are the intercept and the other parameters. `laws` has one for each population's subjects."""
+    thetas = [theta for law in laws if (theta := law.theta_in(family)) is not None]
+    if len(thetas) < len(laws) or np.ptp(thetas, axis=0)[1:].max(initial=0) > _EXACT:
         return {}
-    intercept, *others = family.aft_terms
+    intercept, *others = terms
 
     def location(position: int, effects: FloatArray) -> FloatArray | None:
-        theta = shifted_theta(source, source.laws[position], family, effects)
+        theta = shifted_theta(simulator.source, laws[position], family, effects)
         return None if theta is None else theta @ intercept.weights
 
     truths = true_coefficients(simulator, formula, location, [])

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray
 from survpipe.core.estimates import Term
 from survpipe.families import Family
 from survpipe.formulas.design import build_design
 from survpipe.mixtures.shared.coefficients import INTERCEPT, MEMBERSHIP, regression_terms
 from survpipe.mixtures.shared.parameters import PROPORTION
 from survpipe.studies.design.simulator import Simulator
-from survpipe.studies.truths.coefficients import true_coefficients
-from survpipe.studies.truths.marginals import shifted_theta
+from survpipe.studies.truths.coefficients import location_truths
 
 
 def mixture_truths(
@@ -40,15 +38,8 @@ def mixture_truths(
 
 
 def _regression(simulator: Simulator, population: int, family: Family, formula: str) -> dict[str, float]:
-    source, (intercept, *others) = simulator.source, regression_terms(family)
-    law = source.laws[population]
-    if (baseline := law.theta_in(family)) is None:
-        return {}
-
-    def location(_: int, effects: FloatArray) -> FloatArray | None:
-        """What each subject's would be in this population."""
-        theta = shifted_theta(source, law, family, effects)
-        return None if theta is None else theta @ intercept.weights
-
-    truths = true_coefficients(simulator, formula, location, [])
-    return truths and truths | {term.name: float(baseline @ term.weights) for term in others}
+    """As if every subject were of this population."""
+    laws = simulator.source.laws
+    return location_truths(
+        simulator, formula, family, regression_terms(family), [laws[population]] * len(laws)
+    )
