@@ -146,6 +146,24 @@ def is_significant(result: Result, p: Any) -> bool:
     return exists(p) and p < 1 - result.options.get("level", 0.95)
 
 
+def evidence_at(result: Result, p: float) -> str:
+    return "evidence" if is_significant(result, p) else "no clear evidence"
+
+
+def stratified_by(result: Result, ending: str = "") -> str:
+    return f", stratified by {role_label(result, 'strata')}{ending}" if "strata" in result.roles else ""
+
+
+def cluster_label(result: Result) -> str:
+    """The column whose values are independent of each other."""
+    return role_label(result, "cluster" if "cluster" in result.roles else "id")
+
+
+def limit_scale(result: Result) -> str:
+    """As in "limits are on the log-log scale"."""
+    return "untransformed" if result.summary["conf_type"] == "plain" else result.summary["conf_type"]
+
+
 def rate_label(label: str, unit: str | None) -> str:
     """'Hazard per day'."""
     return f"{label} per {unit.removesuffix('s') if len(unit) > 3 else unit}" if unit else label

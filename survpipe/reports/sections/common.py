@@ -164,6 +164,10 @@ def estimate(result: Result, name: str, prefix: str = "") -> Cell:
     return limits(name, partial(numbers.interval, sides=sides_of(result)), prefix)
 
 
+def standard_error(row: Row) -> str:
+    return numbers.with_error(row["estimate"], row["std_error"])[1]
+
+
 def share(result: Result, name: str) -> Cell:
     return limits(name, partial(numbers.percent_interval, sides=sides_of(result)))
 

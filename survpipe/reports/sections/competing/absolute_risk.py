@@ -11,7 +11,14 @@ from survpipe.reports.sections.competing.shared import (
 )
 from survpipe.reports.sections.models.effects import formula_text
 from survpipe.reports.vocabulary import worded
-from survpipe.reports.wording import capitalised, cause_name, in_words, level_of, role_label, subjects
+from survpipe.reports.wording import (
+    capitalised,
+    cause_name,
+    in_words,
+    level_of,
+    stratified_by,
+    subjects,
+)
 
 
 def section(result: Result) -> Section:
@@ -23,7 +30,7 @@ def section(result: Result) -> Section:
         f"Fitted to {subjects(result, result.summary['n'])} with {events}, with the formula "
         f"{formula_text(result)}."
     )
-    strata = f", stratified by {role_label(result, 'strata')}," if "strata" in result.roles else ""
+    strata = stratified_by(result, ",")
     typical = (
         ""
         if result.options.get("predict")

@@ -24,7 +24,7 @@ from survpipe.reports.sections.models.proportional_hazards import (
 )
 from survpipe.reports.sections.models.regression import model_tests
 from survpipe.reports.vocabulary import worded
-from survpipe.reports.wording import cause_name, interval_method, role_label
+from survpipe.reports.wording import cause_name, interval_method, stratified_by
 
 
 def section(result: Result) -> Section:
@@ -58,7 +58,7 @@ def section(result: Result) -> Section:
 
 def _methods(result: Result) -> str:
     stratified = "strata" in result.roles
-    strata = f", stratified by {role_label(result, 'strata')}," if stratified else ""
+    strata = stratified_by(result, ",")
     seen = (
         "observed, after late entry and censoring (Geskus 2011)"
         if result.summary["late_entry"]

@@ -30,9 +30,11 @@ from survpipe.reports.wording import (
     group_header,
     in_words,
     level_of,
+    limit_scale,
     rate_label,
     role_label,
     stated,
+    stratified_by,
     time_label,
     with_unit,
 )
@@ -163,7 +165,7 @@ def _draw_stack(ax: Axes, result: Result, curve: pd.DataFrame) -> None:
 
 
 def _methods(result: Result) -> str:
-    scale = "untransformed" if result.summary["conf_type"] == "plain" else result.summary["conf_type"]
+    scale = limit_scale(result)
     clusters = f" over clusters of {role_label(result, 'cluster')}" if "cluster" in result.roles else ""
     text = (
         "The probability of each state is the estimate of Aalen and Johansen (1978), and the mean time "
@@ -178,7 +180,7 @@ def _methods(result: Result) -> str:
             f"{at_time(result.summary['origin'], result.unit)}."
         )
     if "coefficients" in result.tables:
-        strata = f", stratified by {role_label(result, 'strata')}" if "strata" in result.roles else ""
+        strata = stratified_by(result)
         errors = "model-based" if result.summary["errors"] == "model" else "robust"
         text += (
             f" Each transition has a Cox model with the formula {formula_text(result)}{strata}, on time "

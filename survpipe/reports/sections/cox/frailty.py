@@ -12,7 +12,14 @@ from survpipe.reports.blocks import Block, Chart, Table, column, tabulate
 from survpipe.reports.figures.style import GREY, colour, label_axes, log_ticks, name_rows, number_ticks
 from survpipe.reports.sections.common import estimate
 from survpipe.reports.vocabulary import sentence_case, worded
-from survpipe.reports.wording import ci, is_significant, level_of, role_label, sides_of, stated
+from survpipe.reports.wording import (
+    ci,
+    cluster_label,
+    evidence_at,
+    level_of,
+    sides_of,
+    stated,
+)
 
 _MOST_NAMED = 25
 _MOST_DRAWN = 150
@@ -23,10 +30,10 @@ def frailty_findings(result: Result) -> list[str]:
     summary = result.summary
     if not numbers.exists(summary["frailty_variance"]):
         return []
-    evidence = "evidence" if is_significant(result, summary["frailty_p_value"]) else "no clear evidence"
+    evidence = evidence_at(result, summary["frailty_p_value"])
     variance = stated(result, *(summary[f"frailty_variance{key}"] for key in ("", "_lower", "_upper")))
     findings = [
-        f"There was {evidence} that the hazard differs by {_clusters(result)} beyond the covariates "
+        f"There was {evidence} that the hazard differs by {cluster_label(result)} beyond the covariates "
         f"({numbers.p_clause(summary['frailty_p_value'])}). The frailty’s variance was {variance}."
     ]
     if summary["frailty_variance"] and summary["df"]:
@@ -48,7 +55,7 @@ def frailty_blocks(result: Result) -> list[Block | None]:
     variance = Table(
         "The variance of the frailty, and the likelihood-ratio test that it is zero.",
         ["Shared within", "Clusters", f"Variance ({ci(result)})", "χ²", "p"],
-        [[sentence_case(_clusters(result)), *cells]],
+        [[sentence_case(cluster_label(result)), *cells]],
         about=[{"frailty_variance"}],
         source="frailty_variance",
         note="The p-value allows for a variance that cannot be negative.",
@@ -62,8 +69,8 @@ def frailty_blocks(result: Result) -> list[Block | None]:
 
 def frailty_method(result: Result) -> str:
     text = (
-        f"The rows of each {_clusters(result)} share a frailty, a factor on the hazard that is gamma with "
-        "mean 1 (Therneau, Grambsch and Pankratz 2003). Errors allow for its variance being estimated."
+        f"The rows of each {cluster_label(result)} share a frailty, a factor on the hazard that is gamma "
+        "with mean 1 (Therneau, Grambsch and Pankratz 2003). Errors allow for its variance being estimated."
     )
     if result.summary["interval"] == "wald":
         text += " Its own limits are set on the scale of its root, or near zero by the likelihood ratio."
@@ -72,15 +79,11 @@ def frailty_method(result: Result) -> str:
     return f"{text} Concordance is that of the covariates alone." if "concordance" in result.summary else text
 
 
-def _clusters(result: Result) -> str:
-    return role_label(result, "cluster" if "cluster" in result.roles else "id")
-
-
 def _table(result: Result, frailties: pd.DataFrame) -> Table | None:
     return tabulate(
         "The clusters, from the highest frailty down.",
         frailties,
-        {sentence_case(_clusters(result)): "cluster"},
+        {sentence_case(cluster_label(result)): "cluster"},
         {
             worded("Events"): column("events", numbers.whole),
             "Expected": lambda row: numbers.fixed(row["expected"], 2),

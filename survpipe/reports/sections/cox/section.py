@@ -13,7 +13,7 @@ from survpipe.reports.sections.models.proportional_hazards import proportionalit
 from survpipe.reports.sections.models.regression import regression_section
 from survpipe.reports.sections.models.spline_effects import spline_method
 from survpipe.reports.sections.models.subgroups import subgroup_method
-from survpipe.reports.wording import role_label
+from survpipe.reports.wording import stratified_by
 
 _TIES = {
     "efron": "Efron’s (1977) method for ties.",
@@ -49,7 +49,7 @@ def _limits(result: Result) -> str:
 
 
 def _methods(result: Result, likelihood: str, details: str) -> str:
-    strata = f", stratified by {role_label(result, 'strata')}," if "strata" in result.roles else ""
+    strata = stratified_by(result, ",")
     return (
         f"A proportional hazards model (Cox 1972){strata} was fitted by {likelihood} likelihood, with "
         f"{_TIES[result.summary['ties']]} {details}{subgroup_method(result)}"

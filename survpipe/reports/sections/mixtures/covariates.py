@@ -13,8 +13,10 @@ from survpipe.reports.blocks import Block, Cell, Chart, Table, column, records, 
 from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.figures.style import MOST_SERIES
 from survpipe.reports.figures.trends import draw_medians, draw_shares
-from survpipe.reports.sections.common import MOST_NAMED, band_caption, estimate, split
+from survpipe.reports.sections.common import MOST_NAMED, band_caption, estimate, split, standard_error
 from survpipe.reports.sections.models.effects import (
+    EFFECT_COLUMNS,
+    as_effects,
     contrast_name,
     effect_findings,
     term_name,
@@ -23,7 +25,6 @@ from survpipe.reports.vocabulary import heading_of
 from survpipe.reports.wording import capitalised, ci, level_of, parameter_name, time_label
 
 _RATIOS = {"time_ratio": "time ratio", "odds_ratio": "odds ratio"}
-_EFFECT = ["ratio", "ratio_lower", "ratio_upper"]
 
 
 def has_covariates(result: Result) -> bool:
@@ -97,16 +98,14 @@ def _effects(result: Result, name: str) -> tuple[pd.DataFrame | None, str]:
     for ratio, measure in _RATIOS.items():
         if ratio in table:
             return slopes.rename(columns={ratio: "ratio"}), measure
-    return slopes.rename(
-        columns=dict(zip(("estimate", "lower", "upper"), _EFFECT, strict=True))
-    ), "shift in location"
+    return as_effects(slopes), "shift in location"
 
 
 def _coefficients(result: Result, name: str, caption: str) -> Table | None:
     table = result.tables.get(name)
     values: dict[str, Cell] = {
         f"Estimate ({ci(result)})": estimate(result, "estimate"),
-        "SE": lambda row: numbers.with_error(row["estimate"], row["std_error"])[1],
+        "SE": standard_error,
     }
     for ratio, measure in _RATIOS.items():
         if table is not None and ratio in table and table[ratio].notna().any():
@@ -127,7 +126,7 @@ def _forest(result: Result, table: str, name: str, of_what: str) -> Chart | None
     for population, own in split(effects, "population").items():
         rows.append(ForestRow(population))
         rows += [
-            ForestRow(contrast_name(result, row["term"]), [row[key] for key in _EFFECT])
+            ForestRow(contrast_name(result, row["term"]), [row[key] for key in EFFECT_COLUMNS])
             for row in records(own)
         ]
     heading = capitalised(measure)

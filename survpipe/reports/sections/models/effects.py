@@ -15,7 +15,7 @@ from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Table, column, records, tabulate
 from survpipe.reports.conventions import conventions
 from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
-from survpipe.reports.sections.common import MOST_NAMED, estimate, left_off, sound_rows
+from survpipe.reports.sections.common import MOST_NAMED, estimate, left_off, sound_rows, standard_error
 from survpipe.reports.vocabulary import (
     labelled_expression,
     sentence_case,
@@ -41,7 +41,7 @@ _VARIABLE = re.compile(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*[(=])")
 _CALL = re.compile(r"[\w.]+\(")
 _ENTANGLED = "Terms in an interaction or a curve cannot be read one at a time, and are left to the table."
 _SHORT_LEVEL = 24
-_COLUMNS = ["ratio", "ratio_lower", "ratio_upper"]
+EFFECT_COLUMNS = ["ratio", "ratio_lower", "ratio_upper"]
 
 
 def term_name(term: str) -> str:
@@ -131,7 +131,7 @@ def effect_findings(result: Result, effects: pd.DataFrame, measure: str, neutral
         return caveat
 
     def phrase(row: Row) -> str:
-        return f"{stated(result, *(row[name] for name in _COLUMNS))} {_effect_of(result, row['term'])}"
+        return f"{stated(result, *(row[name] for name in EFFECT_COLUMNS))} {_effect_of(result, row['term'])}"
 
     if len(rows) <= MOST_NAMED:
         adjusted = "" if len(covariates_of(effects["term"])) == 1 else "adjusted "
@@ -148,6 +148,13 @@ def effect_findings(result: Result, effects: pd.DataFrame, measure: str, neutral
         text += f". The {measure} was {in_words(list(map(phrase, clear)))}."
         return [text, *caveat]
     return [f"{text}. {reference_note(result)}".rstrip(), *caveat]
+
+
+def as_effects(coefficients: pd.DataFrame) -> pd.DataFrame:
+    """For a model with no ratios, whose coefficients stand in for them."""
+    return coefficients.assign(
+        ratio=coefficients["estimate"], ratio_lower=coefficients["lower"], ratio_upper=coefficients["upper"]
+    )
 
 
 def covariates_of(terms: Iterable[str]) -> list[str]:
@@ -189,7 +196,7 @@ def forest_chart(result: Result, effects: pd.DataFrame, measure: str, ratios: bo
     if len(effects) < 2 or effects["ratio"].isna().all():
         return None
     rows = [
-        ForestRow(term_heading(row["term"]), [row[name] for name in _COLUMNS])
+        ForestRow(term_heading(row["term"]), [row[name] for name in EFFECT_COLUMNS])
         for row in records(effects, MOST_FOREST_ROWS)
     ]
     caption = f"{measure} for each term, with {level_of(result)} confidence limits."
@@ -203,7 +210,7 @@ def coefficient_table(
     """`ratio` heads the effect, if the model has one, and `coefficient` its logarithm."""
     values: dict[str, Cell] = {
         coefficient: lambda row: numbers.with_error(row["estimate"], row["std_error"])[0],
-        "SE": lambda row: numbers.with_error(row["estimate"], row["std_error"])[1],
+        "SE": standard_error,
         f"{ratio or 'Estimate'} ({ci(result)})": estimate(result, "ratio", "ratio_")
         if ratio
         else estimate(result, "estimate"),

@@ -6,7 +6,14 @@ from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Note, Row, Table, column, tabulate
-from survpipe.reports.sections.common import TEST_COLUMNS, cause_clause, estimate, robust_to, weight_clause
+from survpipe.reports.sections.common import (
+    TEST_COLUMNS,
+    cause_clause,
+    estimate,
+    robust_to,
+    standard_error,
+    weight_clause,
+)
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     capitalised,
@@ -46,7 +53,7 @@ def parameter_table(
         {**labels, "Parameter": column("term", parameter_name)},
         {
             f"Estimate ({ci(result)})": estimate(result, "estimate"),
-            "SE": lambda row: numbers.with_error(row["estimate"], row["std_error"])[1],
+            "SE": standard_error,
         },
         source="parameters",
     )

@@ -14,7 +14,15 @@ from survpipe.reports.figures.time_axis import time_ticks
 from survpipe.reports.sections.common import MOST_NAMED, TEST_COLUMNS, estimate, left_off, split
 from survpipe.reports.sections.models.effects import contrast_name, term_cell, term_name
 from survpipe.reports.sections.models.fitted import name_of_test
-from survpipe.reports.wording import ci, duration, in_words, is_significant, level_of, time_label, with_unit
+from survpipe.reports.wording import (
+    ci,
+    duration,
+    evidence_at,
+    in_words,
+    level_of,
+    time_label,
+    with_unit,
+)
 
 
 def period_findings(result: Result) -> list[str]:
@@ -22,7 +30,7 @@ def period_findings(result: Result) -> list[str]:
     if (tests := result.tables.get("period_tests")) is None:
         return []
     return [
-        f"There was {'' if is_significant(result, row['p_value']) else 'no clear '}evidence that the effect "
+        f"There was {evidence_at(result, row['p_value'])} that the effect "
         f"of {term_name(row['term'])} differed between periods ({numbers.p_clause(row['p_value'])})."
         for row in records(tests.dropna(subset="p_value").drop_duplicates("term"), MOST_NAMED)
     ]

@@ -12,6 +12,7 @@ from survpipe.reports.sections.common import (
     family_of,
 )
 from survpipe.reports.sections.models.effects import (
+    as_effects,
     coefficient_table,
     effect_findings,
     forest_chart,
@@ -75,9 +76,7 @@ def regression_section(result: Result, title: str, methods: str) -> Section:
     kind, coefficients = _EFFECTS[ratio], result.tables["coefficients"].rename(columns={ratio: "ratio"})
     effects = _covariates(coefficients) if parametric else coefficients
     if ratio is None:
-        effects = effects.assign(
-            ratio=effects["estimate"], ratio_lower=effects["lower"], ratio_upper=effects["upper"]
-        )
+        effects = as_effects(effects)
     findings = effect_findings(result, effects, _qualified(result, kind.measure), neutral=1 if ratio else 0)
     if findings and ratio == "time_ratio":
         findings.append(worded("A ratio above 1 means a longer time to the event."))

@@ -5,6 +5,7 @@ from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Section
 from survpipe.reports.sections.models.effects import (
+    as_effects,
     coefficient_table,
     effect_findings,
     forest_chart,
@@ -37,9 +38,7 @@ def section(result: Result) -> Section:
     coefficients = result.tables["coefficients"].rename(columns={ratio: "ratio"})
     effects, heading = coefficients[1 : -1 - summary["knots"]], capitalised(measure)
     if ratio is None:
-        effects = effects.assign(
-            ratio=effects["estimate"], ratio_lower=effects["lower"], ratio_upper=effects["upper"]
-        )
+        effects = as_effects(effects)
     formula = f" and the formula {formula_text(result)}" if has_covariates(result) else ""
     knots = duration(
         in_words([numbers.number(time) for time in result.tables["time_knots"]["time"]], 12), result.unit

@@ -14,7 +14,7 @@ from survpipe.reports.figures.style import GREY, REFERENCE_LINE, label_axes, log
 from survpipe.reports.sections.common import MOST_NAMED, TEST_COLUMNS, split
 from survpipe.reports.sections.models.effects import term_cell, term_name
 from survpipe.reports.vocabulary import heading_of, label_of
-from survpipe.reports.wording import in_words, is_significant, level_of
+from survpipe.reports.wording import evidence_at, in_words, level_of
 
 _HYPOTHESES = {"no_effect": "No effect", "linear": "A straight line"}
 _WIDEST_LOG = 30
@@ -24,7 +24,7 @@ def spline_findings(result: Result) -> list[str]:
     tests = result.tables.get("spline_tests")
     bends = [] if tests is None else records(tests[tests["test"] == "linear"].dropna(), MOST_NAMED)
     return [
-        f"There was {'' if is_significant(result, row['p_value']) else 'no clear '}evidence that the effect "
+        f"There was {evidence_at(result, row['p_value'])} that the effect "
         f"of {term_name(row['argument'])} is not linear ({numbers.p_clause(row['p_value'])})."
         for row in bends
     ]

@@ -25,12 +25,14 @@ from survpipe.reports.wording import (
     at_time,
     cause_name,
     ci,
+    evidence_at,
     group_header,
     in_words,
-    is_significant,
     level_of,
+    limit_scale,
     role_label,
     stated,
+    stratified_by,
     time_label,
 )
 
@@ -77,7 +79,7 @@ def _findings(result: Result) -> list[str]:
             row for row in records(result.tables.get("tests"), MOST_NAMED) if numbers.exists(row["p_value"])
         ]
         return [
-            f"There was {'evidence' if is_significant(result, row['p_value']) else 'no clear evidence'} "
+            f"There was {evidence_at(result, row['p_value'])} "
             f"that the incidence of {cause_name(row['cause'])} differs by {role_label(result, 'group')} "
             f"(Gray’s test, {numbers.p_clause(row['p_value'])})."
             for row in tests
@@ -136,7 +138,7 @@ def _draw_causes(ax: Axes, result: Result, curve: pd.DataFrame) -> None:
 
 def _methods(result: Result) -> str:
     summary = result.summary
-    scale = "untransformed" if summary["conf_type"] == "plain" else summary["conf_type"]
+    scale = limit_scale(result)
     clusters = f" over clusters of {role_label(result, 'cluster')}" if summary["variance"] == "robust" else ""
     text = (
         "The incidence of each cause was estimated with the others as competing risks (Aalen and Johansen "
@@ -144,7 +146,7 @@ def _methods(result: Result) -> str:
         f"jackknife{clusters}.{weight_clause(result)}"
     )
     if "tests" in result.tables:
-        strata = f", stratified by {role_label(result, 'strata')}" if "strata" in result.roles else ""
+        strata = stratified_by(result)
         text += (
             f" Groups were compared by Gray’s (1988) test with ρ = {result.options.get('rho', 0):g}{strata}."
         )

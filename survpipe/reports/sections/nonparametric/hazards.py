@@ -16,7 +16,7 @@ from survpipe.reports.sections.common import (
     left_off,
 )
 from survpipe.reports.vocabulary import worded
-from survpipe.reports.wording import ci, group_header, in_words, level_of, rate_label, time_label
+from survpipe.reports.wording import ci, group_header, in_words, level_of, limit_scale, rate_label, time_label
 
 _EXPOSED = {"start": "all", "middle": "half", "end": "none"}
 
@@ -45,7 +45,7 @@ def life_table_section(result: Result) -> Section:
     survival = [curve.starting_at(first, 1.0) for curve in curves_by(result, closed, "survival", x="end")]
     caption = f"{worded('Survival')} at the end of each interval{band_caption(result, len(survival))}."
     caption += left_off(intervals)
-    scale = "untransformed" if summary["conf_type"] == "plain" else summary["conf_type"]
+    scale = limit_scale(result)
     return Section(
         "Life table",
         results=[

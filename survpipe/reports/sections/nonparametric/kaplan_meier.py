@@ -34,6 +34,7 @@ from survpipe.reports.wording import (
     duration,
     group_header,
     level_of,
+    limit_scale,
     role_label,
     stated,
     time_label,
@@ -295,7 +296,7 @@ def _methods(result: Result) -> str:
     variance = "Greenwood’s formula"
     if summary["variance"] == "robust":
         variance = f"a robust variance that allows for {robust_to(result)}"
-    scale = "untransformed" if summary["conf_type"] == "plain" else summary["conf_type"]
+    scale = limit_scale(result)
     text = (
         "Survival was estimated by the product-limit method (Kaplan and Meier 1958), with pointwise "
         f"{level_of(result)} limits on the {scale} scale from {variance}. A quantile is the first time at "

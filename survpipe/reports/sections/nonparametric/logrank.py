@@ -6,7 +6,14 @@ from survpipe.reports import numbers
 from survpipe.reports.blocks import Note, Section, Table, column, tabulate
 from survpipe.reports.sections.common import cause_clause, robust_to
 from survpipe.reports.vocabulary import worded
-from survpipe.reports.wording import capitalised, chi_square, group_header, is_significant, role_label
+from survpipe.reports.wording import (
+    capitalised,
+    chi_square,
+    evidence_at,
+    group_header,
+    is_significant,
+    role_label,
+)
 
 _TESTS = {
     "logrank": ("log-rank test", "Every event time has the same weight (Mantel 1966)."),
@@ -74,7 +81,7 @@ def _findings(result: Result) -> list[str]:
         return ["The groups could not be compared."]
     cause = result.options.get("cause")
     subject = worded("survival") if cause is None else f"the hazard of cause {cause}"
-    evidence = "evidence" if is_significant(result, summary["p_value"]) else "no clear evidence"
+    evidence = evidence_at(result, summary["p_value"])
     claim = f"{subject} differs by {role_label(result, 'group')}"
     if "z" in summary:
         first, second = result.tables["groups"]["group"]

@@ -9,13 +9,14 @@ from survpipe.reports.figures.profile import draw_profile
 from survpipe.reports.figures.scatter import draw_scatter
 from survpipe.reports.sections.common import cause_clause, left_off, split, thinned
 from survpipe.reports.sections.models.effects import (
+    as_effects,
     effect_findings,
     effect_table,
     forest_chart,
     formula_text,
     term_name,
 )
-from survpipe.reports.wording import chi_square, ci, is_significant, level_of
+from survpipe.reports.wording import chi_square, ci, evidence_at, level_of
 
 _SCORES = {"logrank": "log-rank", "wilcoxon": "Wilcoxon", "normal": "normal"}
 
@@ -33,14 +34,12 @@ def section(result: Result) -> Section:
     findings, test = [], None
     if numbers.exists(summary["p_value"]):
         test = Note(f"Rank test that {hypothesis}: {chi_square(summary)}.")
-        evidence = "evidence" if is_significant(result, summary["p_value"]) else "no clear evidence"
+        evidence = evidence_at(result, summary["p_value"])
         findings = [
             f"There was {evidence} against the hypothesis that {hypothesis} "
             f"({numbers.p_clause(summary['p_value'])})."
         ]
-    effects = coefficients.rename(
-        columns={"estimate": "ratio", "lower": "ratio_lower", "upper": "ratio_upper"}
-    )
+    effects = as_effects(coefficients)
     return Section(
         "Rank regression",
         findings=findings + effect_findings(result, effects, f"effect on {response}", neutral=0),

@@ -25,8 +25,9 @@ from survpipe.reports.wording import (
     cause_name,
     chi_square,
     ci,
+    cluster_label,
+    evidence_at,
     group_header,
-    is_significant,
     level_of,
     role_label,
     stated,
@@ -90,7 +91,7 @@ def _findings(result: Result) -> list[str]:
         means = per_group(result, rows, lambda row: f"{mean(row)} by {at_time(row['time'], result.unit)}")
         findings.append(f"At the end of observation, the {_measure(result)} was {means}.")
     if numbers.exists(p := result.summary.get("p_value")):
-        evidence = "evidence" if is_significant(result, p) else "no clear evidence"
+        evidence = evidence_at(result, p)
         findings.append(
             f"There was {evidence} that it differs by {role_label(result, 'group')} "
             f"({chi_square(result.summary)})."
@@ -159,7 +160,7 @@ def _difference_table(result: Result) -> Table | None:
 
 def _methods(result: Result) -> str:
     scale = "on the log scale" if result.summary["conf_type"] == "log" else "symmetric"
-    units = role_label(result, "cluster" if "cluster" in result.roles else "id")
+    units = cluster_label(result)
     test = " Groups were compared by the robust score test of Cook, Lawless and Nadeau (1996)."
     return (
         f"The {_measure(result)} rises at each time by the mean over those then observed (Nelson 1988). "

@@ -27,6 +27,7 @@ from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     at_time,
     ci,
+    cluster_label,
     group_header,
     interval_method,
     is_significant,
@@ -216,10 +217,7 @@ def _duane_chart(result: Result) -> Chart | None:
 def _methods(result: Result) -> str:
     errors = "the observed information"
     if result.summary["errors"] != "model":
-        errors = (
-            "a variance robust to clusters of "
-            f"{role_label(result, 'cluster' if 'cluster' in result.roles else 'id')}"
-        )
+        errors = f"a variance robust to clusters of {cluster_label(result)}"
     fit = (
         " Fit was judged by Crow’s Cramér–von Mises test, with a simulated p-value."
         if "fit_tests" in result.tables

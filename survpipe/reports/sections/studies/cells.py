@@ -10,11 +10,11 @@ MCSE_NOTE = "Monte Carlo standard errors are in brackets."
 Labels = dict[str, str | Cell]
 
 
-def with_mcse(name: str) -> Cell:
+def with_mcse(name: str, factor: float = 1.0, digits: int = 1) -> Cell:
     def cell(row: Row) -> str:
         if not numbers.exists(row[name]):
             return numbers.MISSING
-        value, error = numbers.with_error(row[name], row[f"{name}_mcse"], digits=1)
+        value, error = numbers.with_error(factor * row[name], factor * row[f"{name}_mcse"], digits)
         return composite("{value} ({MCSE})", value=value, MCSE=error)
 
     return cell

@@ -11,7 +11,6 @@ from scipy.special import ndtri
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Table, records, tabulate
-from survpipe.reports.cells import composite
 from survpipe.reports.figures.performance import draw_side_by_side
 from survpipe.reports.figures.style import MOST_SERIES
 from survpipe.reports.sections.common import left_off, split
@@ -133,13 +132,7 @@ def _cell_of(name: str, row: Row) -> str:
 
 
 def _in_points(name: str) -> Cell:
-    def cell(row: Row) -> str:
-        if not numbers.exists(row[name]):
-            return numbers.MISSING
-        value, error = numbers.with_error(100 * row[name], 100 * row[f"{name}_mcse"])
-        return composite("{value} ({MCSE})", value=value, MCSE=error)
-
-    return cell
+    return with_mcse(name, factor=100, digits=2)
 
 
 def _differences(result: Result, labels: Labels) -> Table | None:
