@@ -119,6 +119,13 @@ exact <- survreg.control(rel.tolerance = 1e-13, maxiter = 200)
 expect("scale veteran", strata_fit(survreg(Surv(time, status) ~ karno + strata(celltype), veteran, control = exact)))
 expect("scale intervals", strata_fit(survreg(Surv(left, upper, type = "interval2") ~ treat + strata(treat), bcdeter, dist = "loglogistic", control = exact)))
 expect("scale cluster", strata_fit(survreg(Surv(time, status) ~ age + strata(sex), kidney, cluster = id, dist = "gaussian", control = exact)))
+expect("scale counts", strata_fit(survreg(Surv(time, delta) ~ age + strata(stage), larynx[rep(1:90, 1 + 1:90 %% 3), ], control = exact)))
+expect("scale right truncation", with(aids, {
+  at <- function(f, ...) function(t, p) f(t, exp(-p[3] - p[4] * adult), exp(p[1] + p[2] * adult), ...)
+  loglik <- lifetimes(at(dweibull), at(pweibull, lower.tail = FALSE), induct, induct, 0, end + 4)
+  found <- optim(c(1, 0, 0, 0), loglik, method = "BFGS", hessian = TRUE, control = list(fnscale = -length(induct), reltol = 1e-12))
+  climbed(loglik, found$par, t(chol(solve(-found$hessian))) / 4)
+}))
 expect("scale late entry", with(bmt, {
   fit <- flexsurvreg(Surv(entry, t2, d3) ~ z8, anc = list(sdlog = ~z1), data = bmt, dist = "lnorm", control = tight)
   at <- function(f, ...) function(t, p) f(t, p[1] + p[2] * z8, exp(p[3] + p[4] * z1), ...)
@@ -128,7 +135,7 @@ expect("scale late entry", with(bmt, {
 }))
 
 # One arm's fit, with the delta method on the log of each mean.
-arm <- function(fit, horizon) {
+arm <- function(fit, horizon, whole = fit$dlist$name != "gompertz") {
   area <- function(p, end) {
     theta <- Map(function(value, inverse) inverse(value), setNames(as.list(p), fit$dlist$pars), fit$dlist$inv.transforms)
     integrate(function(t) 1 - do.call(fit$dfns$p, c(list(t), theta, fit$aux)), 0, end, rel.tol = 1e-10)$value
@@ -137,10 +144,17 @@ arm <- function(fit, horizon) {
     slope <- numDeriv::grad(area, coef(fit), end = end)
     c(area(coef(fit), end), sqrt(drop(slope %*% vcov(fit) %*% slope)))
   }
-  list(aic = AIC(fit), bic = BIC(fit), restricted = mean_to(horizon), mean = if (fit$dlist$name != "gompertz") mean_to(Inf),
+  list(aic = AIC(fit), bic = BIC(fit), restricted = mean_to(horizon), mean = if (whole) mean_to(Inf),
        covariance = unname(c(vcov(fit))))
 }
 treated <- subset(gbsg, hormon == 1)
 for (family in c("weibull", "lnorm", "gamma", "gompertz"))
   eval(bquote(expect(.(paste("arm", family)), arm(flexsurvreg(Surv(years, status) ~ 1, data = treated, dist = .(family), control = tight), 20))))
 expect("arm spline", arm(flexsurvspline(Surv(years, status) ~ 1, data = treated, k = 1, control = tight), 20))
+# In days, flexsurv's own Hessian of this spline is far from a careful numerical one. In years the two agree.
+expect("arm late entry", arm(flexsurvspline(Surv(entry / 365.25, t2 / 365.25, d3) ~ 1, data = bmt, k = 1, scale = "odds", control = tight),
+                             15, whole = FALSE))
+expect("arm counts", arm(flexsurvreg(Surv(hours, status) ~ 1, data = genfan, dist = "lnorm", control = tight), 50000, whole = FALSE))
+expect("arm intervals", arm(flexsurvreg(Surv(left, upper, type = "interval2") ~ 1, data = subset(bcdeter, treat == 2), dist = "llogis", control = tight), 120))
+expect("arm cure", arm(suppressMessages(flexsurvreg(Surv(t2, d3) ~ 1, data = subset(bmt, group == 3), dist = cured,
+                                        dfns = list(d = dcured, p = pcured), control = tight)), 5000, whole = FALSE))

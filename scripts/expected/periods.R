@@ -42,6 +42,8 @@ expect("two_terms", described(fitted(
 ), 2, 3))
 expect("two_terms_steady", fitted(~ celltype + by_period(karno, start, c(30, 100)) + age, veteran, c(30, 100))$loglik[2])
 expect("late_entry", described(fitted(~ by_period(age, start, c(36, 100)) + transplant, heart, c(36, 100)), 3))
+gbsg <- transform(dataset("gbsg"), start = 0, time = ceiling(rfstime / 30))
+expect("counts", described(fitted(~ by_period(hormon, start, 24) + nodes + strata(meno), gbsg[rep(1:686, 1 + gbsg$age %% 3), ], 24), 2))
 
 row <- pieces(veteran, b)$row
 shown <- c(1, 2, 3, 70, 137)

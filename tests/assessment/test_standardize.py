@@ -3,6 +3,7 @@ import pytest
 
 import survpipe
 from tests.assessment.test_validate import COLUMNS, ROWS, load
+from tests.models.flexible import marrow
 from tests.support import assert_close, codes, from_r
 
 
@@ -31,6 +32,17 @@ def test_weibull_curves_and_their_errors_agree_with_flexsurv():
     assert_close(tables["landmarks"]["std_error"], expected["at1_se"] + expected["at2_se"], rtol=1e-4)
     assert_close(tables["differences"]["estimate"], expected["contrast2_1"], rtol=1e-5)
     assert_close(tables["differences"]["std_error"], expected["contrast2_1_se"], rtol=1e-4)
+
+
+def test_cox_errors_with_late_entry_strata_and_counts_are_the_delta_methods():
+    rows = (
+        marrow().eval("entry = tp * (dp == 1) * (tp < time)").assign(k=lambda rows: 1 + (rows.index + 1) % 3)
+    )
+    data = load(rows, entry="entry", strata="z10", count="k")
+    fit = survpipe.cox(data, formula="z8 + z1", ties="breslow", diagnostics=False)
+    found = survpipe.standardize(data, model=fit, vary="z8", times=[365], details=False).estimates()
+    for column, expected in from_r("standardized", "cox").items():
+        assert_close(found[column], expected)
 
 
 def test_with_no_other_covariate_it_is_the_fits_own_prediction():

@@ -23,6 +23,9 @@ def rows(name):
             return load(marrow())
         case "late entry":
             return load(marrow().eval("entry = tp * (dp == 1) * (tp < time)"), entry="entry")
+        case "late in years":
+            late = rows("late entry").source
+            return load(late.assign(entry=late["entry"] / 365.25, time=late["time"] / 365.25), entry="entry")
         case "intervals":
             return survpipe.load(dataset("bcdeter"), columns={"lower": "lower", "upper": "upper"})
         case "quarters":
@@ -36,6 +39,13 @@ def rows(name):
             return load(children, "induct", truncated_after="end")
         case "counts":
             return load(dataset("genfan").value_counts().reset_index(), "hours", count="count")
+        case "counted larynx":
+            counted = dataset("larynx").assign(k=lambda own: 1 + (own.index + 1) % 3)
+            return load(counted, status="delta", count="k")
+        case "all ages":
+            return load(
+                dataset("aids").eval("end = 12 - infect").assign(status=1), "induct", truncated_after="end"
+            )
     return load(dataset(name))
 
 

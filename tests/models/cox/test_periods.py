@@ -22,6 +22,14 @@ CASES = {
     "offset": {"formula": "karno + offset(age / 50)"},
     "on_a_break": {"periods": {"karno": [8, 51]}},
     "two_terms": {"formula": "celltype + karno + age", "periods": {"celltype": [60], "karno": [30, 100]}},
+    "counts": {
+        "frame": dataset("gbsg").assign(
+            time=lambda rows: np.ceil(rows["rfstime"] / 30), k=lambda rows: 1 + rows["age"] % 3
+        ),
+        "roles": {"count": "k", "strata": "meno"},
+        "formula": "hormon + nodes",
+        "periods": {"hormon": [24]},
+    },
     "late_entry": {
         "frame": HEART,
         "roles": {"entry": "start", "id": "id"},

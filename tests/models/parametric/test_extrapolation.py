@@ -45,6 +45,37 @@ def test_an_arms_criteria_and_means_are_flexsurvs(family):
         assert_close(treated("covariance", family)["covariance"], expected["covariance"], rtol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("name", "source", "model", "horizon", "options"),
+    [
+        ("late entry", "late in years", "spline_odds_1", 15, {"spline_knots": [1], "spline_links": ["odds"]}),
+        ("counts", "counts", "lognormal", 50_000, {}),
+        ("intervals", "intervals", "loglogistic", 120, {"include": {"treat": [2]}}),
+        ("cure", "bmt", "weibull_cure", 5000, {"include": {"disease": [3]}, "cure_families": ["weibull"]}),
+    ],
+)
+def test_other_kinds_of_rows_are_extrapolated_as_by_flexsurv(name, source, model, horizon, options):
+    result = survpipe.compare_families(
+        rows(source), families=["lognormal", "loglogistic"], horizon=horizon, **options
+    )
+    found = {
+        key: result.tables[key].set_index("family").loc[model]
+        for key in ("ranking", "restricted_mean", "mean")
+    }
+    expected = from_r("flexible", f"arm {name}")
+    assert_close(found["ranking"][["aic", "bic"]], [expected["aic"], expected["bic"]])
+    assert_close(found["restricted_mean"][["estimate", "std_error"]], expected["restricted"], rtol=1e-4)
+    if expected["mean"]:
+        assert_close(found["mean"][["mean", "std_error"]], expected["mean"], rtol=1e-4)
+
+
+def test_an_arm_with_no_events_is_not_extrapolated_and_has_no_gain():
+    data = load(marrow().eval("status = status * (disease != 2)"), group="disease")
+    result = survpipe.compare_families(data, families=["weibull"], spline_knots=[1], horizon=3000)
+    assert set(result.tables["restricted_mean"]["group"]) == {"1", "3"}
+    assert set(result.tables["gains"]["group"]) == {"3"} and "no_finite_estimate" in codes(result)
+
+
 def test_the_exponential_has_its_closed_forms():
     table, arms = (
         by_arm().tables["restricted_mean"].query("family == 'exponential'"),

@@ -17,6 +17,8 @@ AGAINST_R = {
         "kidney",
         {"formula": "age", "scale_formula": "C(sex)", "family": "normal", "cluster": "id"},
     ),
+    "scale counts": ("counted larynx", {"formula": "age", "scale_formula": "C(stage)"}),
+    "scale right truncation": ("all ages", {"formula": "adult", "scale_formula": "adult"}),
     "scale late entry": ("late entry", {"formula": "z8", "scale_formula": "z1", "family": "lognormal"}),
 }
 
