@@ -23,10 +23,6 @@ class StandardLaw(ABC):
     def log_density(self, z: FloatArray) -> FloatArray: ...
 
     @abstractmethod
-    def density_slope(self, z: FloatArray) -> FloatArray:
-        """The derivative of `log_density`."""
-
-    @abstractmethod
     def log_cdf(self, z: FloatArray) -> FloatArray: ...
 
     @abstractmethod
@@ -50,9 +46,6 @@ class Normal(StandardLaw):
     def log_density(self, z: FloatArray) -> FloatArray:
         return -0.5 * z * z - LOG_ROOT_TWO_PI
 
-    def density_slope(self, z: FloatArray) -> FloatArray:
-        return -z
-
     def log_cdf(self, z: FloatArray) -> FloatArray:
         return special.log_ndtr(z)
 
@@ -75,9 +68,6 @@ class Logistic(StandardLaw):
     def log_density(self, z: FloatArray) -> FloatArray:
         return special.log_expit(z) + special.log_expit(-z)
 
-    def density_slope(self, z: FloatArray) -> FloatArray:
-        return -np.tanh(z / 2)
-
     def log_cdf(self, z: FloatArray) -> FloatArray:
         return special.log_expit(z)
 
@@ -99,9 +89,6 @@ class SmallestExtremeValue(StandardLaw):
     @quietly
     def log_density(self, z: FloatArray) -> FloatArray:
         return np.where(z == np.inf, -np.inf, z - np.exp(z))
-
-    def density_slope(self, z: FloatArray) -> FloatArray:
-        return -np.expm1(z)
 
     def log_cdf(self, z: FloatArray) -> FloatArray:
         return np.where(z < -40, z, log_complement(self.log_survival(z)))
