@@ -1,13 +1,13 @@
 """Observations as bare arrays, for one problem or a batch of them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.errors import InputError, name_lines
 from survpipe.core.state import stored_as
 from survpipe.families import Family, LocationScale
 from survpipe.families.cured import Cured
@@ -120,11 +120,8 @@ def sample_of(data: Observations, family: Family | None = None) -> Sample:
 
 
 def _refuse_impossible(data: Observations, family: Family) -> None:
-    def refuse(rows: BoolArray, problem: str, advice: str) -> None:
-        if rows.any():
-            lines = name_lines(data.line[rows].tolist(), limit=5)
-            raise InputError(f"{data.account.source}: {problem} ({lines}). {advice}")
 
+    refuse = partial(data.refuse, limit=5)
     whole_line = "a family on the whole line (normal, logistic or gumbel)"
     if family.positive or family.discrete:
         problem = f"the {family.name} family cannot have an event before time 0"

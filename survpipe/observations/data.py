@@ -243,10 +243,11 @@ class Observations:
         message = f"{dropped} left out because {reason}: {self._name_lines(rows)}."
         return replace(self.take(~rows), warnings=(*self.warnings, ResultWarning(code, message)))
 
-    def refuse(self, rows: BoolArray | IntArray, fault: str, advice: str) -> None:
+    def refuse(self, rows: BoolArray | IntArray, fault: str, advice: str, limit: int = 3) -> None:
         """Raise an error that names the lines of `rows`, if there are any."""
         if rows.any() if rows.dtype == np.bool_ else len(rows):
-            raise InputError(f"{self.account.source}: {fault} ({self._name_lines(rows, limit=3)}). {advice}")
+            lines = self._name_lines(rows, limit=limit)
+            raise InputError(f"{self.account.source}: {fault} ({lines}). {advice}")
 
     def _name_lines(self, rows: BoolArray | IntArray, **shown: int) -> str:
         """Each once, although `updates` may have made several rows of it."""

@@ -101,7 +101,7 @@ def add_figures(tables: Tables, model: ModesModel, data: Observations, chances: 
 
 def _as_one_mode(data: Observations, chance: FloatArray) -> Observations:
     """Each row fails by its `chance`. The rest of it is censored: half at each end, if it has an interval."""
-    end = np.where(data.kind == RIGHT, data.lower, data.upper)
+    end = data.last_seen
     rest, never = data.mass * (1 - chance) / 2, np.full(len(data), np.inf)
     frame = pd.DataFrame(
         {

@@ -55,9 +55,7 @@ def lifetimes(model: Regression, levels: Levels) -> pd.DataFrame:
     """An event is drawn at the end of its interval, and a survivor when last seen."""
     data = model.data
     event = data.kind != RIGHT
-    rows = pd.DataFrame(
-        {"level": levels.codes, "time": np.where(data.upper < np.inf, data.upper, data.lower)}
-    )
+    rows = pd.DataFrame({"level": levels.codes, "time": data.last_seen})
     rows = rows.assign(event=event, count=data.count)[rows["time"] > 0]
     table = rows.groupby(["level", "time", "event"], as_index=False).sum()
     table = table.iloc[:: 1 + len(table) // _MOST_LIFETIMES].reset_index(drop=True)
