@@ -17,7 +17,7 @@ from survpipe.formulas.origins import far_origins, lost_columns, origin_warning,
 from survpipe.formulas.outcome import is_clock, outcome_warning
 from survpipe.formulas.recipe import Part, Recipe, evaluate, fill_matrix, refusing_overflow
 from survpipe.formulas.support import supports
-from survpipe.formulas.syntax import ParsedFormula, check_formula
+from survpipe.formulas.syntax import ParsedFormula, check_formula, name_of_term
 from survpipe.formulas.values import Coding, Rows, read_column
 from survpipe.observations.cautions.outcome import outcomes_among
 from survpipe.observations.data import Observations
@@ -155,7 +155,7 @@ def _lay_out(
     columns: dict[str, list[Part]] = {}
     terms = {}
     for term, blocks in zip(formula.terms, _blocks(formula, codings), strict=True):
-        name, first = ":".join(factor.name for factor in term), len(columns)
+        name, first = name_of_term(term), len(columns)
         for block in blocks:
             choices = [
                 _choices(factor, codings[factor], values[factor], reduced) for factor, reduced in block

@@ -7,7 +7,7 @@ checked here against what values.py can compute, and are never executed.
 import ast
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from keyword import iskeyword
@@ -110,6 +110,10 @@ def check_formula(formula: str) -> ParsedFormula:
         raise InputError(f"The formula {formula!r} cannot be used: {error}") from None
     except (RecursionError, MemoryError):
         raise InputError("The formula is too long or too deeply nested. Use fewer terms.") from None
+
+
+def name_of_term(factors: Sequence[Factor]) -> str:
+    return ":".join(factor.name for factor in factors)
 
 
 def quoted(name: str) -> str:

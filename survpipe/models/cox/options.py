@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field
 from survpipe.core.errors import InputError
 from survpipe.core.options import Finite, Positive, increasing_breaks
 from survpipe.core.validation import Settings, validate
+from survpipe.formulas.terms import find_term
 from survpipe.inference.wald import Limits
 from survpipe.models.cox.periods import MOST_BREAKS, Breaks, breaks_by_term
 from survpipe.models.cox.subgroups import term_to_follow
-from survpipe.models.cox.terms import find_term
 from survpipe.observations.data import Observations
 from survpipe.observations.record import Options
 

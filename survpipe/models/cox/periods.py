@@ -16,7 +16,7 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError
 from survpipe.core.state import stored_as
 from survpipe.formulas.design import Design
-from survpipe.models.cox.terms import find_term
+from survpipe.formulas.terms import find_term
 from survpipe.observations.ties import just_after
 
 MOST_BREAKS = 50

@@ -10,12 +10,13 @@ from survpipe.core.arrays import IntArray
 from survpipe.core.errors import InputError, counted
 from survpipe.core.result import ResultWarning
 from survpipe.formulas.design import Design, check_formula
+from survpipe.formulas.syntax import name_of_term
+from survpipe.formulas.terms import find_term
 from survpipe.inference.inference import Inference
 from survpipe.inference.wald import Limits
 from survpipe.models.cox.fit import CoxFit
 from survpipe.models.cox.risk_sets import RiskSets, Rows, arrange
 from survpipe.models.cox.tables import hazard_ratios, wald_tests
-from survpipe.models.cox.terms import find_term
 from survpipe.observations.labels import as_labels
 
 _MOST_LEVELS = 50
@@ -25,7 +26,7 @@ def term_to_follow(formula: str, wanted: str | None) -> str:
     """The term of the formula that `wanted` names, also by its column alone; or else the first."""
     if not (terms := check_formula(formula).terms):
         raise InputError("`subgroups` shows the effect of a term of the formula, but it has none.")
-    first = ":".join(factor.name for factor in terms[0])
+    first = name_of_term(terms[0])
     return first if wanted is None else find_term(formula, wanted, "subgroup_term")
 
 

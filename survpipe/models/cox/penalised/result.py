@@ -13,6 +13,7 @@ from survpipe.core.errors import InputError, listing
 from survpipe.core.result import ResultWarning
 from survpipe.formulas.columns import dependent_columns
 from survpipe.formulas.design import Design, build_design
+from survpipe.formulas.terms import find_term
 from survpipe.inference.tables import coefficient_table
 from survpipe.inference.wald import wald
 from survpipe.models.cox.baseline import baseline
@@ -27,7 +28,6 @@ from survpipe.models.cox.penalised.net import Net
 from survpipe.models.cox.residuals import linear_predictor
 from survpipe.models.cox.result import OF_EVENTS, CoxResult
 from survpipe.models.cox.risk_sets import Rows, arrange
-from survpipe.models.cox.terms import find_term
 from survpipe.observations.data import Observations
 
 # A path to cross-validate ends once the deviance is all but explained, or some steps have added next to none.
