@@ -11,7 +11,7 @@ from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.numerics import quietly
 from survpipe.core.positions import rows_by_code
 from survpipe.inference.sandwich import Units
-from survpipe.models.cox.concordance import concordance
+from survpipe.models.cox.checks.concordance import concordance
 from survpipe.models.cox.risk_sets import Rows, arrange
 from survpipe.nonparametric.limits import incidence_limits
 

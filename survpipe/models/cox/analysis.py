@@ -8,6 +8,7 @@ from survpipe.fits.spline_effects import add_spline_effects
 from survpipe.formulas.recipe import as_frame
 from survpipe.inference.wald import Limits
 from survpipe.models.cox.batch import batched_cox
+from survpipe.models.cox.checks.proportional_hazards import Transform
 from survpipe.models.cox.frailty.result import frailty_result, frailty_variance
 from survpipe.models.cox.options import (
     BreaksByTerm,
@@ -27,7 +28,6 @@ from survpipe.models.cox.ordinary import ordinary_result
 from survpipe.models.cox.penalised.result import net_result
 from survpipe.models.cox.period_tables import behind_all_effects
 from survpipe.models.cox.periods import breaks_by_term
-from survpipe.models.cox.proportional_hazards import Transform
 from survpipe.models.cox.result import CoxResult
 from survpipe.nonparametric.limits import ConfType
 from survpipe.observations.analysis import analysis

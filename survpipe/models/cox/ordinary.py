@@ -11,6 +11,8 @@ from survpipe.formulas.design import Design, build_design
 from survpipe.inference.tables import chi_square_table
 from survpipe.inference.wald import normal_point
 from survpipe.models.cox.baseline import baseline
+from survpipe.models.cox.checks.proportional_hazards import add_proportionality
+from survpipe.models.cox.checks.residuals import linear_predictor
 from survpipe.models.cox.diagnosis import fit_warnings
 from survpipe.models.cox.fit import fit_cox
 from survpipe.models.cox.model import CoxModel
@@ -26,8 +28,6 @@ from survpipe.models.cox.parts import (
 from survpipe.models.cox.penalised.firth import firth_summary, fit_firth
 from survpipe.models.cox.period_tables import period_effects, period_tests, without_breaks
 from survpipe.models.cox.periods import Breaks, Periods
-from survpipe.models.cox.proportional_hazards import add_proportionality
-from survpipe.models.cox.residuals import linear_predictor
 from survpipe.models.cox.result import OF_EVENTS, RESIDUALS, CoxResult
 from survpipe.models.cox.risk_sets import lay_out, sort_rows
 from survpipe.models.cox.subgroups import Subgroups, term_to_follow

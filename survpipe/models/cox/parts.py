@@ -11,10 +11,10 @@ from survpipe.fits.rows import Split
 from survpipe.formulas.design import Design
 from survpipe.inference.hypotheses import null_coefficients
 from survpipe.inference.sandwich import Units
-from survpipe.models.cox.concordance import concordance
+from survpipe.models.cox.checks.concordance import concordance
+from survpipe.models.cox.checks.proportional_hazards import PLOTTED_POINTS
+from survpipe.models.cox.checks.residuals import linear_predictor, martingale_and_deviance
 from survpipe.models.cox.fit import CoxFit
-from survpipe.models.cox.proportional_hazards import PLOTTED_POINTS
-from survpipe.models.cox.residuals import linear_predictor, martingale_and_deviance
 from survpipe.models.cox.result import CoxResult
 from survpipe.models.cox.risk_sets import Rows
 from survpipe.observations.data import Observations

@@ -13,7 +13,7 @@ from survpipe.core.result import NewRows, Numbers
 from survpipe.fits.result import FitResult, rows_to_predict
 from survpipe.fits.rows import profile_names
 from survpipe.formulas.design import Design
-from survpipe.models.cox import residuals
+from survpipe.models.cox.checks import residuals
 from survpipe.models.cox.fit import CoxFit
 from survpipe.models.cox.model import CoxModel
 

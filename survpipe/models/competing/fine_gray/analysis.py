@@ -20,10 +20,10 @@ from survpipe.models.competing.fine_gray.likelihood import Part, Subdistribution
 from survpipe.models.competing.fine_gray.model import FineGrayModel
 from survpipe.models.competing.fine_gray.weights import Exits, estimate_weights
 from survpipe.models.competing.incidence import IncidenceConfType, IncidenceResult, add_predictions, causes_of
+from survpipe.models.cox.checks.proportional_hazards import add_trend_tests, trend_tests
 from survpipe.models.cox.diagnosis import fit_warnings
 from survpipe.models.cox.fit import CoxFit, fit_partial
 from survpipe.models.cox.parts import strata_of
-from survpipe.models.cox.proportional_hazards import add_trend_tests, trend_tests
 from survpipe.models.cox.risk_sets import Rows, lay_out
 from survpipe.models.cox.tables import hazard_ratios, wald_tests
 from survpipe.nonparametric.competing.paths import previous_rows, require_one_event

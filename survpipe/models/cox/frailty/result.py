@@ -17,13 +17,13 @@ from survpipe.inference.hypotheses import likelihood_ratio_test
 from survpipe.inference.tables import chi_square_table, coefficient_table
 from survpipe.inference.wald import Limits, normal_point
 from survpipe.models.cox.baseline import baseline
+from survpipe.models.cox.checks.proportional_hazards import add_proportionality
+from survpipe.models.cox.checks.residuals import linear_predictor
 from survpipe.models.cox.diagnosis import fit_warnings
 from survpipe.models.cox.frailty.fit import FrailtyFit, fit_frailty
 from survpipe.models.cox.frailty.model import VARIANCE, FrailtyModel
 from survpipe.models.cox.options import Plan
 from survpipe.models.cox.parts import add_concordance, add_residuals, null_point, rows_of, summary_of
-from survpipe.models.cox.proportional_hazards import add_proportionality
-from survpipe.models.cox.residuals import linear_predictor
 from survpipe.models.cox.result import OF_EVENTS, CoxResult
 from survpipe.models.cox.risk_sets import Rows, arrange
 from survpipe.observations.data import Observations

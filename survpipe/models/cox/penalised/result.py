@@ -17,6 +17,7 @@ from survpipe.formulas.terms import find_term
 from survpipe.inference.tables import coefficient_table
 from survpipe.inference.wald import wald
 from survpipe.models.cox.baseline import baseline
+from survpipe.models.cox.checks.residuals import linear_predictor
 from survpipe.models.cox.diagnosis import fit_warnings
 from survpipe.models.cox.fit import CoxFit
 from survpipe.models.cox.likelihood import PartialLikelihood
@@ -25,7 +26,6 @@ from survpipe.models.cox.parts import add_concordance, add_residuals, independen
 from survpipe.models.cox.penalised.cross_validation import cross_validate, deviance, held_out
 from survpipe.models.cox.penalised.model import NO_ERRORS, NetModel
 from survpipe.models.cox.penalised.net import Net
-from survpipe.models.cox.residuals import linear_predictor
 from survpipe.models.cox.result import OF_EVENTS, CoxResult
 from survpipe.models.cox.risk_sets import Rows, arrange
 from survpipe.observations.data import Observations

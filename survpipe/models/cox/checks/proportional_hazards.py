@@ -17,8 +17,8 @@ from survpipe.inference.hypotheses import score_test
 from survpipe.inference.sandwich import Units
 from survpipe.inference.tables import chi_square_table
 from survpipe.likelihood.newton import invert_information
+from survpipe.models.cox.checks.residuals import scaled_schoenfeld, schoenfeld, weighted_schoenfeld_sum
 from survpipe.models.cox.fit import CoxFit
-from survpipe.models.cox.residuals import scaled_schoenfeld, schoenfeld, weighted_schoenfeld_sum
 from survpipe.nonparametric.curves.estimators import product_limit
 from survpipe.nonparametric.lifetimes import Lifetimes
 from survpipe.nonparametric.risk_sets import tabulate
