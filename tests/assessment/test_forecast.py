@@ -102,6 +102,9 @@ def test_doubts_and_an_empty_fleet():
         fans("exponential", times=[1e6], rows=FANS.assign(status=FANS.index % 12 == 0).astype(int))[0]
     ) == {"extrapolated"}
     assert codes(fans(times=[10], rows=FANS.assign(warranty=5000))[0]) == {"warranty_ignored"}
+    capped = FANS.assign(warranty=AGES.max())
+    assert codes(fans(times=[10], rows=capped, warranty=2 * AGES.max())[0]) == {"warranty_doubtful"}
+    assert not fans(times=[10], rows=capped, warranty=AGES.max())[0].warnings
     assert codes(fans(times=[10], rows=FANS.assign(status=0))[0]) == {"no_finite_estimate", "not_predicted"}
     assert not fans(times=[10], warranty=1)[0].tables["forecast"].drop(columns="time").any(axis=None)
 

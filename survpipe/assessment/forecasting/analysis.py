@@ -116,7 +116,8 @@ def forecast(
         "new_units": int(fleet.count.sum()) - covered,
     }
     doubts = [
-        *_doubts_of_rows(model, data, warranty),
+        *_doubts_of_rows(model, data),
+        *_doubts_of_warranty(data, warranty),
         *_doubts_of_reach(model, data, fleet, points, found[0, 0, 0]),
     ]
     return Result(summary=summary, tables=tables.frames(), warnings=[*data.warnings, *doubts])
@@ -135,10 +136,14 @@ def _require_suitable(fit: FitResult, columns: list[str], warranty: object, has_
         )
 
 
+def _times_in(data: Observations, column: str) -> FloatArray:
+    return pd.to_numeric(data.source_column(column).astype(object), errors="coerce").to_numpy(np.float64)
+
+
 def _warranty_ends(data: Observations, warranty: float | str | None) -> FloatArray:
     if not isinstance(warranty, str):
         return np.full(len(data), warranty or np.inf)
-    ends = pd.to_numeric(data.source_column(warranty).astype(object), errors="coerce").to_numpy(np.float64)
+    ends = _times_in(data, warranty)
     if (unfit := (data.kind == RIGHT) & ~(ends >= 0)).any():
         raise InputError(
             f"{data.account.source}: the warranty (column {warranty!r}) is not a time of 0 or more at "
@@ -147,7 +152,7 @@ def _warranty_ends(data: Observations, warranty: float | str | None) -> FloatArr
     return ends
 
 
-def _doubts_of_rows(fit: FitResult, data: Observations, warranty: object) -> Iterator[ResultWarning]:
+def _doubts_of_rows(fit: FitResult, data: Observations) -> Iterator[ResultWarning]:
     cause = fit.options.get("cause")
     if cause is not None and data.has("cause") and set(data.labels("cause")[1]) - {label_text(cause)}:
         yield ResultWarning(
@@ -161,12 +166,27 @@ def _doubts_of_rows(fit: FitResult, data: Observations, warranty: object) -> Ite
             f"The limits take the coming failures as independent. If units of one {data.roles['cluster']} "
             "fail together, they are too narrow.",
         )
-    if warranty is None and "warranty" in data.source_columns:
+
+
+def _doubts_of_warranty(data: Observations, warranty: float | str | None) -> Iterator[ResultWarning]:
+    if "warranty" not in data.source_columns:
+        return
+    if warranty is None:
         yield ResultWarning(
             "warranty_ignored",
             "The data have a column 'warranty', but the forecast counts failures at any age. To end it with "
             "the warranty, set `warranty: warranty`, or give its length.",
         )
+    elif not isinstance(warranty, str):
+        stopped = (data.kind == RIGHT) & (data.lower == _times_in(data, "warranty")) & (data.lower < warranty)
+        if stopped.any():
+            yield ResultWarning(
+                "warranty_doubtful",
+                f"Some units' records stop at the age in column 'warranty', {data.lower[stopped][0]:g}, "
+                f"but the forecast runs to {warranty:g}. It takes them to be of that age today, so if they "
+                "are older, it counts failures that are past. Set `warranty: warranty`, or leave the older "
+                "shipments out of the forecast with `exclude`.",
+            )
 
 
 def _doubts_of_reach(
