@@ -134,6 +134,11 @@ def test_other_layouts_of_the_same_returns(load):
         table(LOTS, [*LOTS, "Units remaining"], [f"{row},800" for row in CELLS], "Month,N"),
         table(cells=[f"5000,{row}" for row in CELLS], names="Month,Cumulative sales,N"),
         table() + "\nAll,3100,2,4,15\nCumulative,,2,6,21\nReturn rate,,0.2%,0.2%,0.5%",
+        table(LOTS, [*LOTS[:2], "Q4 2023", LOTS[2]], ["1000,2,3,5,5", "1200,,1,1,4", "900,,,,6"]),
+        *(
+            table([*LOTS[:2], label, LOTS[2]], LOTS, [*CELLS[:2], "2200,2,4,9", CELLS[2]])
+            for label in ("Q4 2023", "2023")
+        ),
         "Report,Nov 2023,Jan 2024\n\n" + table(),
     ],
 )
@@ -167,6 +172,12 @@ def test_modes_share_their_shipment_and_products_do_not(load):
     assert data.totals_by("group", data.upper == np.inf) == {"A": 94, "B": 45}
     with pytest.raises(survpipe.InputError, match="once for every mode"):
         load(text)
+
+
+def test_modes_that_pass_for_shipments_are_doubted(load):
+    text = "Month,Shipped,Type,Jan,Feb\nJan,100,leak,1,2\nJan,100,noise,,3\nFeb,50,leak,,4\nFeb,50,noise,,1"
+    assert codes(load(text)) == {"shipments_doubtful"}
+    assert not load(text.replace("50,noise", "60,noise")).warnings
 
 
 def triangle(cell, size=10, units=10_000):

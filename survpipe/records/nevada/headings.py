@@ -30,11 +30,11 @@ def find_headings(rows: Sequence[Row]) -> tuple[int, dict[int, Period]]:
 def _periods(row: Row) -> dict[int, Period]:
     """The longest run of one kind, past any gaps and subtotals. Plain numbers must count upwards."""
     periods = read_periods(row.cells)
-    is_dated = any(period and period.kind != "number" for period in periods)
+    is_monthly = sum(bool(each and each.kind != "number" and not each.spans_months) for each in periods) > 1
     headed = [
         (at, period)
         for at, (cell, period) in enumerate(zip(row.cells, periods, strict=True))
-        if cell and not TOTAL.search(cell) and not (is_dated and period and period.is_year)
+        if cell and not TOTAL.search(cell) and not (is_monthly and period and period.spans_months)
     ]
     # A workbook may hold some months as dates and others as text.
     runs = groupby(headed, lambda each: each[1] and each[1].kind.replace("date", "month"))

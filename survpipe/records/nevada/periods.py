@@ -37,10 +37,11 @@ class Period(NamedTuple):
     readings: tuple[float, ...]
     """Its place in a count of days, months or weeks. A date has one for each of ORDERS, or NaN."""
     unit: str | None = None
+    spans_months: bool = False
+    """A quarter or a year of the calendar. Among shorter periods it heads a subtotal."""
 
-    @property
-    def is_year(self) -> bool:
-        return self.unit == "years" and self.readings[0] >= 1900
+    def is_like(self, other: "Period") -> bool:
+        return (self.kind, self.spans_months) == (other.kind, other.spans_months)
 
 
 def read_periods(cells: Sequence[str]) -> list[Period | None]:
@@ -64,13 +65,13 @@ def _undated(cell: str) -> Period | None:
             )
         month = int(parts.get("month", 3 * int(parts.get("quarter", 0)) - 2))
         if 1 <= (month := MONTHS.get(parts.get("name", ""), month)) <= 12:
-            return Period("month", (12 * year + month - 1,), "months")
+            return Period("month", (12 * year + month - 1,), "months", "quarter" in parts)
     if numbered := _NUMBERED.fullmatch(text):
         word = numbered[1] or numbered[3] or ""
         if word.strip(" #_-") in ("q", "qtr", "quarter"):
-            return Period("number", (3 * int(numbered[2]),), "months")
-        is_year = not word and re.fullmatch(_YEAR, text)
-        return Period("number", (int(numbered[2]),), "years" if is_year else unit_in(word))
+            return Period("number", (3 * int(numbered[2]),), "months", True)
+        is_year = not word and bool(re.fullmatch(_YEAR, text))
+        return Period("number", (int(numbered[2]),), "years" if is_year else unit_in(word), is_year)
     return None
 
 

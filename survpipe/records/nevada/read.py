@@ -41,6 +41,7 @@ def read_nevada(rows: Sequence[Row], settings: ReadSettings) -> Records:
     warnings = dict(
         _doubts(sheet, cells, returns, ages, shipped[lot] / np.bincount(lot)[lot], nevada.cumulative)
     )
+    warnings |= _repeated_units(sheet, shipped[lot])
     late = int(returns[~ages.watched].sum())
     returns = returns * ages.watched
     survivors = (shipped - np.bincount(lot, returns.sum(axis=1))) * ages.in_service[first]
@@ -168,6 +169,21 @@ def _doubts(
             "If that is where the warranty ends, set `nevada.warranty`, or life will look far too long."
         )
         yield "warranty_doubtful", message
+
+
+def _repeated_units(sheet: Sheet, units: FloatArray) -> dict[str, str]:
+    """Rows of one period that always agree in their units are likelier one shipment than several."""
+    if sheet.mode is not None:
+        return {}
+    periods = pd.Series(units).groupby([row.cells[sheet.period] for row in sheet.rows])
+    if periods.size().min() < 2 or periods.nunique().max() > 1 or len(set(units)) < 2:
+        return {}
+    message = (
+        "Each period has several rows with the same number of units, and each was read as a shipment of its "
+        "own. If they are one shipment's failure modes, name their column in `nevada.mode`, or life will "
+        "look far too long."
+    )
+    return {"shipments_doubtful": message}
 
 
 def _stops_short(time: FloatArray, returns: FloatArray, exposure: FloatArray) -> bool:

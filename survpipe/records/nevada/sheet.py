@@ -169,7 +169,8 @@ class Sheet:
                 lot = self.lots[-1]
                 for at in labels:
                     row.cells[at] = row.cells[at] or self.rows[-1].cells[at]
-            is_sum = lot is None and len(self.rows) > 1 and (counts[: len(self.returns)] > 0).any()
+            is_other = lot is None or (bool(self.lots) and not lot.is_like(self.lots[0]))
+            is_sum = is_other and len(self.rows) > 1 and (counts[: len(self.returns)] > 0).any()
             if row.cells == self.header.cells:
                 self._drop(row, "the line repeats the column names")
             elif any(map(TOTAL.search, words)) or (has_counts and adds_up and (is_sum or not any(words))):
@@ -180,7 +181,7 @@ class Sheet:
                 self._drop(row, "the line is a summary of others")
             elif not has_counts and (lot is None or not any(row.cells[self.period + 1 :])):
                 self._drop(row, "the line has no numbers of units")
-            elif lot is None or (self.lots and lot.kind != self.lots[0].kind):
+            elif lot is None or is_other:
                 raise InputError(
                     f"line {row.line} has {row.cells[self.period][:40]!r} in column "
                     f"{self.names[self.period]!r}, which is not a period like the others. Correct it, or "
@@ -201,9 +202,9 @@ class Sheet:
             return
         name, cells = self.names[after], np.array([count_in(row.cells[after]) for row in self.rows])
         is_dated = any(word.isdigit() or word in MONTHS for word in re.findall(r"\d+|[a-z]+", name.lower()))
-        is_year = name.isdigit() and self.headings[0].kind != "number"
+        is_subtotal = bool((period := read_periods([name])[0]) and period.spans_months)
         is_sum = (np.nan_to_num(cells) == np.nansum(self.counts(self.returns), axis=1)).all()
-        if is_dated and not (is_year or is_sum or (cells < 0).any()):
+        if is_dated and not (is_subtotal or is_sum or (cells < 0).any()):
             raise InputError(
                 f"column {name!r} seems to hold returns, but its heading at line {self.header.line} is not a "
                 "period like the others. Correct it; or if it is something else, head it without a date or "
