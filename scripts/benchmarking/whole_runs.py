@@ -1,5 +1,6 @@
 """The cost of commands, from a file to its report."""
 
+import compileall
 import os
 import re
 import statistics
@@ -26,6 +27,8 @@ data = survpipe.load({str(_VETERAN)!r}, columns=dict(time="time", status="status
 print(survpipe.cox(data, formula="C(trt) + karno"))
 """
 _COLUMNS = {"time": "time", "status": "status", "group": "group"}
+_VETERAN_DATASET = {"file": str(_VETERAN), "columns": _COLUMNS | {"group": "trt"}, "event_values": [1]}
+_EMPTY = "an empty Snakefile"
 _LARGE_ANALYSES = {
     "curve": {"method": "kaplan_meier"},
     "test": {"method": "logrank"},
@@ -66,13 +69,14 @@ def _peak_mb(process: int) -> float:
     return max([int(own[1]) / 1024 if own else 0.0, *map(_peak_mb, map(int, children.split()))])
 
 
-def _median_seconds(folder: Path, *command: str) -> float:
-    def once() -> float:
-        started = time.perf_counter()
-        subprocess.run([_TOOLS / command[0], *command[1:]], cwd=folder, capture_output=True, check=True)
-        return time.perf_counter() - started
+def _seconds(folder: Path, *command: str) -> float:
+    started = time.perf_counter()
+    subprocess.run([_TOOLS / command[0], *command[1:]], cwd=folder, capture_output=True, check=True)
+    return time.perf_counter() - started
 
-    return statistics.median(once() for _ in range(7))
+
+def _median_seconds(folder: Path, *command: str) -> float:
+    return statistics.median(_seconds(folder, *command) for _ in range(7))
 
 
 def _project(folder: Path, **config: Any) -> Path:
@@ -117,8 +121,7 @@ def scaling(scratch: Path) -> None:
 def first_run(scratch: Path) -> None:
     """From the last commit, installed by its git URL into a new environment."""
     heading("After installing", "What", "Seconds", "Target")
-    dataset = {"file": str(_VETERAN), "columns": _COLUMNS | {"group": "trt"}, "event_values": [1]}
-    folder = _project(scratch / "first", datasets={"veteran": dataset})
+    folder = _project(scratch / "first", datasets={"veteran": _VETERAN_DATASET})
     subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
 
     def seconds(program: str, *arguments: str) -> float:
@@ -143,41 +146,53 @@ def first_run(scratch: Path) -> None:
 
 def overheads(scratch: Path) -> None:
     heading("Overheads", "What", "Measured", "Target")
-    _start_up(scratch)
-    _many_datasets(scratch)
+    # As an install does. An editable one has bytecode only where Python may write it.
+    compileall.compile_dir(_TOP / "survpipe", quiet=1)
+    shown = _median_seconds(scratch, "survpipe", "--help")
+    pandas = _median_seconds(scratch, "python", "-c", "import pandas")
+    _against("`survpipe --help`", shown, 1, "`import pandas`", pandas)
+    folder = _project(scratch / "empty")
+    (folder / "Snakefile").touch()
+    empty = _median_seconds(folder, "snakemake", "--cores", "all")
+    _small_runs(scratch, empty)
+    _many_datasets(scratch, empty)
     _large_study(scratch)
 
 
-def _start_up(scratch: Path) -> None:
-    shown = _median_seconds(scratch, "survpipe", "--help")
-    pandas = _median_seconds(scratch, "python", "-c", "import pandas")
-    row(
-        "`survpipe --help`",
-        f"{figure(shown)} s",
-        f"under pandas' import, {figure(pandas)} s: {verdict(shown < pandas)}",
-    )
-    folder = _project(scratch / "idle")
-    (folder / "Snakefile").touch()
-    examples = str(_TOP / "config" / "config.yaml")
+def _against(what: str, seconds: float, factor: float, other: str, beside: float) -> None:
+    measured = f"{figure(seconds)} s, {figure(seconds / beside)} times {other} ({figure(beside)} s)"
+    row(what, measured, f"{factor:g} times: {verdict(seconds <= factor * beside)}")
+
+
+def _small_runs(scratch: Path, empty: float) -> None:
+    folder, examples = _project(scratch / "idle"), str(_TOP / "config" / "config.yaml")
     _cost(folder, "survpipe", "run", examples)
-    idle = _median_seconds(folder, "survpipe", "run", examples)
-    empty = _median_seconds(folder, "snakemake", "--cores", "all")
-    row(
+    _against(
         "The examples, with nothing to do",
-        f"{figure(idle)} s",
-        f"1.5 times an empty Snakefile's {figure(empty)} s: {verdict(idle <= 1.5 * empty)}",
+        _median_seconds(folder, "survpipe", "run", examples),
+        1.5,
+        _EMPTY,
+        empty,
     )
+    fresh, renamed = [], []
+    for number in range(5):
+        folder = _project(scratch / f"small-{number}", datasets={"veteran": _VETERAN_DATASET})
+        fresh.append(_seconds(folder, "survpipe", "run", "my.yaml"))
+        _project(folder, datasets={"veteran": _VETERAN_DATASET | {"title": "Lung cancer"}})
+        renamed.append(_seconds(folder, "survpipe", "run", "my.yaml"))
+    _against("The veterans' trial, default analyses", statistics.median(fresh), 2, _EMPTY, empty)
+    _against("The same after changing a title", statistics.median(renamed), 1.5, _EMPTY, empty)
 
 
-def _many_datasets(scratch: Path) -> None:
+def _many_datasets(scratch: Path, empty: float) -> None:
     datasets = {f"d{number}": {"file": f"d{number}.csv", "columns": _COLUMNS} for number in range(100)}
     folder = _project(scratch / "many", datasets=datasets)
     for number in range(100):
         _write_csv(folder / f"d{number}.csv", 100 + number)
     seconds = _run(folder).seconds
+    _against("100 small datasets, default analyses", seconds, 20, _EMPTY, empty)
     share = _seconds_in_jobs(folder, "analyse_by_default", "dataset_report") / (seconds * os.cpu_count())
-    measured = f"{figure(seconds)} s, {share:.0%} of it in analyses and figures"
-    row("100 small datasets, default analyses", measured, f"over half: {verdict(share > 0.5)}")
+    row("Their share in analyses and figures", f"{share:.0%}", f"over half: {verdict(share > 0.5)}")
 
 
 def _large_study(scratch: Path) -> None:

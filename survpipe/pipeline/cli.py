@@ -9,6 +9,7 @@ import click
 
 import survpipe
 from survpipe.core.errors import InputError, ResultsInUse
+from survpipe.core.garbage import collect_garbage_seldom
 
 _PATH = click.Path(path_type=Path)
 _DEFAULT_CONFIG = Path("config", "config.yaml")
@@ -73,6 +74,7 @@ def run(
 
         own = [argument for argument in ctx.meta["own"] if argument != "--watch"]
         watching.watch(config, layout.Layout(results), [*own, "--", *ctx.meta["snakemake"]])
+    collect_garbage_seldom()
     from survpipe.pipeline.commands.run import run_dag
 
     ctx.exit(run_dag(config, results, cores, slurm, verbose, ctx.meta["snakemake"]))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from survpipe.core.result import ResultWarning
-from survpipe.reports.blocks import Section
+from survpipe.reports.blocks import Chart, Section
 from survpipe.reports.figures.canvas import draw_chart, figure_bytes, house_style
 from survpipe.reports.settings import ReportSettings
 
@@ -27,6 +27,16 @@ class Drawing(NamedTuple):
     width: float
     height: float
     saved: Mapping[str, bytes]
+
+
+def _drawing(chart: Chart, settings: ReportSettings) -> Drawing:
+    formats: set[str] = set(settings.figure_formats)
+    if chart.legible:
+        formats |= {"svg", "png"} if "docx" in settings.formats else {"svg"}
+    with house_style():
+        figure = draw_chart(chart)
+        saved = {suffix: figure_bytes(figure, suffix) for suffix in sorted(formats)}
+    return Drawing(figure.get_figwidth(), figure.get_figheight(), saved)
 
 
 @dataclass(eq=False)
@@ -53,16 +63,14 @@ class Part:
             traceback.print_exc()
             self.faults.append(f"{what} could not be shown ({type(error).__name__}: {error}).")
 
-    def draw(self, settings: ReportSettings) -> None:
+    def draw(self, settings: ReportSettings, drawn: dict[str, Drawing] | None = None) -> None:
         """Figures are drawn before a report is laid out, since its first lines list those that failed."""
+        drawn = {} if drawn is None else drawn
         for chart in self.section.charts:
-            formats: set[str] = set(settings.figure_formats)
-            if chart.legible:
-                formats |= {"svg", "png"} if "docx" in settings.formats else {"svg"}
-            with self.showing(f"The figure `{chart.name}`"), house_style():
-                figure = draw_chart(chart)
-                saved = {suffix: figure_bytes(figure, suffix) for suffix in sorted(formats)}
-                self.drawings[chart.name] = Drawing(figure.get_figwidth(), figure.get_figheight(), saved)
+            with self.showing(f"The figure `{chart.name}`"):
+                if (path := self.folder + chart.name) not in drawn:
+                    drawn[path] = _drawing(chart, settings)
+                self.drawings[chart.name] = drawn[path]
 
     @property
     def anchor(self) -> str:

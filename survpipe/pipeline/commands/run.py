@@ -11,13 +11,16 @@ import click
 
 from survpipe.core.errors import InputError
 from survpipe.pipeline.commands.progress import progress_instead_of_output
+from survpipe.pipeline.config.resolved import config_key
 from survpipe.pipeline.config.source import ConfigFile
-from survpipe.pipeline.jobs.dag import Dag
 from survpipe.pipeline.jobs.outcome import read_outcome
 from survpipe.pipeline.jobs.plan import make_plan
+from survpipe.pipeline.jobs.pool import warm_up
 from survpipe.pipeline.jobs.run_state import Run
+from survpipe.pipeline.jobs.warming import FOR_ANY_CHANGE, modules_for
 from survpipe.pipeline.location import snakefile
-from survpipe.pipeline.storage.files import DISK_FULL
+from survpipe.pipeline.storage.files import DISK_FULL, read_state
+from survpipe.pipeline.storage.layout import Layout
 from survpipe.pipeline.storage.ownership import InTheWay, is_foreign_log
 
 # With these, what Snakemake prints is what the user asked for.
@@ -50,9 +53,13 @@ def run_dag(
         *extra,
     ]
     on_cluster = slurm or _names_a_cluster(arguments)
-    run = Dag.handed_over = Run(make_plan(ConfigFile(config), results, on_cluster=on_cluster))
-    if any(_QUESTION.match(argument) for argument in extra) or "dryrun" in extra:
-        return _snakemake(arguments)
+    asks = any(_QUESTION.match(argument) for argument in extra) or "dryrun" in extra
+    source, has_spare_core = ConfigFile(config), not (asks or on_cluster or cores == 1)
+    if has_spare_core and read_state(Layout(results).plan).get("config", {}).get("key") != config_key(source):
+        warm_up(FOR_ANY_CHANGE)
+    run = Run(make_plan(source, results, on_cluster=on_cluster))
+    if asks:
+        return _snakemake(run, arguments)
     layout = run.plan.layout
     log = layout.log("snakemake")
     # Any workflow's log looks like ours, so the folder must also show an earlier run.
@@ -60,10 +67,12 @@ def run_dag(
     if not verbose and (is_foreign_log(log) or (log.exists() and not has_run)):
         raise InTheWay([log])
     run.prepare(executing=True)
+    if has_spare_core and run.stale:
+        warm_up(modules_for(run.plan, run.stale))
     for note in run.notes:
         click.echo(note)
     with nullcontext() if verbose else progress_instead_of_output(log):
-        status = _snakemake(arguments)
+        status = _snakemake(run, arguments)
     return _conclude(run, status, None if verbose else log)
 
 
@@ -76,10 +85,13 @@ def _names_a_cluster(arguments: list[str]) -> bool:
     return parse_args(arguments)[1].executor not in (None, "local", "dryrun", "touch")
 
 
-def _snakemake(arguments: list[str]) -> int:
+def _snakemake(run: Run, arguments: list[str]) -> int:
     """In this process, so that killing the command kills the run and frees the results."""
     from snakemake.cli import main
 
+    from survpipe.pipeline.jobs.dag import Dag
+
+    Dag.handed_over = run
     try:
         main(arguments)
     except SystemExit as stop:

@@ -19,9 +19,13 @@ if TYPE_CHECKING:
 ResolvedConfig = dict[str, Any]
 
 
+def config_key(source: ConfigSource) -> str:
+    return content_key(source.fingerprint(), code_hash(with_reports=True))
+
+
 def resolve(source: ConfigSource, kept: ResolvedConfig, find_files: bool) -> ResolvedConfig:
     """`kept`, from an earlier run, if it is still right. Otherwise the config is checked anew."""
-    key = content_key(source.fingerprint(), code_hash(with_reports=True))
+    key = config_key(source)
     if kept.get("key") == key and _files_still_fit(kept):
         return kept
     config, folder = source.read(find_files), source.folder

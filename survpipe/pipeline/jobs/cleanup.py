@@ -67,6 +67,7 @@ def delete_files(layout: Layout, tasks: Iterable[Task]) -> list[str]:
             (layout.root / name).unlink(missing_ok=True)
             folders.update(layout.root / parent for parent in Path(name).parents[:-1])
         shutil.rmtree(layout.outdated(*task.name), ignore_errors=True)
+        layout.drawings(*task.name).unlink(missing_ok=True)
         write_receipt(layout, task.name, Receipt())
     for folder in sorted(folders, reverse=True):
         remove_if_empty(folder)

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -41,6 +42,14 @@ def run_in_worker(request: dict[str, Any]) -> None:
     _idle.put(worker)
     if error := json.loads(reply):
         raise JobCrashed(error)
+
+
+def warm_up(modules: Iterable[str]) -> None:
+    """Have the worker of the first job import these meanwhile."""
+    worker = _take_worker()
+    with suppress(BrokenPipeError):
+        print(json.dumps({"import": list(modules)}), file=worker.stdin, flush=True)
+    _idle.put(worker)
 
 
 def _take_worker() -> subprocess.Popen[str]:

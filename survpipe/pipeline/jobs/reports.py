@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from survpipe.pipeline.jobs.drawings import kept_drawings
 from survpipe.pipeline.jobs.job import Job
 from survpipe.pipeline.jobs.labels import apply_config_labels
 from survpipe.pipeline.storage.data import EarlierFailure, read_observations_or_failure, read_origin
@@ -34,9 +35,9 @@ def dataset_report(job: Job) -> None:
             data = replace(data, account=account)
     analyses = [read_stored(job.layout.analysis(dataset, name)) for name in names]
     provenance = {"input": read_origin(observations), "settings": settings["dataset"], "versions": versions()}
-    page = render_dataset(
-        dataset, settings["title"], settings["description"], data, error, analyses, provenance, _style(job)
-    )
+    headings = dataset, settings["title"], settings["description"]
+    with kept_drawings(job, [job.layout.summary(dataset, name) for name in names]) as drawn:
+        page = render_dataset(*headings, data, error, analyses, provenance, _style(job), drawn)
     _write_page(job, page)
 
 

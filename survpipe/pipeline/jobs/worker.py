@@ -1,5 +1,6 @@
 """The main loop of a worker process: a request in, a reply out, one line of JSON each."""
 
+import gc
 import json
 import os
 import signal
@@ -7,6 +8,7 @@ import sys
 import time
 import traceback
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 from queue import SimpleQueue
@@ -14,6 +16,7 @@ from threading import Thread
 from typing import IO, Any
 
 from survpipe.core.errors import InputError, describe
+from survpipe.core.garbage import collect_garbage_seldom
 from survpipe.pipeline.config.user_code import allow_imports_from
 from survpipe.pipeline.jobs.job import Job
 from survpipe.pipeline.jobs.task import Task
@@ -28,8 +31,18 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     requests: SimpleQueue[str] = SimpleQueue()
     Thread(target=_listen, args=(incoming, requests), daemon=True).start()
+    collect_garbage_seldom()
     while True:
-        print(json.dumps(_answer(json.loads(requests.get()))), file=replies, flush=True)
+        request = json.loads(requests.get())
+        if "import" in request:
+            # The job that needs a module reports what is wrong with it.
+            with suppress(Exception):
+                for module in request["import"]:
+                    import_module(module)
+        else:
+            print(json.dumps(_answer(request)), file=replies, flush=True)
+            # A cycle may hold the job's rows.
+            gc.collect(1)
 
 
 def _listen(incoming: IO[str], requests: SimpleQueue[str]) -> None:

@@ -92,5 +92,8 @@ class Layout:
         """Where a job's earlier files wait until it has replaced them."""
         return self.state(f"outdated/{'/'.join(job)}")
 
+    def drawings(self, *job: str) -> Path:
+        return self.state(f"drawings/{'/'.join(job)}.json")
+
     def receipt(self, *job: str) -> Path:
         return self.state(f"receipts/{'/'.join(job)}.json")

@@ -13,7 +13,7 @@ from survpipe.reports.document import FINDINGS, Chapter, Document, Passage
 from survpipe.reports.inputs import Page, StoredAnalysis
 from survpipe.reports.pages.provenance import provenance_entries
 from survpipe.reports.pages.publish import publish
-from survpipe.reports.parts import Part
+from survpipe.reports.parts import Drawing, Part
 from survpipe.reports.sections import section_for
 from survpipe.reports.sections.account import account_section, data_in_brief
 from survpipe.reports.sections.levels.same_rows import Results
@@ -33,8 +33,12 @@ def render_dataset(
     analyses: Sequence[StoredAnalysis],
     provenance: Mapping[str, Any],
     settings: ReportSettings,
+    drawn: dict[str, Drawing] | None = None,
 ) -> Page:
-    """The page and its files. Where the data could not be read, `data` is None and `error` says why."""
+    """The page and its files. Where the data could not be read, `data` is None and `error` says why.
+
+    `drawn` has the figures that need no drawing, and gains the others.
+    """
     results = {stored.name: stored.result for stored in analyses if stored.result}
     with following(
         Conventions(settings) if data is None else Conventions(settings, data.column_labels, data.unit)
@@ -54,7 +58,7 @@ def render_dataset(
         with account.showing("The table of main results"):
             primary = _primary_part(results, parts)
         for part in (account, *parts):
-            part.draw(settings)
+            part.draw(settings, drawn)
         chapters = [
             *_chapters(account, primary, parts),
             Chapter("Provenance", entries=provenance_entries(provenance, analyses)),
