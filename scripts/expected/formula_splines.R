@@ -21,3 +21,11 @@ expect("bends", local({
     estimate = drop(contrasts %*% coef(fit)), std_error = sqrt(diag(contrasts %*% vcov(fit) %*% t(contrasts)))
   )
 }))
+
+mgus <- transform(dataset("mgus2"), cause = ifelse(pstat == 1, 1, 2 * death))
+expect("fine gray", local({
+  basis <- ns(mgus$age, 3)
+  fit <- cmprsk::crr(mgus$ptime, mgus$cause, basis, gtol = 1e-13, maxiter = 50)
+  contrasts <- sweep(predict(basis, range(mgus$age)), 2, predict(basis, median(mgus$age)))
+  list(estimate = unname(drop(contrasts %*% fit$coef)), std_error = unname(sqrt(diag(contrasts %*% fit$var %*% t(contrasts)))))
+}))

@@ -18,6 +18,7 @@ from survpipe.inference.hypotheses import ChiSquare, wald_test
 from survpipe.inference.tables import chi_square_table
 from survpipe.inference.wald import Limits, wald
 
+SPLINE_TABLES = ("knots", "spline_effects", "spline_tests")
 _POINTS = 101
 
 
@@ -30,11 +31,14 @@ class _Curve(NamedTuple):
     """The coefficients that make the spline a straight line in its argument."""
 
 
-def add_spline_effects(result: Result, design: Design, limits: Limits) -> None:
-    """Adds `knots`, `spline_effects` and `spline_tests` to a regression whose coefficients are by column."""
-    parsed = check_formula(design.formula)
-    splines = [factor for factor in parsed.factors if factor.function in ("ns", "bs", "cr")]
-    if knots := [row for factor in splines for row in _knots(factor, design)]:
+def add_spline_effects(result: Result, design: Design, limits: Limits, second: Design | None = None) -> None:
+    """For a regression whose coefficients are by column. A `second` formula adds only its knots."""
+    parsed, splines = check_formula(design.formula), _splines(design)
+    # A spline that both formulas have is listed once.
+    owners = {
+        factor.name: (factor, own) for own in (design, second) if own is not None for factor in _splines(own)
+    }
+    if knots := [row for factor, own in owners.values() for row in _knots(factor, own)]:
         result.tables["knots"] = pd.DataFrame(knots, columns=["term", "kind", "value"])
     # A column that is in another term too has no one effect.
     uses = [name for term in parsed.terms for factor in term for name in factor.columns]
@@ -49,6 +53,10 @@ def add_spline_effects(result: Result, design: Design, limits: Limits) -> None:
     if effects:
         result.tables["spline_effects"] = pd.concat(effects, ignore_index=True)
         result.tables["spline_tests"] = chi_square_table(("term", "argument", "test"), tests)
+
+
+def _splines(design: Design) -> list[Factor]:
+    return [f for f in check_formula(design.formula).factors if f.function in ("ns", "bs", "cr")]
 
 
 def _knots(factor: Factor, design: Design) -> Iterator[tuple[str, str, float]]:

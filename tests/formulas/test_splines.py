@@ -2,6 +2,7 @@ import pytest
 
 import survpipe
 from survpipe.reports.sections import section_for
+from tests.models.competing import cohorts
 from tests.support import assert_close, dataset, from_r
 
 ROLES = {
@@ -48,6 +49,34 @@ def test_the_effect_and_its_test_are_those_of_another_basis():
         "\xa0", " "
     )
     assert survpipe.plot(fit, kind="spline_effects")
+
+
+def test_the_effect_on_an_incidence_is_that_of_crr():
+    fit = survpipe.fine_gray(cohorts.load(cohorts.cohort("mgus")), formula="ns(x, 3)", cause=1)
+    for key, expected in from_r("formula_splines", "fine gray").items():
+        assert_close(fit.tables["spline_effects"][key].iloc[[0, -1]], expected)
+    section = section_for("fine_gray", fit)
+    assert "The knots of" in section.methods and "is not linear" in " ".join(section.findings)
+    assert [chart.name for chart in section.charts] == ["spline_effects"]
+
+
+@pytest.mark.parametrize(("method", "key"), [("absolute_risk", "cause"), ("multistate", "transition")])
+def test_each_cause_has_the_splines_of_its_own_cox_fit(method, key):
+    data = cohorts.load(cohorts.cohort("bmt"))
+    fit = getattr(survpipe, method)(data, formula="ns(x, 2)")
+    alone = survpipe.cox(data, formula="ns(x, 2)", cause=2)
+    for name in ("knots", "spline_effects", "spline_tests"):
+        own = fit.tables[name][fit.tables[name][key].str.endswith("2")]
+        assert_close(own.select_dtypes("number"), alone.tables[name].select_dtypes("number"))
+    section = section_for(method, fit)
+    assert section.methods.count("lie at 7, 28 and 52.") == 1
+    assert sum("is not linear" in finding for finding in section.findings) == 2
+    assert {"spline_effects_1", "spline_effects_2"} <= {chart.name for chart in section.charts}
+
+
+def test_the_knots_of_a_second_formula_are_stated():
+    fit = survpipe.aft(load("gbsg"), formula="ns(age, 2)", scale_formula="ns(age, 2) + ns(size, 2)")
+    assert fit.tables["knots"]["value"].tolist() == [21, 53, 80, 3, 25, 120]
 
 
 def test_natural_splines_with_the_same_knots_have_one_effect():

@@ -10,6 +10,7 @@ from pydantic import Field
 from scipy.linalg import block_diag
 
 from survpipe.core.result import Result, ResultWarning
+from survpipe.fits.spline_effects import SPLINE_TABLES
 from survpipe.models.cox import cox
 from survpipe.models.cox.result import CoxResult
 from survpipe.observations.cautions.few_events import behind_coefficients, few_events
@@ -31,7 +32,7 @@ def add_hazards(
     result: Result, key: str, fits: Mapping[str, CoxResult], known: tuple[ResultWarning, ...]
 ) -> None:
     """Stack the tables under the column `key`. Each warning that is not `known` says which fit it is of."""
-    for name in ("coefficients", "tests", "terms", "ph_test"):
+    for name in ("coefficients", "tests", "terms", "ph_test", *SPLINE_TABLES):
         if parts := {label: fit.tables[name] for label, fit in fits.items() if name in fit.tables}:
             table = pd.concat(parts, names=[key]).reset_index(level=0).reset_index(drop=True)
             result.tables[name] = table

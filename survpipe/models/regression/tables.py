@@ -87,7 +87,7 @@ def report_regression(
         _model=model,
     )
     note_calibration(result, {None: model.inference})
-    add_spline_effects(result, model.design, model.inference.limits)
+    add_spline_effects(result, model.design, model.inference.limits, model.second_design)
     return result
 
 

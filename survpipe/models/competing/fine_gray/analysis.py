@@ -13,6 +13,7 @@ from survpipe.core.errors import InputError, name_lines
 from survpipe.core.estimates import Points, main_terms, summary_tests
 from survpipe.core.options import Formula, Level, Predict, Sides, Times
 from survpipe.core.result import ResultWarning
+from survpipe.fits.spline_effects import add_spline_effects
 from survpipe.formulas.design import Design, build_design
 from survpipe.inference.tables import chi_square_table
 from survpipe.inference.wald import Limits
@@ -119,6 +120,7 @@ def fine_gray(
     if diagnostics and fit.determined.any():
         ranks = np.unique(fit.sets.event_times, return_inverse=True)[1].astype(np.float64)
         add_trend_tests(result, trend_tests(fit, design, ranks, units))
+    add_spline_effects(result, design, inference.limits)
     if predict:
         add_predictions(result, design, predict, times)
     return result

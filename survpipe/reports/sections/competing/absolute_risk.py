@@ -51,5 +51,5 @@ def section(result: Result) -> Section:
         "combines the hazards "
         f"of all.{typical} Its pointwise {level_of(result)} limits are {scale_of(result)}, by the delta "
         "method "
-        "(Benichou and Gail 1990).",
+        f"(Benichou and Gail 1990).{models.knots()}",
     )

@@ -23,6 +23,7 @@ from survpipe.reports.sections.models.proportional_hazards import (
     proportionality_table,
 )
 from survpipe.reports.sections.models.regression import model_tests
+from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import cause_name, interval_method, stratified_by
 
@@ -36,11 +37,12 @@ def section(result: Result) -> Section:
     by_term = terms if len(terms) > 1 and (terms["df"] > 1).any() else None
     return Section(
         "Fine–Gray model",
-        [*findings, *proportionality_finding(result), *incidence_findings(result)],
+        [*findings, *spline_findings(result), *proportionality_finding(result), *incidence_findings(result)],
         [
             fit_note(result, f" of {cause} and {others}, with the formula {formula_text(result)}"),
             coefficient_table(result, effects, "Subdistribution hazard ratio", "Log ratio"),
             forest_chart(result, effects, "Subdistribution hazard ratio"),
+            *spline_blocks(result, "Subdistribution hazard ratio"),
             model_tests(result),
             tabulate(
                 "Wald test of each term as a whole.",
@@ -78,4 +80,4 @@ def _methods(result: Result) -> str:
         text += " Proportionality was judged by a robust score test of a trend in the rank of time."
     if "predictions" in result.tables:
         text += f" Limits of the predicted incidence are {scale_of(result)}."
-    return text + weight_clause(result)
+    return text + weight_clause(result) + spline_method(result)

@@ -80,7 +80,7 @@ def section(result: Result) -> Section:
         [*_findings(result), *_late_start(result), *models.findings()],
         [*_charts(result), *tables, *models.results()],
         list(models.diagnostics()),
-        _methods(result),
+        _methods(result) + models.knots(),
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from survpipe.core.result import Result
+from survpipe.fits.spline_effects import SPLINE_TABLES
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Block, Chart, Table, column, records, tabulate
 from survpipe.reports.sections.common import (
@@ -19,6 +20,7 @@ from survpipe.reports.sections.common import (
 )
 from survpipe.reports.sections.models.effects import coefficient_table, effect_findings, forest_chart
 from survpipe.reports.sections.models.proportional_hazards import proportionality_table
+from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.vocabulary import labelled_settings
 from survpipe.reports.wording import (
     at_time,
@@ -110,6 +112,7 @@ class HazardModels:
         result, findings = self.result, []
         for label, effects in self.effects.items() if len(self.effects) <= MOST_NAMED else []:
             findings += effect_findings(result, effects, f"hazard ratio of {self.name(label)}")
+            findings += [self._for(label, text) for text in spline_findings(self._splines(label))]
         tests = result.tables.get("ph_test", pd.DataFrame(columns=["term"]))
         doubted = [
             f"{self.name(row[self.key])} ({numbers.p_clause(row['p_value'])})"
@@ -131,16 +134,39 @@ class HazardModels:
                 )
                 table = replace(table, note=(table.note + more).strip())
             yield table
-            if chart := forest_chart(self.result, effects, "Hazard ratio"):
-                yield replace(
-                    chart,
-                    name=f"forest_{position}",
-                    caption=f"For {self.name(label)}. {chart.caption}",
-                )
+            splines = self._splines(label)
+            for block in (
+                forest_chart(splines, effects, "Hazard ratio"),
+                *spline_blocks(splines, "Hazard ratio"),
+            ):
+                if isinstance(block, Chart):
+                    yield replace(
+                        block,
+                        name=f"{block.name}_{position}",
+                        caption=f"For {self.name(label)}. {block.caption}",
+                    )
+                elif isinstance(block, Table):
+                    yield self._titled(block, label)
+
+    def knots(self) -> str:
+        """For the methods. Each model places them among its own rows."""
+        texts = {label: spline_method(self._splines(label)) for label in self.effects}
+        if len(set(texts.values())) == 1:
+            return texts.popitem()[1]
+        return "".join(f" {self._for(label, text.strip())}" for label, text in texts.items())
 
     def diagnostics(self) -> Iterator[Table | None]:
         for label, tests in split(self.result.tables.get("ph_test"), self.key, MOST_MODELS).items():
             yield self._titled(proportionality_table(replace(self.result, tables={"ph_test": tests})), label)
+
+    def _splines(self, label: str) -> Result:
+        """The result, with only this model's tables of splines."""
+        stacked = {name: table for name, table in self.result.tables.items() if name in SPLINE_TABLES}
+        own = {name: table[table[self.key] == label] for name, table in stacked.items()}
+        return replace(self.result, tables=own)
+
+    def _for(self, label: str, sentence: str) -> str:
+        return f"For {self.name(label)}, {sentence[0].lower()}{sentence[1:]}"
 
     def _titled(self, table: Table | None, label: str) -> Table | None:
         return table and replace(table, caption=f"For {self.name(label)}. {table.caption}")
