@@ -91,7 +91,7 @@ def same_rate_test(histories: Histories, expected: FloatArray) -> Test:
 
 
 def _normal(z: float) -> Test:
-    return Test(z, np.nan, normal_p_value(z, "two-sided"))
+    return Test(z, np.nan, float(normal_p_value(z, "two-sided")))
 
 
 def _cramer_von_mises(logs: FloatArray, number: FloatArray) -> FloatArray:

@@ -32,7 +32,8 @@ class Estimate(NamedTuple):
         return Estimate(self.value - other.value, std_error)
 
     def p_value(self) -> float:
-        return normal_p_value(self.value / self.std_error, "two-sided") if self.std_error > 0 else np.nan
+        z = self.value / self.std_error if self.std_error > 0 else np.nan
+        return float(normal_p_value(z, "two-sided"))
 
 
 def weighted_sum(estimates: Sequence[Estimate], weights: FloatArray) -> Estimate:

@@ -265,7 +265,7 @@ def _trend_test(sums: RankSums, scores: FloatArray) -> dict[str, float]:
     variance = centred @ sums.covariance @ centred
     informative = variance > 1e-12 * (centred**2 @ np.diag(sums.covariance))
     z = centred @ sums.score / np.sqrt(variance) if informative else np.nan
-    return {"trend_z": z, "trend_p_value": normal_p_value(z, "two-sided")}
+    return {"trend_z": z, "trend_p_value": float(normal_p_value(z, "two-sided"))}
 
 
 def _pairwise(

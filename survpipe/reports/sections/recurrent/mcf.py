@@ -90,8 +90,8 @@ def _findings(result: Result) -> list[str]:
     elif len(rows := records(result.tables["groups"])) <= MOST_NAMED:
         means = per_group(result, rows, lambda row: f"{mean(row)} by {at_time(row['time'], result.unit)}")
         findings.append(f"At the end of observation, the {_measure(result)} was {means}.")
-    if numbers.exists(p := result.summary.get("p_value")):
-        evidence = evidence_at(result, p)
+    if numbers.exists(result.summary.get("p_value")):
+        evidence = evidence_at(result, result.summary["p_value"])
         findings.append(
             f"There was {evidence} that it differs by {role_label(result, 'group')} "
             f"({chi_square(result.summary)})."
