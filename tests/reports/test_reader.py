@@ -15,8 +15,8 @@ from survpipe.reports import numbers
 from survpipe.reports.conventions import Conventions, following
 from survpipe.reports.figures.curves import Curve, annotate, draw_curves
 from survpipe.reports.figures.time_axis import tick_times
-from survpipe.reports.sections.models.effects import term_name
 from survpipe.reports.sections.nonparametric.step_curves import numbers_at_risk
+from survpipe.reports.sections.regression.effects import term_name
 from survpipe.reports.settings import Presentation
 from survpipe.reports.vocabulary import heading_of, label_of, labelled_message, labelled_settings, worded
 from tests.reports.examples import Contents, load_simulated, lung, page_of, simulated, stored

@@ -76,7 +76,7 @@ def _by_default(data: Observations) -> Default | None:
     lean={"diagnostics": False},
     batched=Batched(batched_aft, ignores=("probabilities", "times", "diagnostics")),
     by_default=_by_default,
-    section="models.regression",
+    section="regression.section",
 )
 def aft(
     data: Observations,

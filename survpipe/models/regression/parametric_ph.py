@@ -45,7 +45,7 @@ HazardFamily = Annotated[
     estimand="hazard_effects",
     estimates=AT_STATED_COVARIATES,
     lean={"diagnostics": False},
-    section="models.regression",
+    section="regression.section",
 )
 def parametric_ph(
     data: Observations,

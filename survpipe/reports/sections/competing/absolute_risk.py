@@ -9,7 +9,7 @@ from survpipe.reports.sections.competing.shared import (
     incidence_findings,
     scale_of,
 )
-from survpipe.reports.sections.models.effects import formula_text
+from survpipe.reports.sections.regression.effects import formula_text
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     capitalised,

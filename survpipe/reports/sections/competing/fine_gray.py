@@ -10,20 +10,20 @@ from survpipe.reports.sections.competing.shared import (
     incidence_findings,
     scale_of,
 )
-from survpipe.reports.sections.models.effects import (
+from survpipe.reports.sections.models.fitted import fit_note
+from survpipe.reports.sections.regression.effects import (
     coefficient_table,
     effect_findings,
     forest_chart,
     formula_text,
     term_cell,
 )
-from survpipe.reports.sections.models.fitted import fit_note
-from survpipe.reports.sections.models.proportional_hazards import (
+from survpipe.reports.sections.regression.proportional_hazards import (
     proportionality_finding,
     proportionality_table,
 )
-from survpipe.reports.sections.models.regression import model_tests
-from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
+from survpipe.reports.sections.regression.section import model_tests
+from survpipe.reports.sections.regression.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import cause_name, interval_method, stratified_by
 

@@ -22,7 +22,7 @@ from survpipe.reports.sections.common import (
     weight_clause,
 )
 from survpipe.reports.sections.competing.shared import HazardModels
-from survpipe.reports.sections.models.effects import formula_text
+from survpipe.reports.sections.regression.effects import formula_text
 from survpipe.reports.wording import (
     at_time,
     capitalised,

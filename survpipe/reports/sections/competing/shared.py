@@ -18,9 +18,9 @@ from survpipe.reports.sections.common import (
     share,
     split,
 )
-from survpipe.reports.sections.models.effects import coefficient_table, effect_findings, forest_chart
-from survpipe.reports.sections.models.proportional_hazards import proportionality_table
-from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
+from survpipe.reports.sections.regression.effects import coefficient_table, effect_findings, forest_chart
+from survpipe.reports.sections.regression.proportional_hazards import proportionality_table
+from survpipe.reports.sections.regression.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.vocabulary import labelled_settings
 from survpipe.reports.wording import (
     at_time,

@@ -8,11 +8,11 @@ from survpipe.reports.sections.common import cause_clause, weight_clause
 from survpipe.reports.sections.cox.frailty import frailty_blocks, frailty_findings, frailty_method
 from survpipe.reports.sections.cox.net import net_method, net_section
 from survpipe.reports.sections.models.fitted import limits_clause
-from survpipe.reports.sections.models.periods import period_method
-from survpipe.reports.sections.models.proportional_hazards import proportionality_method
-from survpipe.reports.sections.models.regression import regression_section
-from survpipe.reports.sections.models.spline_effects import spline_method
-from survpipe.reports.sections.models.subgroups import subgroup_method
+from survpipe.reports.sections.regression.periods import period_method
+from survpipe.reports.sections.regression.proportional_hazards import proportionality_method
+from survpipe.reports.sections.regression.section import regression_section
+from survpipe.reports.sections.regression.spline_effects import spline_method
+from survpipe.reports.sections.regression.subgroups import subgroup_method
 from survpipe.reports.wording import stratified_by
 
 _TIES = {

@@ -18,7 +18,7 @@ from survpipe.reports.blocks import Cell, Chart, Row, Section, column, limits, r
 from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.sections.common import estimate, share
 from survpipe.reports.sections.levels.names import level_header, level_heading
-from survpipe.reports.sections.models.effects import (
+from survpipe.reports.sections.regression.effects import (
     contrast_name,
     covariates_of,
     entangled_terms,

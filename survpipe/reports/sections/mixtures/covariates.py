@@ -14,7 +14,7 @@ from survpipe.reports.figures.forest import MOST_FOREST_ROWS, Forest, ForestRow
 from survpipe.reports.figures.style import MOST_SERIES
 from survpipe.reports.figures.trends import draw_medians, draw_shares
 from survpipe.reports.sections.common import MOST_NAMED, band_caption, estimate, split, standard_error
-from survpipe.reports.sections.models.effects import (
+from survpipe.reports.sections.regression.effects import (
     EFFECT_COLUMNS,
     as_effects,
     contrast_name,

@@ -12,7 +12,6 @@ from survpipe.reports.blocks import Chart, Row, Section, Table, column, tabulate
 from survpipe.reports.figures.curves import Curve
 from survpipe.reports.figures.paper import Points, draw_paper, paper_for
 from survpipe.reports.sections.common import MOST_NAMED, estimate, family_of, share, sound_rows
-from survpipe.reports.sections.models.effects import coefficient_table, effect_findings, formula_text
 from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, parameter_table
 from survpipe.reports.sections.models.flexible import (
     against_data,
@@ -21,14 +20,15 @@ from survpipe.reports.sections.models.flexible import (
     predictions,
     profile_label,
 )
-from survpipe.reports.sections.models.regression import model_tests, term_tests
-from survpipe.reports.sections.models.residuals import residual_charts
-from survpipe.reports.sections.models.second_formula import (
+from survpipe.reports.sections.regression.effects import coefficient_table, effect_findings, formula_text
+from survpipe.reports.sections.regression.residuals import residual_charts
+from survpipe.reports.sections.regression.second_formula import (
     second_blocks,
     second_findings,
     second_formula_text,
 )
-from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
+from survpipe.reports.sections.regression.section import model_tests, term_tests
+from survpipe.reports.sections.regression.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.vocabulary import labelled_settings, worded
 from survpipe.reports.wording import capitalised, ci, in_words, life_name, stated, time_label, with_unit
 

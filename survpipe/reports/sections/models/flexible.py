@@ -16,7 +16,11 @@ from survpipe.reports.sections.common import (
     sound_rows,
 )
 from survpipe.reports.sections.models.parametric_charts import observed_points
-from survpipe.reports.sections.models.predictions import prediction_chart, prediction_tables, profile_curves
+from survpipe.reports.sections.regression.predictions import (
+    prediction_chart,
+    prediction_tables,
+    profile_curves,
+)
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import at_time, ci, rate_label, stated, with_unit
 

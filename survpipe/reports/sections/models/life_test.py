@@ -14,14 +14,14 @@ from survpipe.reports.figures.life_stress import draw_life_stress
 from survpipe.reports.figures.paper import Points, draw_paper, paper_for
 from survpipe.reports.figures.style import INK, REFERENCE_LINE, line_style
 from survpipe.reports.sections.common import TEST_COLUMNS, estimate, family_of, left_off, sound_rows, split
-from survpipe.reports.sections.models.effects import coefficient_table
 from survpipe.reports.sections.models.fitted import (
     fit_note,
     likelihood_clauses,
 )
-from survpipe.reports.sections.models.predictions import prediction_tables
-from survpipe.reports.sections.models.regression import model_tests
-from survpipe.reports.sections.models.residuals import residual_charts
+from survpipe.reports.sections.regression.effects import coefficient_table
+from survpipe.reports.sections.regression.predictions import prediction_tables
+from survpipe.reports.sections.regression.residuals import residual_charts
+from survpipe.reports.sections.regression.section import model_tests
 from survpipe.reports.sections.reliability.step_stress import equivalent_chart, profile_chart, step_table
 from survpipe.reports.vocabulary import heading_of, label_of, labelled_settings
 from survpipe.reports.wording import (

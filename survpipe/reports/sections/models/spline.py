@@ -4,13 +4,6 @@ from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Section
-from survpipe.reports.sections.models.effects import (
-    as_effects,
-    coefficient_table,
-    effect_findings,
-    forest_chart,
-    formula_text,
-)
 from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses
 from survpipe.reports.sections.models.flexible import (
     against_data,
@@ -18,9 +11,16 @@ from survpipe.reports.sections.models.flexible import (
     median_finding,
     predictions,
 )
-from survpipe.reports.sections.models.regression import model_tests, term_tests
-from survpipe.reports.sections.models.residuals import residual_charts
-from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
+from survpipe.reports.sections.regression.effects import (
+    as_effects,
+    coefficient_table,
+    effect_findings,
+    forest_chart,
+    formula_text,
+)
+from survpipe.reports.sections.regression.residuals import residual_charts
+from survpipe.reports.sections.regression.section import model_tests, term_tests
+from survpipe.reports.sections.regression.spline_effects import spline_blocks, spline_findings, spline_method
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import capitalised, duration, in_words
 

@@ -14,8 +14,8 @@ from survpipe.observations.subsets.results import ResultsByLevel
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Row, records
 from survpipe.reports.sections.common import estimate
-from survpipe.reports.sections.models.effects import category_of, covariates_of, term_name
 from survpipe.reports.sections.nonparametric.logrank import name_of_test
+from survpipe.reports.sections.regression.effects import category_of, covariates_of, term_name
 from survpipe.reports.wording import capitalised, ci, in_words, role_label, subjects
 
 REFERENCE = "reference"

@@ -8,7 +8,7 @@ from survpipe.reports.blocks import Chart, Note, Section, column, limits
 from survpipe.reports.figures.profile import draw_profile
 from survpipe.reports.figures.scatter import draw_scatter
 from survpipe.reports.sections.common import cause_clause, left_off, split, thinned
-from survpipe.reports.sections.models.effects import (
+from survpipe.reports.sections.regression.effects import (
     as_effects,
     effect_findings,
     effect_table,

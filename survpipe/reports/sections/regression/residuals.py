@@ -16,7 +16,7 @@ from survpipe.reports.sections.common import (
     split,
     thinned,
 )
-from survpipe.reports.sections.models.effects import term_heading
+from survpipe.reports.sections.regression.effects import term_heading
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     with_unit,

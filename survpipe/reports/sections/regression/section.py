@@ -11,7 +11,8 @@ from survpipe.reports.sections.common import (
     TEST_COLUMNS,
     family_of,
 )
-from survpipe.reports.sections.models.effects import (
+from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, name_of_test
+from survpipe.reports.sections.regression.effects import (
     as_effects,
     coefficient_table,
     effect_findings,
@@ -19,22 +20,21 @@ from survpipe.reports.sections.models.effects import (
     formula_text,
     term_cell,
 )
-from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, name_of_test
-from survpipe.reports.sections.models.periods import period_blocks, period_findings
-from survpipe.reports.sections.models.predictions import prediction_chart, prediction_tables
-from survpipe.reports.sections.models.proportional_hazards import (
+from survpipe.reports.sections.regression.periods import period_blocks, period_findings
+from survpipe.reports.sections.regression.predictions import prediction_chart, prediction_tables
+from survpipe.reports.sections.regression.proportional_hazards import (
     proportionality_finding,
     proportionality_table,
     schoenfeld_chart,
 )
-from survpipe.reports.sections.models.residuals import residual_charts
-from survpipe.reports.sections.models.second_formula import (
+from survpipe.reports.sections.regression.residuals import residual_charts
+from survpipe.reports.sections.regression.second_formula import (
     second_blocks,
     second_findings,
     second_formula_text,
 )
-from survpipe.reports.sections.models.spline_effects import spline_blocks, spline_findings, spline_method
-from survpipe.reports.sections.models.subgroups import subgroup_charts, subgroup_table
+from survpipe.reports.sections.regression.spline_effects import spline_blocks, spline_findings, spline_method
+from survpipe.reports.sections.regression.subgroups import subgroup_charts, subgroup_table
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (
     capitalised,

@@ -12,7 +12,7 @@ from survpipe.reports.blocks import Block, Chart, column, records, tabulate
 from survpipe.reports.figures.curves import Curve, draw_curve
 from survpipe.reports.figures.style import GREY, REFERENCE_LINE, label_axes, log_ticks, number_ticks
 from survpipe.reports.sections.common import MOST_NAMED, TEST_COLUMNS, split
-from survpipe.reports.sections.models.effects import term_cell, term_name
+from survpipe.reports.sections.regression.effects import term_cell, term_name
 from survpipe.reports.vocabulary import heading_of, label_of
 from survpipe.reports.wording import evidence_at, in_words, level_of
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from survpipe.core.result import Result
 from survpipe.reports.blocks import Block, Table, tabulate
 from survpipe.reports.sections.common import TEST_COLUMNS
-from survpipe.reports.sections.models.effects import (
+from survpipe.reports.sections.models.fitted import name_of_test
+from survpipe.reports.sections.regression.effects import (
     coefficient_table,
     effect_findings,
     formula_text,
     term_cell,
 )
-from survpipe.reports.sections.models.fitted import name_of_test
 from survpipe.reports.wording import capitalised
 
 

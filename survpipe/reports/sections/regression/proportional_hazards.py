@@ -11,7 +11,7 @@ from survpipe.reports.figures.curves import Curve, draw_curve
 from survpipe.reports.figures.scatter import draw_scatter
 from survpipe.reports.figures.style import line_style, stretched_ticks
 from survpipe.reports.sections.common import TEST_COLUMNS, left_off, split, thinned
-from survpipe.reports.sections.models.effects import term_cell, term_heading, term_name
+from survpipe.reports.sections.regression.effects import term_cell, term_heading, term_name
 from survpipe.reports.wording import in_words, is_significant, level_of, time_label
 
 _TRANSFORMS = {

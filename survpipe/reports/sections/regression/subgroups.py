@@ -10,7 +10,7 @@ from survpipe.reports.blocks import Cell, Chart, Row, Table, column, records, ta
 from survpipe.reports.cells import composite
 from survpipe.reports.figures.forest import Forest, ForestRow
 from survpipe.reports.sections.common import estimate, split
-from survpipe.reports.sections.models.effects import category_of, contrast_name, reference_of, term_name
+from survpipe.reports.sections.regression.effects import category_of, contrast_name, reference_of, term_name
 from survpipe.reports.vocabulary import heading_of, worded
 from survpipe.reports.wording import ci, level_of, speaks_for_itself
 
