@@ -79,6 +79,14 @@ def test_doubtful_values_and_times_are_marked():
     assert result.tables["differences"][["group", "reference"]].iloc[0].tolist() == ["60", "120"]
 
 
+def test_a_fit_with_no_estimate_has_no_curves():
+    rows = ROWS["veteran"]()
+    fit = survpipe.cox(load(rows.assign(status=0)), formula="trt + age")
+    result = survpipe.standardize(load(rows), model=fit, vary="trt", times=[80], details=False)
+    assert result.estimates()["estimate"].isna().all()
+    assert codes(result) == {"no_finite_estimate", "not_predicted"}
+
+
 def test_a_column_that_would_not_be_varied_is_refused():
     data = survpipe.load(ROWS["veteran"](), columns=COLUMNS, derive={"both": "trt * age", "half": "both / 2"})
     fit = survpipe.cox(data, formula="trt + diagtime + half")

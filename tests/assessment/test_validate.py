@@ -121,6 +121,22 @@ def test_times_that_cannot_be_scored_are_missing_and_said():
         assert codes(result) == {"not_scored"}
 
 
+def test_rows_with_no_events_have_a_brier_score_and_no_ranking():
+    training, held = halves("veteran")
+    fit = survpipe.cox(load(training), formula="karno", diagnostics=False)
+    result = survpipe.validate(load(held.assign(time=200, status=0)), model=fit, times=[100])
+    risk = 1 - fit.survival(held, [100])["survival"]
+    assert_close(result.tables["scores"][["brier", "auc"]].iloc[0], [np.mean(risk**2), np.nan])
+    assert np.isnan(result.summary["concordance"]) and codes(result) == {"not_scored"}
+
+
+def test_one_risk_for_all_is_no_better_than_chance():
+    training, held = halves("veteran")
+    fit = survpipe.cox(load(training), formula="karno", diagnostics=False)
+    result = survpipe.validate(load(held.assign(karno=60)), model=fit, times=[100])
+    assert_close([result.summary["concordance"], result.tables["scores"]["auc"][0]], [0.5, 0.5])
+
+
 def test_rows_with_a_missing_covariate_are_left_out():
     training, held = halves("lung")
     result = survpipe.validate(load(held), model=survpipe.cox(load(training), formula="`wt.loss`"))

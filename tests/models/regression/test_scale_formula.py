@@ -58,6 +58,12 @@ def test_a_scale_that_shrinks_to_nothing_gives_no_estimate():
     assert fit.estimates()["estimate"].isna().all() and codes(fit) & {"no_finite_estimate", "not_converged"}
 
 
+def test_a_level_with_no_events_and_a_scale_of_its_own_gives_no_estimate():
+    frame = dataset("veteran").eval("status = status * (trt == 1)")
+    fit = survpipe.aft(load(frame), formula="C(trt)", scale_formula="C(trt)")
+    assert "no_finite_estimate" in codes(fit) and np.isnan(fit.tables["scale_coefficients"]["estimate"][1])
+
+
 def test_a_collinear_column_of_the_scale_is_named():
     fit = survpipe.aft(rows("veteran"), formula="karno", scale_formula="age + I(2 * age)")
     assert fit.warnings[0].message.startswith("In `scale_formula`, I(2 * age) is a linear combination")
