@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from survpipe.core.errors import InputError
+from survpipe.core.garbage import without_collecting
 from survpipe.core.registry import METHODS
 
 __version__ = "0.1.0"
@@ -30,7 +31,8 @@ __all__ = ["InputError", "__version__", *_HOMES]
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'survpipe' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    with without_collecting():
+        return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

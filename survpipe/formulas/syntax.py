@@ -10,8 +10,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from keyword import iskeyword
-from typing import Any
+from keyword import iskeyword, kwlist
+from typing import Any, NamedTuple
 
 from survpipe.core.errors import InputError
 from survpipe.core.expressions import (
@@ -27,6 +27,7 @@ from survpipe.core.expressions import (
 from survpipe.formulas.functions import LEARNED
 
 _MOST_TERMS = 5000
+_PLAIN_TERM = re.compile(rf"[A-Za-z][\w.]*|C\((?!({'|'.join(kwlist)})\))[A-Za-z]\w*\)", re.ASCII)
 _BRACKET_OR_QUOTED = re.compile(rf"{QUOTED.pattern}|(\w\s*\(|\{{)|(\()|[)}}]")
 _STAND_IN = re.compile(r"_quoted_((?:[0-9a-f]{2})*)_")
 _REFERENCE_CALLS = ("contr.treatment", "Treatment")
@@ -56,6 +57,12 @@ _ADVICE = {
     "offset": "An offset stands alone, as in `age + offset(log(size))`.",
     "C": "C() stands alone or in an interaction, not inside another function.",
 }
+
+
+class _Written(NamedTuple):
+    text: str
+    kind: str
+    """formulaic's: `literal`, `lookup` or `python`."""
 
 
 @dataclass(frozen=True)
@@ -96,12 +103,8 @@ def check_formula(formula: str) -> ParsedFormula:
     """The terms of `formula`, or an InputError that says what is wrong with it. Needs no data."""
     try:
         terms, offsets = [], []
-        for term in _expand(formula):
-            if (
-                len(term) == 1
-                and term[0].eval_method.value == "python"
-                and term[0].expr.startswith("offset(")
-            ):
+        for term in _plain_sum(formula) or _expand(formula):
+            if len(term) == 1 and term[0].kind == "python" and term[0].text.startswith("offset("):
                 offsets.append(_factor(term[0], wrapper="offset"))
             else:
                 terms.append(tuple(_factor(factor) for factor in term))
@@ -121,7 +124,15 @@ def quoted(name: str) -> str:
     return name if name.isidentifier() and not iskeyword(name) else f"`{name}`"
 
 
-def _expand(formula: str) -> list[tuple[Any, ...]]:
+def _plain_sum(formula: str) -> list[tuple[_Written, ...]] | None:
+    """Most formulas only add columns, and importing formulaic would take longer than their fit."""
+    texts = dict.fromkeys(text.strip(" ") for text in formula.split("+"))
+    if len(texts) > _MOST_TERMS or not all(map(_PLAIN_TERM.fullmatch, texts)):
+        return None
+    return [(_Written(text, "python" if "(" in text else "lookup"),) for text in texts]
+
+
+def _expand(formula: str) -> list[tuple[_Written, ...]]:
     """formulaic's factors for each term but the intercept."""
     from formulaic import Formula
     from formulaic.errors import FormulaicError
@@ -138,7 +149,7 @@ def _expand(formula: str) -> list[tuple[Any, ...]]:
     text = _with_stand_ins(formula)
     try:
         _count_terms(DefaultFormulaParser().get_ast(text))
-        terms = [tuple(term.factors) for term in Formula(text)]
+        terms = [tuple(_Written(f.expr, f.eval_method.value) for f in term.factors) for term in Formula(text)]
     except InputError:
         raise
     except (FormulaicError, IndexError, AttributeError, *LITERAL_ERRORS) as error:
@@ -147,7 +158,7 @@ def _expand(formula: str) -> list[tuple[Any, ...]]:
         raise InputError(
             f"{reason}. Join terms with +, and put backticks round a name that has spaces or symbols."
         ) from None
-    if not terms or [factor.expr for factor in terms[0]] != ["1"]:
+    if not terms or [factor.text for factor in terms[0]] != ["1"]:
         raise InputError("the intercept cannot be removed. Take out the `- 1` or `0 +`.")
     return terms[1:]
 
@@ -206,11 +217,11 @@ def _summands(node: Any) -> Iterator[Any]:
     yield node
 
 
-def _factor(factor: Any, wrapper: str = "C") -> Factor:
-    name = _with_names(factor.expr)
-    if factor.eval_method.value == "literal":
+def _factor(factor: _Written, wrapper: str = "C") -> Factor:
+    name = _with_names(factor.text)
+    if factor.kind == "literal":
         raise InputError(f"{name} is not a column. Put arithmetic inside I(), as in I(2 * dose).")
-    if factor.eval_method.value == "lookup":
+    if factor.kind == "lookup":
         return Factor(name, ast.Name(name), (name,))
     reader = _Reader(name)
     tree = reader.tree

@@ -83,7 +83,9 @@ def test_the_check_refuses_just_what_the_method_refuses(method, examples, tmp_pa
 
 def test_whatever_is_chosen_by_default_runs(examples):
     chosen = set()
-    for data in {id(data): data for data, _ in examples.values()}.values():
+    # Repairs are refused, since a subject's several rows could as well be endpoints.
+    lifetimes = [data for method, (data, _) in examples.items() if not find_record(method).counts_events]
+    for data in {id(data): data for data in lifetimes}.values():
         for method, options in default_analyses(data).values():
             assert getattr(survpipe, method)(data, **options).tables
             chosen.add(method)

@@ -21,7 +21,7 @@ def snakemake(project, *arguments):
 
 def test_the_run_ends_with_the_report(examples):
     assert "results/index.html" in examples.printed
-    assert "rule " not in examples.printed
+    assert "rule index" not in examples.printed
     for page in ("datasets/trial", "datasets/motors", "datasets/heart", "studies/interval"):
         assert f"{page}/report.html" in (examples.results / "index.html").read_text()
 

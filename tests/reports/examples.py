@@ -120,6 +120,10 @@ def _plans():
                 "cox": {"formula": "arm", "diagnostics": False},
             },
         ),
+        "flexible": (
+            lung,
+            {"spline": {"formula": "sex", "diagnostics": False}, "cure": {"diagnostics": False}},
+        ),
         "motors": (
             lambda: survpipe.load(
                 dataset("imotor"), columns={"time": "time", "status": "status"}, unit="hours"

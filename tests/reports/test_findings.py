@@ -114,7 +114,8 @@ def test_no_failures_and_an_assumed_shape_give_a_bound():
 def test_terms_that_cannot_be_read_alone_are_not_quoted(formula):
     text = findings(survpipe.cox(lung(), formula=formula, diagnostics=False))
     assert "per unit of wt.loss" in text
-    assert "age" not in text
+    assert "per unit of age" not in text and "bs(" not in text
+    assert text.count("hazard ratio") == 1
     assert "cannot be read one at a time" in text
 
 

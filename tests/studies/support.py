@@ -48,6 +48,9 @@ def scenario_of_events(method):
     arms = {"covariates": {"z": COVARIATES["z"]}, "model": "ph", "censoring": {"time": 15}, "size": 100}
     if find_record(method).counts_events:
         return scenario({"method": method}, recurrent={"clock": "total"}, censoring={"time": 15})
+    if method == "failure_modes":
+        modes = {"wear": WEIBULL, "shock": EXPONENTIAL}
+        return scenario({"method": method}, populations={}, causes=modes, censoring={"time": 15}, size=100)
     if method not in ("fine_gray", "absolute_risk"):
         return None
     causes = {"wear": {**WEIBULL, "incidence": 0.4}, "shock": EXPONENTIAL}

@@ -9,6 +9,7 @@ from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Chart, Row, Section, column, limits, tabulate
+from survpipe.reports.cells import composite
 from survpipe.reports.figures.curves import Curve, draw_curves
 from survpipe.reports.figures.style import line_style
 from survpipe.reports.sections.common import (
@@ -77,8 +78,9 @@ def _quantile(row: Row, unit: str | None = None, heading: str = "") -> str:
     if not (numbers.exists(lower) or numbers.exists(upper)):
         return _range(row, unit)
     first, last = numbers.step_times(lower, upper)
-    span = f"{first} to {last}" if numbers.exists(lower) else f"up to {last}"
-    return f"{_range(row, unit)} ({heading}{span})"
+    span = "{lower} to {upper}" if numbers.exists(lower) else "up to {upper}"
+    ends = {"lower": first} if numbers.exists(lower) else {}
+    return composite(f"{{estimate}} ({heading}{span})", estimate=_range(row, unit), **ends, upper=last)
 
 
 def _range(row: Row, unit: str | None) -> str:

@@ -10,6 +10,7 @@ from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Cell, Chart, Row, Section, Table, column, records, tabulate
+from survpipe.reports.cells import composite
 from survpipe.reports.figures.curves import Curve, draw_curves
 from survpipe.reports.figures.style import INK, colour, label_axes, number_ticks
 from survpipe.reports.figures.time_axis import time_ticks
@@ -70,9 +71,10 @@ def _limits_name(result: Result) -> str:
 
 
 def _limits(result: Result, row: Row) -> str:
-    return " to ".join(
-        numbers.whole(row[side]) for side in ("lower", "upper") if sides_of(result) in ("two", side)
-    )
+    ends = {
+        side: numbers.whole(row[side]) for side in ("lower", "upper") if sides_of(result) in ("two", side)
+    }
+    return composite(" to ".join(f"{{{side}}}" for side in ends), **ends)
 
 
 def _findings(result: Result) -> list[str]:
