@@ -197,7 +197,7 @@ def _choose_status(proposal: Proposal, frame: pd.DataFrame, few: list[str]) -> N
     if endpoint:
         ranks = {name: rank for name, rank in ranks.items() if endpoint_of(name) == endpoint} or ranks
     if not ranks:
-        proposal.roles["status"] = _no_status(frame, few, proposal)
+        proposal.roles["status"] = _no_status(frame, few)
         return
     first, *others = ranks
     # Such as `status` beside `died`, with other values. CNSR is a standard, and has no rival.
@@ -233,7 +233,7 @@ def _worded_events(column: pd.Series) -> list[Any]:
     return events if all(map(CENSORED_WORDS.fullmatch, rest)) else []
 
 
-def _no_status(frame: pd.DataFrame, few: list[str], proposal: Proposal) -> Choice:
+def _no_status(frame: pd.DataFrame, few: list[str]) -> Choice:
     """Without a status every time is an event, which is assumed only if no column could say otherwise."""
     spare = [name for name in few if not ranked("group", [name])]
     if possible := [name for name in spare if frame[name].nunique() < max(len(frame), 3)]:

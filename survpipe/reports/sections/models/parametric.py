@@ -190,8 +190,7 @@ def _bound_finding(result: Result) -> list[str]:
     """With no failures there is no estimate, but an assumed shape still bounds life from below."""
     rows = [row for row in records(result.tables.get("bounds")) if numbers.exists(row["lower"])]
     clauses = [
-        f"{_bounded(result, row)} is at least "
-        f"{per_group(result, [row], partial(_bound, result, unit=result.unit))}"
+        f"{_bounded(result, row)} is at least {per_group(result, [row], partial(_bound, unit=result.unit))}"
         for row in rows
         if row["quantity"] in ("characteristic_life", "survival") or row["at"] == 0.1
     ]
@@ -208,7 +207,7 @@ def _bounded(result: Result, row: Row) -> str:
     )
 
 
-def _bound(result: Result, row: Row, unit: str | None = None) -> str:
+def _bound(row: Row, unit: str | None = None) -> str:
     return (
         numbers.percent(row["lower"])
         if row["quantity"] == "survival"
@@ -221,6 +220,6 @@ def _bounds(result: Result) -> Table | None:
         "Lower bounds from the assumed shape, which need no failure.",
         result.tables.get("bounds"),
         {group_header(result): "group", "Quantity": partial(_bounded, result)},
-        {f"{level_of(result)} lower bound": partial(_bound, result)},
+        {f"{level_of(result)} lower bound": _bound},
         source="bounds",
     )
