@@ -36,6 +36,15 @@ for (name in names(sets)) {
     states <- summary(survfit(fit, profile), times = times)$pstate
     list(estimate = unname(coef(fit)), std_error = unname(sqrt(diag(vcov(fit)))), states = matrix(states, ncol = 3))
   })
+  # Efron's ties, from each cause's own curve. The times are whole numbers.
+  expect(paste("absolute risk efron", name), {
+    steps <- sapply(1:2, function(k) {
+      curve <- survfit(coxph(Surv(time, cause == k) ~ x + z, rows, control = tight, model = TRUE), profile)
+      diff(c(0, summary(curve, times = seq_len(max(times)))$cumhaz))
+    })
+    both <- rowSums(steps)
+    apply(exp(both - cumsum(both)) * -expm1(-both) * steps / pmax(both, 1e-300), 2, cumsum)[times, ]
+  })
 }
 
 # Illness and death, with the time of illness moved back where the two coincide.

@@ -38,6 +38,14 @@ def test_matches_survfit(name):
     assert codes(fit) <= {"extrapolated"}
 
 
+@pytest.mark.parametrize("name", COHORTS)
+def test_efrons_ties_combine_each_causes_own_curve(name):
+    found = (
+        fit_of(cohort(name)).tables["predictions"].pivot(index="time", columns="cause", values="incidence")
+    )
+    assert_close(found, from_r("competing", f"absolute risk efron {name}"))
+
+
 def test_errors_are_the_delta_method():
     """Each step of each baseline is nudged in turn, and so is each coefficient with its baseline."""
     model, rows = fit_of(cohort("veteran"), cause=1).model, pd.DataFrame([PROFILE, {"x": 80, "z": 2}])
