@@ -1,4 +1,4 @@
-"""Arithmetic that may leave the finite numbers."""
+"""Arithmetic on arrays, which may leave the finite numbers."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -21,6 +21,11 @@ def quietly(function: Function) -> Function:
             return function(*arguments, **keywords)
 
     return cast(Function, quiet)
+
+
+def dot(first: np.ndarray, second: np.ndarray) -> Any:
+    """Along the last axis. BLAS shares a long sum among threads, which take longer to wake than to add."""
+    return np.einsum("...n,...n->...", first, second)
 
 
 def finite_or_nan(values: FloatArray) -> FloatArray:

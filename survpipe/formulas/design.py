@@ -12,6 +12,7 @@ import pandas as pd
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError, counted
+from survpipe.core.numerics import dot
 from survpipe.formulas.doubts import doubts
 from survpipe.formulas.origins import far_origins, lost_columns, origin_warning, powers_of
 from survpipe.formulas.outcome import is_clock, outcome_warning
@@ -97,7 +98,7 @@ class Design:
                 codes, values = pd.factorize(column, sort=True)
                 row[name] = values[np.bincount(codes, self.data.count).argmax()]
             else:
-                row[name] = np.clip(self.data.count @ column / total, *self.recipe.ranges[name])
+                row[name] = np.clip(dot(self.data.count, column) / total, *self.recipe.ranges[name])
         return row
 
 

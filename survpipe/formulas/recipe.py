@@ -77,23 +77,26 @@ class Recipe:
         return np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *marks])
 
     def require_complete(self, frame: pd.DataFrame) -> None:
-        for name, missing in self._missing(frame).items():
-            if missing.any():
+        for name, values in self._columns(frame).items():
+            if (missing := pd.isna(values.array)).any():
                 lines = name_lines((np.flatnonzero(missing) + 1).tolist())
                 raise InputError(f"{_IN_NEW_ROWS} {name!r} has no value at {lines}.")
 
-    def _missing(self, frame: pd.DataFrame) -> dict[str, BoolArray]:
+    def _columns(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
         for name in self.variables:
             if name not in frame.columns:
                 wanted = listing(self.variables, 30)
                 raise InputError(f"{_IN_NEW_ROWS} {name!r} is not given. Give a value for each of: {wanted}.")
-        return {name: pd.isna(frame[name].array) for name in self.variables}
+        return {name: frame[name] for name in self.variables}
 
     def _complete_rows(self, frame: pd.DataFrame) -> Rows:
-        missing = np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *self._missing(frame).values()])
-        complete = frame[self.variables][~missing] if missing.any() else frame
-        columns = {name: self._read(complete[name]) for name in self.variables}
-        return Rows(columns, np.flatnonzero(~missing) + 1)
+        given, missing = self._columns(frame), np.zeros(len(frame), dtype=bool)
+        for values in given.values():
+            missing |= pd.isna(values.array)
+        complete = {name: values[~missing] for name, values in given.items()} if missing.any() else given
+        return Rows(
+            {name: self._read(values) for name, values in complete.items()}, np.flatnonzero(~missing) + 1
+        )
 
     def _read(self, values: pd.Series) -> Column:
         if values.name in self.labels:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.numerics import quietly
+from survpipe.core.numerics import dot, quietly
 from survpipe.core.state import store_by_fields
 from survpipe.families import Family
 from survpipe.likelihood.differences import unpack
@@ -195,7 +195,7 @@ def _standardise(covariates: FloatArray | None) -> tuple[FloatArray | None, Floa
         np.subtract(covariates[:, first : first + _BLOCK].mT, anchor, out=values[..., first : first + _BLOCK])
     mean = values.mean(axis=2, keepdims=True)
     values -= mean
-    spread = np.sqrt(np.vecdot(values, values) / rows)
+    spread = np.sqrt(dot(values, values) / rows)
     spread[spread == 0] = 1.0
     values *= 1 / spread[..., None]
     return design, (anchor + mean)[..., 0], spread

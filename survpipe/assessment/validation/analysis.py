@@ -118,11 +118,14 @@ def validate(
     else:
         predicted = predict(model.model, data.source, points)
         warnings += _same_rows(model, own)
-    pairs = list(zip(predicted.risk, points.tolist(), strict=True))
+    # In order of time, every sum over the curve of censoring reads memory in order.
+    order = np.argsort(outcomes.time)
+    outcomes, stratum = outcomes.take(order), None if stratum is None else stratum[order]
+    pairs = [(risk[order], time) for risk, time in zip(predicted.risk, points.tolist(), strict=True)]
     scores = pd.DataFrame([scores_at(outcomes, *pair, z) for pair in pairs], columns=_SCORES)
     bins = bins or int(np.clip(own.events // _EVENTS_PER_BIN, 2, 10))
     calibration = [row for pair in pairs for row in calibration_at(outcomes, *pair, bins, z)]
-    share, error = outcomes.concordance(predicted.score, stratum)
+    share, error = outcomes.concordance(predicted.score[order], stratum)
     limits = np.clip([share - z * error, share + z * error], 0, 1)
     warnings += _gaps(scores, predicted.risk)
     if cause is not None and not competes:

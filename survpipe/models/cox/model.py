@@ -175,7 +175,7 @@ class CoxModel(Model):
     def cumulative_hazard(self, rows: pd.DataFrame, times: FloatArray) -> FloatArray:
         hazard = np.empty(len(rows))
         for stratum, own, pieces in self._by_own_stratum(rows):
-            hazard[own] = self._hazards(stratum, pieces, times[own, None])[0][:, 0]
+            hazard[own] = self._own_hazards(stratum, pieces, times[own])
         return hazard
 
     @quietly
@@ -238,23 +238,41 @@ class CoxModel(Model):
                 pieces.append(Piece(part, x, x @ self.beta + (0.0 if offset is None else offset[own])))
             yield stratum, own, pieces
 
+    def _before_any_event(
+        self, stratum: int, pieces: list[Piece], times: FloatArray
+    ) -> tuple[FloatArray, BoolArray]:
+        """0 where there is a prediction and NaN elsewhere; and the rows that have one at all."""
+        observed = (times == -np.inf) | (just_before(times) <= self.last_exit[stratum])
+        # With no events at all, a hazard of 0 would come with an error of 0.
+        known = np.isfinite(np.sum([piece.predictor for piece in pieces], axis=0)) & (
+            len(self.steps.time) > 0
+        )
+        return np.where(known[:, None] & observed, 0.0, np.nan), known
+
+    @quietly
+    def _own_hazards(self, stratum: int, pieces: list[Piece], times: FloatArray) -> FloatArray:
+        """Each row's at its own time. Only infinite or aliased coefficients need what the errors do."""
+        if self.unknown.size:
+            return CoxModel._hazards(self, stratum, pieces, times[:, None])[0][:, 0]
+        (hazard, known), steps = self._before_any_event(stratum, pieces, times[:, None]), self.steps
+        for part, _, predictor in pieces:
+            span, passed = steps.span(part), steps.passed(part, times)
+            for unit, alike in _by_unit(predictor, known):
+                sums = running_sums(steps.hazard[span] * np.exp(unit - steps.level[span]))
+                hazard[alike, 0] += np.exp(predictor[alike] - unit) * sums[passed[alike]]
+        return hazard[:, 0]
+
     @quietly
     def _hazards(self, stratum: int, pieces: list[Piece], times: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Cumulative hazards and their errors, which are NaN after the stratum's last exit.
 
         `times` has one line for all the rows, or a line for each.
         """
-        observed = (times == -np.inf) | (just_before(times) <= self.last_exit[stratum])
-        # With no events at all, a hazard of 0 would come with an error of 0.
-        known = np.isfinite(np.sum([piece.predictor for piece in pieces], axis=0)) & (
-            len(self.steps.time) > 0
-        )
-        hazard = np.where(known[:, None] & observed, 0.0, np.nan)
+        hazard, known = self._before_any_event(stratum, pieces, times)
         variance, slope = hazard.copy(), np.zeros_like(pieces[0].x)
         for part, x, predictor in pieces:
-            passed, units = self.steps.passed(part, times), np.rint(predictor / _SHARED_UNIT) * _SHARED_UNIT
-            for unit in np.unique(units[known]):
-                alike: BoolArray = units == unit
+            passed = self.steps.passed(part, times)
+            for unit, alike in _by_unit(predictor, known):
                 piece = Piece(part, x[alike], predictor[alike])
                 added = self._in_part(
                     piece, passed if len(passed) == 1 else passed[alike], unit, slope[alike]
@@ -304,3 +322,9 @@ def unknown_directions(fit: CoxFit) -> FloatArray:
 def running_sums(values: FloatArray) -> FloatArray:
     """The sums of the first 0, 1, 2, ... values."""
     return np.cumulative_sum(values, axis=0, include_initial=True)
+
+
+def _by_unit(predictor: FloatArray, known: BoolArray) -> Iterator[tuple[float, BoolArray]]:
+    """Linear predictors near those of the `known` rows, each with its rows, so that no risk overflows."""
+    units = np.rint(predictor / _SHARED_UNIT) * _SHARED_UNIT
+    return ((unit, units == unit) for unit in np.unique(units[known]))

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean
@@ -54,12 +55,16 @@ class Regression(RegressionModel):
         return [self.design] if self.second_design is None else [self.design, self.second_design]
 
     @cached_property
+    def profile_rows(self) -> pd.DataFrame:
+        return as_frame(self.profiles)
+
+    @cached_property
     def profile_labels(self) -> list[str]:
-        return describe_rows(as_frame(self.profiles))
+        return describe_rows(self.profile_rows)
 
     @cached_property
     def profile_laws(self) -> Laws:
-        return Laws(self.inference, self.family, self.at(as_frame(self.profiles)))
+        return Laws(self.inference, self.family, self.at(self.profile_rows))
 
     def own_theta(self, parameters: FloatArray) -> FloatArray:
         """Of the fitted rows."""
@@ -127,7 +132,9 @@ def _profiles(designs: Sequence[Design], given: Sequence[Mapping[str, Any]]) -> 
         raise InputError(
             f"predict: the formula has no column {unknown[0]!r}. {did_you_mean(unknown[0], known)}"
         )
-    profiles = [dict(row) for row in given] or [_typical(designs)]
+    if not given:
+        return [_typical(designs)]
+    profiles = [dict(row) for row in given]
     for design in designs:
         design.recipe.require_complete(as_frame(profiles))
     return profiles

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ import pandas as pd
 from survpipe.core.arrays import FloatArray
 from survpipe.fits.rows import extrapolation_warnings
 from survpipe.fits.spline_effects import add_spline_effects
-from survpipe.formulas.recipe import as_frame
 from survpipe.inference.laws import Laws
 from survpipe.inference.tables import coefficient_table, estimate_table
 from survpipe.inference.wald import Estimates
@@ -45,9 +45,9 @@ def report_regression(
     overall, null_loglik = tests.overall(refit=diagnosed)
     is_covariate = np.isin(np.arange(len(model.term_names)) - 1, model.kept)
     coefficients = coefficient_table(model.term_names, model.term_estimates(), model.ratio, is_covariate)
-    unestimated = coefficients["term"][coefficients["estimate"].isna()].tolist()
+    unestimated = list(compress(model.term_names, np.isnan(coefficients["estimate"].to_numpy())))
     baseline = Laws(model.inference, family, model.baseline).terms()
-    rows = as_frame(model.profiles)
+    rows = model.profile_rows
     result = RegressionResult(
         summary={
             "loglik": model.loglik,

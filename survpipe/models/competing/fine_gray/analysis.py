@@ -11,6 +11,7 @@ from pydantic import Field
 from survpipe.core.arrays import BoolArray, IntArray
 from survpipe.core.errors import InputError, name_lines
 from survpipe.core.estimates import Points, main_terms, summary_tests
+from survpipe.core.numerics import dot
 from survpipe.core.options import Formula, Level, Predict, Sides, Times
 from survpipe.core.result import ResultWarning
 from survpipe.fits.spline_effects import add_spline_effects
@@ -80,7 +81,7 @@ def fine_gray(
     data, previous = design.data, previous_rows(design.data)
     causes = data.frame["cause"].array
     event = causes.codes == causes.categories.get_loc(label_text(cause))
-    events = int(data.count @ event)
+    events = int(dot(data.count, event))
     resumes, truncated = np.zeros(len(data), dtype=bool), False
     if data.entry is not None:
         resumes = (previous >= 0) & (data.lower[previous] == data.entry)

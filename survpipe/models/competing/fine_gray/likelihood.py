@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from survpipe.core.arrays import FloatArray, IntArray
-from survpipe.core.numerics import quietly
+from survpipe.core.numerics import dot, quietly
 from survpipe.likelihood.newton import Derivatives
 from survpipe.models.competing.fine_gray import sweeps
 from survpipe.models.competing.fine_gray.sweeps import Risks, Stratum
@@ -22,8 +22,9 @@ class Part:
     """One stratum's, whose sorted `rows` are those of `layout`."""
 
     def __init__(self, layout: Layout, rows: slice, exits: Exits, weights: Weights) -> None:
-        self.rows, self.weights, self._failing = rows, weights, exits.mass * exits.event
-        events = np.bincount(weights.last, self._failing, len(weights.times))
+        self.rows, self.weights, failed = rows, weights, np.flatnonzero(exits.event)
+        mass = exits.mass[failed]
+        events = np.bincount(weights.last[failed], mass, len(weights.times))
         self.steps = np.flatnonzero(events > 0)
         self.earlier = np.cumulative_sum(events > 0, dtype=np.int64, include_initial=True)
         first, last = self.earlier[weights.first], self.earlier[weights.last + 1]
@@ -39,8 +40,10 @@ class Part:
             np.append(1.0, weights.observed[self.steps]),
             weights.observed[weights.last],
         )
-        self._risks, self._beta = Risks.room_for(self.stratum), np.full(1, np.nan)
-        self._log_masses = self._failing @ np.log(exits.mass)
+        self._risks, self._beta = Risks.room_for(self.stratum, len(weights.times)), np.full(1, np.nan)
+        self._failed_at, self._failed_x = last[failed], self.stratum.x.take(failed, axis=0) * mass[:, None]
+        self._failed_total = np.ones(len(failed)) @ self._failed_x
+        self._offsets = dot(mass, self.stratum.log_weight[failed] - np.log(mass))
 
     def risks(self, beta: FloatArray, within: float = _LAST_STEP) -> Risks:
         """The next call overwrites them."""
@@ -64,11 +67,10 @@ class Part:
         stratum, risks = self.stratum, self.risks(beta, 0.0)
         events, sums, totals = stratum.events[1:], risks.sums[1:], risks.sums[1:, -1]
         expected = sweeps.expected_events(stratum, risks, emphasis)
-        loglik = (
-            self._failing @ risks.predictor - self._log_masses - events @ (np.log(totals) + risks.level[1:])
-        )
-        score = (self._failing * emphasis[stratum.last] - expected) @ stratum.x
-        of_means = sweeps.weighted_products(sums, events * emphasis[1:] / totals**2)[:-1, :-1]
+        loglik = self._failed_total @ beta + self._offsets - dot(events, np.log(totals) + risks.level[1:])
+        shares = events * emphasis[1:] / totals
+        score = emphasis[self._failed_at] @ self._failed_x - (shares @ sums)[:-1]
+        of_means = sweeps.weighted_products(sums, shares / totals)[:-1, :-1]
         return float(loglik), score, sweeps.weighted_products(stratum.x, expected), of_means
 
 
@@ -100,8 +102,8 @@ class SubdistributionLikelihood(PartialLikelihood):
         scores = np.empty(self.layout.x.shape)
         for part, emphasis in self._emphases(weight):
             risks, own = part.risks(estimate[0]), scores[part.rows]
-            ahead = sweeps.fill_scores(part.stratum, risks, emphasis, own)
-            sweeps.add_influence(part.stratum, risks, part.weights, part.earlier, ahead, own)
+            sweeps.fill_scores(part.stratum, risks, emphasis, own)
+            sweeps.add_influence(part.stratum, risks, part.weights, part.earlier, own)
         return scores[None]
 
     def _emphases(self, weight: FloatArray | None) -> Iterator[tuple[Part, FloatArray]]:

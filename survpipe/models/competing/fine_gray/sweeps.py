@@ -4,6 +4,8 @@ A weight is a factor of the row times a factor of the time. So a risk set's tota
 those still at risk, plus K times a running sum forward over those who had a competing event.
 """
 
+from itertools import accumulate
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -48,12 +50,19 @@ class Risks(NamedTuple):
     departed: FloatMatrix
     """Of risk / K times (x, 1) over the competing rows that left earlier, in the unit of the last level."""
     hazard: FloatArray
+    ahead: FloatMatrix
+    """Running sums, which `fill_scores` leaves for `add_influence`."""
+    spare: FloatMatrix
+    """Room for either to work in, with a line for each exit time and one more."""
 
     @classmethod
-    def room_for(cls, stratum: Stratum) -> "Risks":
+    def room_for(cls, stratum: Stratum, exit_times: int) -> "Risks":
+        """In one block, which the allocator can keep for the next fit. Fresh pages cost a seventh of one."""
         (rows, width), size = stratum.x.shape, len(stratum.events)
-        shapes = [(rows,), (rows,), (size,), (size, width + 1), (size, width + 1), (size,)]
-        return cls._make(np.empty(shape) for shape in shapes)
+        grid, lines = (size, width + 1), [(size + 1, width + 1), (exit_times + 1, width + 1)]
+        shapes: list[tuple[int, ...]] = [(rows,), (rows,), (size,), grid, grid, (size,), *lines]
+        ends = list(accumulate(map(prod, shapes)))
+        return cls._make(map(np.reshape, np.split(np.empty(ends[-1]), ends[:-1]), shapes))
 
 
 @subroutine
@@ -172,11 +181,11 @@ def expected_events(stratum: Stratum, risks: Risks, emphasis: FloatArray) -> Flo
 
 @kernel
 def fill_scores(
-    stratum: Stratum, risks: Risks, emphasis: FloatArray, scores: Written[FloatMatrix]
-) -> FloatArray:
-    """Of one subject of each row, for known weights. Returns the sums `ahead`."""
-    x, sums, size, width = stratum.x, risks.sums, len(emphasis), scores.shape[1]
-    behind, ahead = np.empty((size, width + 1)), np.empty((size + 1, width + 1))
+    stratum: Stratum, risks: Written[Risks], emphasis: FloatArray, scores: Written[FloatMatrix]
+) -> None:
+    """Of one subject of each row, for known weights."""
+    x, sums, width = stratum.x, risks.sums, scores.shape[1]
+    behind, ahead = risks.spare[: len(emphasis)], risks.ahead
     _accumulate(stratum, risks, emphasis, behind, ahead)
     scores.fill(0.0)
     for i in range(len(x)):
@@ -188,7 +197,6 @@ def fill_scores(
             _take_expected(scores, x, i, each * _carried(stratum, risks, i), ahead, last + 1)
         if stratum.event[i]:
             _take_expected(scores, x, i, -emphasis[last] / sums[last, width], sums, last)
-    return ahead
 
 
 @subroutine
@@ -203,10 +211,9 @@ def _take_expected(
 @kernel
 def add_influence(
     stratum: Stratum,
-    risks: Risks,
+    risks: Written[Risks],
     weights: Weights,
     earlier: IntArray,
-    ahead: FloatMatrix,
     scores: Written[FloatMatrix],
 ) -> None:
     """Add each row's part through the estimated weights (Fine and Gray 1999).
@@ -215,7 +222,8 @@ def add_influence(
     """
     size, width = len(weights.times), scores.shape[1]
     # A line holds the competing rows that have just left, and later the score's slope in that step of log K.
-    slopes, departed = np.zeros((size + 1, width + 1)), np.zeros(width + 1)
+    slopes, ahead, departed = risks.spare, risks.ahead, np.zeros(width + 1)
+    slopes.fill(0.0)
     for i in range(len(scores)):
         if stratum.competing[i]:
             _add(slopes, weights.last[i] + 1, _carried(stratum, risks, i), stratum.x, i)

@@ -74,10 +74,7 @@ class FrailtyModel(CoxModel):
         return float(self.joint.point[0, -1])
 
     def _conditional(self, rows: pd.DataFrame, times: FloatArray) -> FloatArray:
-        hazard = np.empty(len(rows))
-        for stratum, own, pieces in self._by_own_stratum(rows):
-            hazard[own] = super()._hazards(stratum, pieces, times[own, None])[0][:, 0]
-        return hazard
+        return super().cumulative_hazard(rows, times)
 
     @quietly
     def _marginal(self, hazard: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
