@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import BoolArray
+from survpipe.core.frames import frame_of, text_column
 from survpipe.core.numerics import quietly
 from survpipe.inference.wald import Estimates
 
@@ -15,7 +16,7 @@ LARGEST_LOG = 700
 
 
 def estimate_table(names: Sequence[str], found: Estimates, key: str = "term") -> pd.DataFrame:
-    return pd.DataFrame({key: pd.array(list(names), dtype="str"), **found.columns()})
+    return frame_of({key: text_column(names), **found.columns()})
 
 
 @quietly
@@ -28,9 +29,7 @@ def coefficient_table(
         logs = np.reshape(found, (4, len(names)))
         ratios = np.where(has_ratio & (np.abs(logs) < LARGEST_LOG), np.exp(logs), np.nan)
         columns |= {ratio: ratios[0], "ratio_lower": ratios[2], "ratio_upper": ratios[3]}
-    return pd.DataFrame(
-        {"term": pd.array(list(names), dtype="str"), **found.columns(), **columns}, copy=False
-    )
+    return frame_of({"term": text_column(names), **found.columns(), **columns})
 
 
 def chi_square_table(keys: Sequence[str], tests: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
@@ -39,10 +38,10 @@ def chi_square_table(keys: Sequence[str], tests: Iterable[tuple[Any, ...]]) -> p
     kinds = {**dict.fromkeys(keys, "str"), "statistic": "float64", "df": "int64", "p_value": "float64"}
     columns = zip(*rows, strict=True) if rows else [()] * len(kinds)
     arrays = {
-        name: (pd.array if name in keys else np.array)(values, dtype=kinds[name])
+        name: text_column(values) if name in keys else np.array(values, dtype=kinds[name])
         for name, values in zip(kinds, columns, strict=True)
     }
-    return pd.DataFrame(arrays, copy=False)
+    return frame_of(arrays)
 
 
 def describe_hypothesis(null_values: dict[str, float]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray
+from survpipe.core.frames import frame_of, text_column
 from survpipe.core.numerics import quietly
 from survpipe.models.parametric.extrapolation import covariance_columns
 from survpipe.models.parametric.figures import time_span
@@ -28,14 +29,12 @@ def curve_grid(model: Regression, horizon: float | None) -> FloatArray:
     )
 
 
-def by_profile(model: Regression, columns: Mapping[str, FloatArray], **points: FloatArray) -> pd.DataFrame:
+def by_profile(model: Regression, columns: Mapping[str, np.ndarray], **points: FloatArray) -> pd.DataFrame:
     """`columns` have a value for each profile, or for each at every one of some `points`."""
     labels = model.profile_labels
     rows = np.arange(len(labels)).repeat(max(map(len, points.values()), default=1))
-    keys = {"row": rows + 1, "profile": pd.array(labels, dtype="str")[rows]}
-    return pd.DataFrame(
-        keys | {name: np.tile(at, len(labels)) for name, at in points.items()} | dict(columns)
-    )
+    keys = {"row": rows + 1, "profile": text_column(labels)[rows]}
+    return frame_of(keys | {name: np.tile(at, len(labels)) for name, at in points.items()} | dict(columns))
 
 
 def curve_tables(model: Regression, horizon: float | None, compared: bool) -> dict[str, pd.DataFrame]:

@@ -114,10 +114,10 @@ def fit_regression(
     predictor, more = None, {}
     if second is not None:
         name, position, own = second
-        predictor = Predictor(
-            name, position, own.recipe, own.columns, measure_columns(own.matrix, sample.weight)
-        )
-        more[position] = predictor.scaling.standardise(own.matrix)
+        # One formula for both has one design, whose matrix is already standardised.
+        own_scaling = scaling if own is design else measure_columns(own.matrix, sample.weight)
+        more[position] = covariates if own is design else own_scaling.standardise(own.matrix)
+        predictor = Predictor(name, position, own.recipe, own.columns, own_scaling)
     fit = fit_batch(family, sample, covariates, offset, other_covariates=more)
     inference = calibrated(Inference.of(fit, limits, events=np.array([data.events])), data, censoring_time)
     if data.robust:
@@ -143,7 +143,7 @@ def _profiles(designs: Sequence[Design], given: Sequence[Mapping[str, Any]]) -> 
 def _typical(designs: Sequence[Design]) -> dict[str, Any]:
     """A column that one formula takes as a category must have one of its levels, not its mean."""
     row = designs[0].typical()
-    for design in designs[1:]:
+    for design in list(dict.fromkeys(designs))[1:]:
         categories = {
             name for f in check_formula(design.formula).factors if f.categorical for name in f.columns
         }

@@ -45,7 +45,7 @@ class RegressionModel(ParametricModel):
 
     @property
     def recipes(self) -> list[Recipe]:
-        return [self.recipe] if self.second is None else [self.recipe, self.second.recipe]
+        return list(dict.fromkeys([self.recipe, (self.second or self).recipe]))
 
     @property
     def joint(self) -> Inference:

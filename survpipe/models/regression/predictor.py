@@ -45,7 +45,7 @@ def build_designs(
     second = build_design(data, second_formula)
     if second.offset is not None:
         raise InputError(f"`{name}_formula` takes no offset. Take it out, or put it in `formula`.")
-    design = build_design(second.data, formula)
+    design = second if formula == second_formula else build_design(second.data, formula)
     if len(design.data) < len(second.data):
         second = build_design(design.data, second_formula)
     return design, SecondDesign(name, position, second)

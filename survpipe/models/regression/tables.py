@@ -15,10 +15,10 @@ from survpipe.inference.laws import Laws
 from survpipe.inference.tables import coefficient_table, estimate_table
 from survpipe.inference.wald import Estimates
 from survpipe.models.parametric.positions import plotting_positions
+from survpipe.models.regression.curves import by_profile
 from survpipe.models.regression.diagnosis import diagnose
 from survpipe.models.regression.fit import Regression
 from survpipe.models.regression.hypotheses import CoefficientTests, second_term_tests
-from survpipe.models.regression.model import quantile_table, survival_table
 from survpipe.models.regression.predictions import extrapolated, time_grid
 from survpipe.models.regression.residuals import Residuals
 from survpipe.models.regression.result import RegressionResult
@@ -96,8 +96,11 @@ def _coefficient_tables(model: Regression, every: pd.DataFrame, refit: bool) -> 
     if (second := model.second) is None:
         return {"coefficients": every}
     first = len(every) - len(second.columns)
-    own = every.iloc[[len(model.columns) + second.position, *range(first, len(every))]]
-    found, names = Estimates(*own[list(Estimates._fields)].to_numpy().T), ["Intercept", *second.columns]
+    own, names = (
+        [len(model.columns) + second.position, *range(first, len(every))],
+        ["Intercept", *second.columns],
+    )
+    found = Estimates(*(every[name].to_numpy()[own] for name in Estimates._fields))
     return {
         "coefficients": every.iloc[:first],
         f"{second.name}_coefficients": coefficient_table(names, found, "ratio", np.arange(len(names)) > 0),
@@ -139,16 +142,17 @@ def _prediction_tables(
     grid: FloatArray,
 ) -> dict[str, pd.DataFrame]:
     laws, beyond = model.profile_laws, extrapolated(model, rows)
-    tables = {"quantiles": quantile_table(laws, rows, np.asarray(probabilities, dtype=np.float64))}
-    if len(times):
-        tables["survival"] = survival_table(laws, rows, np.asarray(times, dtype=np.float64))
-    tables["fitted"] = survival_table(replace(laws, inference=model.inference.for_band()), rows, grid)
-    labels = pd.array(model.profile_labels, dtype="str")
-    for table in tables.values():
-        own = table["row"].to_numpy() - 1
-        table.insert(1, "profile", labels[own])
-        table["extrapolated"] = beyond[own]
-    return tables
+
+    def table(columns: dict[str, FloatArray], **points: FloatArray) -> pd.DataFrame:
+        marks = beyond.repeat(*map(len, points.values()))
+        return by_profile(model, {**columns, "extrapolated": marks}, **points)
+
+    shares, at = np.asarray(probabilities, dtype=np.float64), np.asarray(times, dtype=np.float64)
+    tables = {"quantiles": table(laws.quantiles(shares).columns("time"), probability=shares)}
+    if len(at):
+        tables["survival"] = table(laws.survival(at).columns("survival"), time=at)
+    band = replace(laws, inference=model.inference.for_band())
+    return tables | {"fitted": table(band.survival(grid).columns("survival"), time=grid)}
 
 
 def _residual_tables(model: Regression) -> dict[str, pd.DataFrame]:
