@@ -1,7 +1,7 @@
 """Critical values of the likelihood ratio, simulated from the fit (Jeng and Meeker 2000)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import product
 from typing import Any, Self
 
@@ -26,11 +26,6 @@ class Calibration(ABC):
     @abstractmethod
     def at(self, parameters: FloatArray) -> Self:
         """With the draws made from these parameters (b, p), and not from the estimates."""
-
-    @property
-    def other_starts(self) -> Sequence[FloatArray]:
-        """Parameters (b, p) from which a likelihood with several peaks may show other branches."""
-        return ()
 
     @abstractmethod
     def refits(self) -> Iterable[Refits]:
@@ -61,7 +56,7 @@ class Calibration(ABC):
         Where most of those have no fit, the draws from the estimate serve.
         """
         sides = np.array(limits.keep(np.array(-1.0), np.array(1.0)))
-        places = outermost_points(self.fit, quantity, sides * _REACH * limits.z, self.other_starts)[1]
+        places = outermost_points(self.fit, quantity, sides * _REACH * limits.z)[1]
         sizes = self.critical_roots(quantity, limits) * sides
         done: list[tuple[FloatArray, FloatArray]] = []
         for column, side in product(range(places.shape[1]), np.flatnonzero(np.isfinite(sides))):
@@ -75,7 +70,7 @@ class Calibration(ABC):
                 size = np.where(2 * near.fitted >= self.fitted, roots * sides[side], np.nan)
                 done.append((place, size))
             sizes[:, column, side] = np.where(np.isnan(size), sizes[:, column, side], size)
-        return outermost_points(self.fit, quantity, sizes * sides, self.other_starts)[0]
+        return outermost_points(self.fit, quantity, sizes * sides)[0]
 
 
 def order_statistic(values: FloatArray, level: float) -> FloatArray:

@@ -5,7 +5,6 @@ profile, whose slope there is K (g - c). So no constraint has to be solved for a
 finds points of the profile, and Newton's method on the signed root of the deviance moves them to the limit.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,14 +13,15 @@ from survpipe.core.arrays import FloatArray, IntArray
 from survpipe.core.numerics import quietly
 from survpipe.inference.quantities import Quantity, evaluate, expand, select
 from survpipe.inference.wald import Limits
-from survpipe.likelihood.newton import NOT_CONVERGED, Derivatives, invert_information, maximise
+from survpipe.likelihood.newton import NOT_CONVERGED, Derivatives, Maximum, invert_information, maximise
 from survpipe.likelihood.solve import Fit
 from survpipe.likelihood.subspace import Subspace
 
 _STIFFNESS = 20.0
 _STIFFEST = 1e4
 _USUAL_ROUNDS, _ROUNDS = 4, 40
-_SOLVER_STEPS = 25
+# Another term may run off along the profile, by 1 a step, until its effect is lost in rounding.
+_SOLVER_STEPS = 45
 _FAILURES = 6
 # The last Newton step squares this error in the root.
 _CLOSE = 2e-5
@@ -101,13 +101,10 @@ def profile_points(fit: Fit, quantity: Quantity, roots: FloatArray) -> FloatArra
 
 
 @quietly
-def outermost_points(
-    fit: Fit, quantity: Quantity, roots: FloatArray, others: Sequence[FloatArray] = ()
-) -> tuple[FloatArray, FloatArray]:
+def outermost_points(fit: Fit, quantity: Quantity, roots: FloatArray) -> tuple[FloatArray, FloatArray]:
     """As `profile_points`, with the parameters at each point.
 
-    A profile may have several branches. Those are followed too on which `others` lie beyond the first
-    branch's point. They are parameters of shape (b, p).
+    A profile may have several branches. Those of the likelihood's `other_starts` are followed too.
     """
     centre = np.where(np.isfinite(fit.loglik)[:, None], evaluate(quantity, fit.stopped_at), np.nan)
     roots = np.broadcast_to(roots, (*centre.shape, roots.shape[-1]))
@@ -115,6 +112,7 @@ def outermost_points(
     parameters = np.full((*points.shape, fit.likelihood.width), np.nan)
     wanted = np.isfinite(centre)[..., None] & (np.abs(roots) > 0) & fit.free.any()
     space = Subspace.through(fit.likelihood, fit.free, fit.stopped_at)
+    others = fit.likelihood.other_starts(fit.stopped_at) if wanted.any() else []
     # Each search computes all the quantities of its batch, and keeps a matrix of its own.
     for first in range(0, centre.shape[1], _QUANTITIES_AT_ONCE):
         some = np.arange(centre.shape[1])[first : first + _QUANTITIES_AT_ONCE]
@@ -156,12 +154,15 @@ class _Search:
         distance, inside, outside = np.minimum(goal, 1 / np.abs(heading).max(axis=1)), 0 * goal, np.inf * goal
         at, pull, limit = np.zeros_like(goal), distance.copy(), np.full(len(goal), np.nan)
         active, failures = active[std_error > 0], np.zeros(len(goal), dtype=np.int64)
-        known, retreat, grip = 0 * goal, 0 * goal, np.ones(len(goal))
+        place = np.full(v.shape, np.nan)
+        known, retreat, grip = -np.inf * goal, 0 * goal, np.ones(len(goal))
         if branch is not None:
             v, known = self.space.to_free(branch[0])[self.problem], side * (branch[1] - centre) / std_error
             distance = side * (self._derivatives(v, np.arange(len(v)))[0] - centre) / std_error
             at, pull, retreat = distance.copy(), 0 * goal, (distance - known) / _BRANCH_STEPS
-            heading, active = 0 * heading, active[(distance > known)[active]]
+            # A branch that starts inside the known limit may yet reach beyond it.
+            distance = np.maximum(distance, known)
+            heading, active = 0 * heading, active[np.isfinite(known)[active]]
         for turn in range(_ROUNDS):
             if not active.size:
                 break
@@ -169,12 +170,13 @@ class _Search:
             stiffness = _STIFFNESS * grip[active] / np.maximum(distance / goal, 1.0)[active] ** 2
             aim = distance[active] + pull[active] / stiffness
             guess = v[active] + heading[active] * (side * (distance - at))[active, None]
-            found, reached, deviance = self._point(active, guess, centre[active], unit, aim, stiffness)
+            top, reached, deviance = self._point(active, guess, centre[active], unit, aim, stiffness)
             solved, reached_root = np.isfinite(deviance), np.sqrt(np.maximum(deviance, 0.0))
             slope = stiffness * (aim - reached)
             newton = reached + (goal[active] - reached_root) * reached_root / slope
             done = np.abs(reached_root - goal[active]) < _CLOSE
             limit[active[done]] = (centre[active] + unit * newton)[done]
+            place[active[done]] = top.estimate[done]
 
             # Where the deviance bends downwards, a weak tether slips to one side of the limit or the other.
             slipped = np.abs(reached - distance[active]) > (outside - inside)[active] / 4
@@ -182,11 +184,13 @@ class _Search:
             short = solved & (reached_root < goal[active])
             inside[active] = np.where(short, reached, inside[active])
             outside[active] = np.where(short, outside[active], np.where(solved, reached, distance[active]))
-            rows = active[solved]
-            moved = (side[active] * (reached - at[active]))[solved, None]
-            heading[rows] = np.where(np.abs(moved) > 1e-6, (found[solved] - v[rows]) / moved, heading[rows])
-            v[rows], at[rows] = found[solved], reached[solved]
-            pull[rows] = (slope * np.minimum(goal[active] / reached_root, 1.5))[solved]
+            pull[active[solved]] = (slope * np.minimum(goal[active] / reached_root, 1.5))[solved]
+            # A search that started where a term has run off could not come back from that plateau.
+            firm = solved & (top.converged | ~self.fit.converged[self.problem[active]])
+            rows, found = active[firm], top.estimate[firm]
+            moved = (side[active] * (reached - at[active]))[firm, None]
+            heading[rows] = np.where(np.abs(moved) > 1e-6, (found - v[rows]) / moved, heading[rows])
+            v[rows], at[rows] = found, reached[firm]
             low, high = inside[active], np.minimum(outside[active], 3 * inside[active] + goal[active])
             following = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
             # A long step would fall off another branch, so it is followed inwards until it is inside.
@@ -194,8 +198,8 @@ class _Search:
             distance[active] = np.where(seeking, distance[active] - retreat[active], following)
             failures[active] += ~solved
             hopeful = (low < _FARTHEST) & (high - low > 1e-9 * high) & (failures[active] < _FAILURES)
-            active = active[~done & hopeful & ~(seeking & (distance[active] < known[active]))]
-        return limit, v
+            active = active[~done & hopeful & (outside[active] > known[active])]
+        return limit, place
 
     def _first_heading(self, v: FloatArray) -> tuple[FloatArray, FloatArray]:
         """How the parameters move per standard error of the quantity, and that standard error."""
@@ -217,8 +221,8 @@ class _Search:
         unit: FloatArray,
         aim: FloatArray,
         stiffness: FloatArray,
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """A point of each profile near `aim`: its parameters, its distance, and its deviance or NaN."""
+    ) -> tuple[Maximum, FloatArray, FloatArray]:
+        """A point of each profile near `aim`: the solver's stop, its distance, and its deviance or NaN."""
 
         def tethered(v: FloatArray, rows: IntArray) -> Derivatives:
             at = self.space.objective(v, self.problem[searches[rows]])
@@ -236,11 +240,7 @@ class _Search:
         loglik = top.loglik + stiffness * (reached - aim) ** 2 / 2
         deviance = 2 * (self.fit.loglik[self.problem[searches]] - loglik)
         # Climbing above the fit means that the likelihood has no single peak to measure from.
-        return (
-            top.estimate,
-            reached,
-            np.where((top.status != NOT_CONVERGED) & (deviance > -1e-6), deviance, np.nan),
-        )
+        return top, reached, np.where((top.status != NOT_CONVERGED) & (deviance > -1e-6), deviance, np.nan)
 
     def _derivatives(self, v: FloatArray, searches: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each search's own quantity, with its gradient and Hessian."""

@@ -30,7 +30,17 @@ def restricted_maximum(fit: Fit, quantity: Quantity, values: FloatArray) -> Floa
     if not fit.converged[0]:
         return failure
     space = Subspace.through(fit.likelihood, fit.free, fit.stopped_at)
-    v = space.to_free(fit.stopped_at)
+    starts = [fit.stopped_at, *fit.likelihood.other_starts(fit.stopped_at)]
+    found = [
+        v for start in starts if (v := _approach(space, space.to_free(start), quantity, values)) is not None
+    ]
+    if len(found) > 1:
+        found.sort(key=lambda v: -np.nan_to_num(space.objective(v, _ONLY).loglik[0], nan=-np.inf))
+    return space.to_estimate(found[0])[0] if found else failure
+
+
+def _approach(space: Subspace, v: FloatArray, quantity: Quantity, values: FloatArray) -> FloatArray | None:
+    """The restricted maximum on the branch of the free parameters `v`."""
     for done in range(_MOST_ROUNDS):
         (value,), (gradient,), (bend,) = expand(quantity, space, v, _ONLY)
         size = np.abs(gradient).max(axis=1)
@@ -44,8 +54,8 @@ def restricted_maximum(fit: Fit, quantity: Quantity, values: FloatArray) -> Floa
         move = _best_move(space, v, step / stages, plane, np.tensordot(pull, bend, 1))
         v = v + move
         if stages == 1 and (not callable(quantity) or np.abs(move).max() < _SETTLED):
-            return space.to_estimate(v)[0]
-    return failure
+            return v
+    return None
 
 
 def _best_move(

@@ -29,6 +29,10 @@ class Objective(ABC):
         """The score of one subject of each row, with shape (b, n, p). Only robust errors need it."""
         raise NotImplementedError
 
+    def other_starts(self, estimate: FloatArray) -> list[FloatArray]:
+        """Parameters (b, p) from which a likelihood with several peaks may show other branches."""
+        return []
+
     @property
     def size(self) -> int:
         return self.origin.shape[0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from survpipe.families import Family
 from survpipe.fits.model import Draws
 from survpipe.inference.inference import Inference
 from survpipe.inference.wald import Limits
-from survpipe.likelihood.fit import Fit, fit_batch
+from survpipe.likelihood.fit import Fit
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.several_starts import highest_peak
 from survpipe.mixtures.pla.likelihood import maximise_mixture
@@ -26,8 +26,6 @@ from survpipe.observations.data import Observations
 from survpipe.observations.replicates import Fitted, Replicates
 from survpipe.resampling.calibrated import Batch, Redrawn, calibrated, merged
 from survpipe.resampling.replicates import calibrated_replicates
-
-_MOST_FAVOURED = 8
 
 
 @stored_as("redrawn_mixture")
@@ -50,37 +48,9 @@ class RedrawnMixture(Redrawn):
         parameters, truth = self.fit.likelihood.parameters, self.fit.stopped_at[batch.parent]
         labelled, shared, windows = _split(parameters, batch, self.covariates, self.membership)
         unit = self.fit.likelihood.unit[batch.parent]
-        objective = MixtureObjective(parameters, labelled, _joined(shared, *windows), truth, unit)
-        starts, determined = _favouring_each(objective, truth)
+        objective = MixtureObjective(parameters, labelled, shared.joined(*windows), truth, unit)
+        starts, determined = objective.favouring_each(truth)
         return highest_peak(objective, np.where(determined[:, None], [truth, *starts], np.nan))
-
-    @cached_property
-    def other_starts(self) -> list[FloatArray]:
-        return _favouring_each(self.fit.likelihood, self.fit.stopped_at)[0]
-
-
-@quietly
-def _favouring_each(objective: MixtureObjective, otherwise: FloatArray) -> tuple[list[FloatArray], BoolArray]:
-    """The fits in which one population has all the unlabelled rows; and which problems have a maximum."""
-    parameters, labelled, shared = objective.parameters, objective.labelled, objective.shared
-    unlabelled = shared._replace(sample=replace(shared.sample, weight=np.maximum(shared.weight, 0.0)))
-    sizes = np.column_stack([rows.weight.sum(axis=1) for rows in labelled])
-    alone, greedy = np.zeros((2, *sizes.shape, max(each.stop - each.start for each in parameters.blocks)))
-    determined = np.ones(len(sizes), dtype=bool)
-    for i, (family, block) in enumerate(zip(parameters.families, parameters.blocks, strict=True)):
-        own, whole = (_fit(family, rows) for rows in (labelled[i], _joined(labelled[i], unlabelled)))
-        # As in `Problem.undetermined`.
-        determined &= np.isfinite(own.loglik) | ((family.size > 2) & (sizes[:, i] > 2) & whole.converged)
-        for thetas, fit in ((alone, own), (greedy, whole)):
-            thetas[:, i, : fit.free.size] = np.where(
-                fit.converged[:, None], fit.estimate, otherwise[:, block]
-            )
-    extra = unlabelled.weight.sum(axis=1, keepdims=True)
-    starts = [
-        parameters.pack(np.where(favoured[:, None], greedy, alone), sizes + favoured * extra)
-        for favoured in np.eye(sizes.shape[1], dtype=bool)[:_MOST_FAVOURED]
-    ]
-    return starts, determined
 
 
 def with_calibration(
@@ -147,15 +117,3 @@ def _split(
     inside = np.maximum(sample.lower, start), np.minimum(sample.upper, end), weight
     shared, *labelled = (packed(population == i, *inside) for i in range(-1, len(parameters.families)))
     return labelled, shared, [packed(weight > 0, start, end, -weight)] if sample.truncated else []
-
-
-def _joined(*parts: Rows) -> Rows:
-    columns = [
-        (*np.atleast_2d(each.sample.lower, each.sample.upper, each.weight), *each[1:]) for each in parts
-    ]
-    lower, upper, weight, covariates, membership = map(np.hstack, zip(*columns, strict=True))
-    return Rows(Sample(lower, upper, weight), covariates, membership)
-
-
-def _fit(family: Family, rows: Rows) -> Fit:
-    return fit_batch(family, rows.sample, rows.covariates)

@@ -14,15 +14,13 @@ from survpipe.core.state import store_by_fields
 from survpipe.likelihood.newton import NOT_CONVERGED, Maximum, maximise
 from survpipe.likelihood.sample import Sample
 from survpipe.likelihood.solve import Fit, Reason
-from survpipe.mixtures.pla.objective import MixtureObjective, Rows
+from survpipe.mixtures.pla.objective import MOST_FAVOURED, MixtureObjective, Rows
 from survpipe.mixtures.shared.parameters import Parameters
 from survpipe.mixtures.shared.problem import Problem, covariates_of, membership_of, weight_of, with_covariates
 
 _SAME_MAXIMUM, _SAME_PLACE = 1e-5, 1e-2
 # Further starts cut the time axis into this many parts, or into two where each start is dear.
 _SPANS, _MANY_REGIONS = 4, 2000
-# Starts favour only this many populations, since their number grows as the square and their cost faster.
-_MOST_FAVOURED = 8
 _MOST_ROUNDS = 20
 _TILT = 2.0
 _ONLY = np.zeros(1, dtype=np.int64)
@@ -150,7 +148,7 @@ def _heights(top: Maximum) -> FloatArray:
 def _tilted(likelihood: MixtureLikelihood, u: FloatArray) -> FloatArray:
     """Starts like `u`, each with one slope of the membership moved far up or down."""
     positions = likelihood.parameters.log_odds(np.arange(likelihood.width, dtype=float))[:-1, 1:]
-    moves = _TILT * np.eye(likelihood.width)[positions.ravel()[:_MOST_FAVOURED].astype(np.int64)]
+    moves = _TILT * np.eye(likelihood.width)[positions.ravel()[:MOST_FAVOURED].astype(np.int64)]
     return u + np.vstack([moves, -moves])
 
 
@@ -169,7 +167,7 @@ def _peaks(likelihood: MixtureLikelihood, climbs: Sequence[Maximum]) -> Peaks:
 def _shares_around(membership: FloatArray, weight: FloatArray) -> FloatArray:
     """The membership with a span of time given to one population, or with two trading places in it."""
     k, regions = membership.shape
-    dear = regions > _MANY_REGIONS or k > _MOST_FAVOURED
+    dear = regions > _MANY_REGIONS or k > MOST_FAVOURED
     edges = np.unique(np.linspace(0, regions, 1 + (2 if dear else _SPANS)).round())
     favoured = _favoured(membership @ weight)
     changed = [np.broadcast_to(own[:, None], membership.shape) for own in np.eye(k)[favoured]]
@@ -201,7 +199,7 @@ def _starting_shares(problem: Problem) -> FloatArray:
 
 def _favoured(unlabelled: FloatArray) -> IntArray:
     """The populations that hold the most unlabelled rows, in their own order."""
-    return np.sort(np.argsort(-unlabelled, kind="stable")[:_MOST_FAVOURED])
+    return np.sort(np.argsort(-unlabelled, kind="stable")[:MOST_FAVOURED])
 
 
 def _with_windows(regions: Sample, windows: Sample) -> Sample:

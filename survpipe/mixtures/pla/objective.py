@@ -7,9 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from survpipe.core.arrays import FloatArray, IntArray
+from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.numerics import quietly
 from survpipe.likelihood.differences import unpack
+from survpipe.likelihood.fit import fit_batch
 from survpipe.likelihood.newton import Derivatives
 from survpipe.likelihood.objective import Objective
 from survpipe.likelihood.rows import row_parts
@@ -17,6 +18,8 @@ from survpipe.likelihood.sample import Sample, part
 from survpipe.mixtures.shared.parameters import Parameters
 from survpipe.mixtures.shared.problem import covariates_of, membership_of, weight_of
 
+# Starts favour only this many populations, since their number grows as the square and their cost faster.
+MOST_FAVOURED = 8
 _CELLS_AT_ONCE = 200_000
 _ORIGIN = np.zeros((1, 1))
 
@@ -35,6 +38,14 @@ class Rows(NamedTuple):
     @property
     def weight(self) -> FloatArray:
         return np.atleast_2d(weight_of(self.sample))
+
+    def joined(self, *others: "Rows") -> "Rows":
+        columns = [
+            (*np.atleast_2d(each.sample.lower, each.sample.upper, each.weight), *each[1:])
+            for each in (self, *others)
+        ]
+        lower, upper, weight, covariates, membership = map(np.hstack, zip(*columns, strict=True))
+        return Rows(Sample(lower, upper, weight), covariates, membership)
 
 
 class MixtureObjective(Objective):
@@ -70,6 +81,33 @@ class MixtureObjective(Objective):
             batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
         )
         return Derivatives(loglik, score * unit, -hessian * unit[:, :, None] * unit[:, None])
+
+    def other_starts(self, estimate: FloatArray) -> list[FloatArray]:
+        return self.favouring_each(estimate)[0]
+
+    @quietly
+    def favouring_each(self, otherwise: FloatArray) -> tuple[list[FloatArray], BoolArray]:
+        """The fits in which one population has all the unlabelled rows; and which problems have a maximum."""
+        parameters, labelled, shared = self.parameters, self.labelled, self.shared
+        unlabelled = shared._replace(sample=replace(shared.sample, weight=np.maximum(shared.weight, 0.0)))
+        sizes = np.column_stack([rows.weight.sum(axis=1) for rows in labelled])
+        widest = max(each.stop - each.start for each in parameters.blocks)
+        (alone, greedy), determined = np.zeros((2, *sizes.shape, widest)), np.ones(len(sizes), dtype=bool)
+        for i, (family, block) in enumerate(zip(parameters.families, parameters.blocks, strict=True)):
+            both = labelled[i], labelled[i].joined(unlabelled)
+            own, whole = (fit_batch(family, rows.sample, rows.covariates) for rows in both)
+            # As in `Problem.undetermined`.
+            determined &= np.isfinite(own.loglik) | ((family.size > 2) & (sizes[:, i] > 2) & whole.converged)
+            for thetas, fit in ((alone, own), (greedy, whole)):
+                thetas[:, i, : fit.free.size] = np.where(
+                    fit.converged[:, None], fit.estimate, otherwise[:, block]
+                )
+        extra = unlabelled.weight.sum(axis=1, keepdims=True)
+        starts = [
+            parameters.pack(np.where(favoured[:, None], greedy, alone), sizes + favoured * extra)
+            for favoured in np.eye(sizes.shape[1], dtype=bool)[:MOST_FAVOURED]
+        ]
+        return starts, determined
 
     def _parts(self, population: int, which: int, estimate: FloatArray, problems: IntArray) -> FloatArray:
         """`which` is 0 for the population's own rows, and 1 for those that all share."""

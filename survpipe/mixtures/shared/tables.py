@@ -113,11 +113,12 @@ def curve_table(model: MixtureModel, times: FloatArray, rows: pd.DataFrame | Non
 
 
 def landmark_table(model: MixtureModel, times: Sequence[float]) -> pd.DataFrame:
-    """With limits, where the option `predict` says for whom."""
+    """With limits, unless there are covariates and no option `predict` says for whom."""
     points, rows = np.array(times, dtype=np.float64), profiles_of(model)
     table = curve_table(model, points)
-    if rows is None:
+    if rows is None and model.covariates:
         return table
+    rows = pd.DataFrame(index=[0]) if rows is None else rows
     return table.join(model.survival(rows, points)[["std_error", "lower", "upper"]])
 
 

@@ -195,3 +195,35 @@ def test_many_populations_get_few_starts_and_still_a_maximum():
 def test_identifiers_are_no_populations(method):
     with pytest.raises(survpipe.InputError, match="may have 100 populations, and found 120"):
         method(many_populations(120, each=8))
+
+
+def test_a_hypothesis_is_fitted_on_its_best_branch_and_at_a_saddle_has_no_score_test():
+    """From the estimate, the search ends where b is narrow, with a likelihood ratio of 11.07."""
+    frame = censored_normals(11, 50, (0.8, 0.2), censor=0.35)
+    result = survpipe.pla(load(frame), family="normal", null_values={"a": {"proportion": 0.8}}, details=False)
+    loglik, found = loglik_of(frame), result.tables["tests"].set_index("test")["statistic"]
+    best = optimize.minimize(lambda free: -loglik(np.insert(free, 2, 0.8)), [0, 0, 1, 0.7])
+    assert_close(found["likelihood_ratio"], 2 * (result.summary["loglik"] + best.fun))
+    assert np.linalg.eigvalsh(information(loglik, np.insert(best.x, 2, 0.8)))[0] < 0
+    assert np.isnan(found["score"])
+
+
+def test_a_profile_limit_is_the_outermost_on_any_branch():
+    """The branch of the estimate, on which b has no censored rows, ends at a proportion of 0.895."""
+    frame = censored_normals(1, 50, (0.8, 0.2), censor=0.35)
+    result = survpipe.pla(
+        load(frame), family="normal", interval="profile", level=0.99, sides="lower", details=False
+    )
+    loglik, limit = loglik_of(frame), estimates(result, "lower")["a", "proportion"]
+    best = optimize.minimize(lambda free: -loglik(np.insert(free, 2, limit)), [0, 0, 1, 0.7])
+    assert_close(2 * (result.summary["loglik"] + best.fun), stats.norm.ppf(0.99) ** 2)
+
+
+def test_landmarks_have_each_populations_limits():
+    """With nothing censored, a population's are those of its own fit."""
+    frame = censored_normals(0, 40, censor=np.inf)
+    options = {"family": "normal", "times": [0.5, 1.5], "details": False}
+    found = survpipe.pla(load(frame), **options).tables["landmarks"].query("population == 'b'")
+    alone = survpipe.parametric(load(frame.query("population == 'b'")[["lower", "upper"]]), **options)
+    numbers = ["time", "survival", "std_error", "lower", "upper"]
+    assert_close(found[numbers], alone.tables["survival"][numbers])

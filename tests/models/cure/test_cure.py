@@ -160,3 +160,16 @@ def test_many_rows_are_fitted_as_their_counts_are(share):
     frame = pd.DataFrame({"time": np.minimum(lives, 25), "status": 1 * (lives <= 25)})
     many, counted = load(frame), load(frame.value_counts().reset_index(), count="count")
     assert_close(*(survpipe.cure(own, diagnostics=False).estimates()[NUMBERS] for own in (many, counted)))
+
+
+def test_a_profile_goes_on_where_the_cured_share_has_fallen_to_zero():
+    """There the model is a plain Weibull, so the limit is one of that model's, at a lower level."""
+    rng = np.random.default_rng(6)
+    life, end = 10 * rng.lognormal(0, 0.3, 30) * rng.weibull(1.5, 30), rng.exponential(25, 30)
+    data = load(pd.DataFrame({"time": np.minimum(life, end), "status": 1 * (life <= end)}))
+    fit = survpipe.cure(data, interval="profile", level=0.99, probabilities=[], diagnostics=False)
+    gain = fit.summary["loglik"] - survpipe.aft(data, formula="1").summary["loglik"]
+    level = stats.chi2.cdf(stats.chi2.ppf(0.99, 1) - 2 * gain, 1)
+    plain = survpipe.aft(data, formula="1", interval="profile", level=level)
+    assert gain > 0.1
+    assert_close(fit.tables["coefficients"]["upper"], plain.tables["coefficients"]["upper"])
