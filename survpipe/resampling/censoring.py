@@ -117,12 +117,12 @@ class Censoring:
         rng: np.random.Generator,
         causes: bool,
     ) -> IntArray:
-        """-1 for a hidden population. A censored row shows its own as often as those of its kind did."""
+        """-1 for a hidden population. A row shows its own as often as those of its kind did."""
         if causes:
             return np.where(upper < np.inf, population, -1)
         chance = (lower == upper).astype(np.float64)
-        own, drawn = self.sample.upper == np.inf, upper == np.inf
-        for kind, like in ((own, drawn), (self._bracketed, ~drawn & (lower < upper))):
+        exact, alive = lower == upper, upper == np.inf
+        for kind, like in ((self._exact, exact), (~self._failed, alive), (self._bracketed, ~exact & ~alive)):
             if self.labelled is not None and kind.any():
                 chance[like] = np.average(self.labelled[kind], weights=self._count[kind])
         uniforms = rng.random(chance.shape) if (chance % 1).any() else 0.5

@@ -5,6 +5,8 @@ import survpipe
 from survpipe.core.estimates import NUMBERS
 from survpipe.resampling.parametric import draw_like, refit
 from tests.fits.examples import PLANS, example, load
+from tests.mixtures.examples import censored_normals
+from tests.mixtures.examples import load as load_mixture
 from tests.support import assert_close, dataset
 
 
@@ -62,3 +64,12 @@ def test_rows_that_the_fit_left_out_are_not_drawn(method):
     data = survpipe.load(frame, columns={"time": "time", "status": "status"})
     fit = getattr(survpipe, method)(data, formula="karno", exclude={"celltype": "large"})
     assert draws(fit, data, 1).lower.shape == (1, fit.summary["n"]) == (1, 137 - 7 - 27)
+
+
+def test_exact_draws_of_a_mixture_lose_their_labels_as_often_as_the_rows_did():
+    frame = censored_normals(0, 200)
+    frame.loc[::3, "population"] = None
+    data = load_mixture(frame)
+    drawn = draws(survpipe.pla(data, family="normal", details=False), data, 200)
+    lost = frame.dropna(subset="upper")["population"].isna().mean()
+    assert (drawn.shown[drawn.lower == drawn.upper] < 0).mean() == pytest.approx(lost, abs=0.01)
