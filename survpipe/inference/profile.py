@@ -162,7 +162,7 @@ class _Search:
             at, pull, retreat = distance.copy(), 0 * goal, (distance - known) / _BRANCH_STEPS
             # A branch that starts inside the known limit may yet reach beyond it.
             distance = np.maximum(distance, known)
-            heading, active = 0 * heading, active[np.isfinite(known)[active]]
+            heading, active = 0 * heading, active[np.isfinite(distance)[active]]
         for turn in range(_ROUNDS):
             if not active.size:
                 break
@@ -187,12 +187,18 @@ class _Search:
             pull[active[solved]] = (slope * np.minimum(goal[active] / reached_root, 1.5))[solved]
             # A search that started where a term has run off could not come back from that plateau.
             firm = solved & (top.converged | ~self.fit.converged[self.problem[active]])
+            if branch is not None:
+                # A point outside may have fallen onto another branch. So it is no start, and no firm bound.
+                firm &= short | (inside[active] == 0)
+                outside[active[short & (newton > outside[active])]] = np.inf
             rows, found = active[firm], top.estimate[firm]
             moved = (side[active] * (reached - at[active]))[firm, None]
             heading[rows] = np.where(np.abs(moved) > 1e-6, (found - v[rows]) / moved, heading[rows])
             v[rows], at[rows] = found, reached[firm]
             low, high = inside[active], np.minimum(outside[active], 3 * inside[active] + goal[active])
-            following = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
+            # Newton's steps can pass back and forth over a kink for ever, so some late ones halve instead.
+            halve = np.isfinite(outside[active]) & (turn >= 2 * _USUAL_ROUNDS) & (turn % 3 == 0)
+            following = np.where((newton > low) & (newton < high) & ~halve, newton, (low + high) / 2)
             # A long step would fall off another branch, so it is followed inwards until it is inside.
             seeking = (retreat[active] > 0) & (low == 0)
             distance[active] = np.where(seeking, distance[active] - retreat[active], following)

@@ -30,7 +30,7 @@ class Objective(ABC):
         raise NotImplementedError
 
     def other_starts(self, estimate: FloatArray) -> list[FloatArray]:
-        """Parameters (b, p) from which a likelihood with several peaks may show other branches."""
+        """Parameters (b, p) from which a likelihood with several peaks may show other branches, or NaN."""
         return []
 
     @property

@@ -72,10 +72,15 @@ def calibrate_replicates(
         np.full((1, len(positions), parameters.width), np.nan),
         np.ones((len(positions), parameters.width)),
     )
+    lower_peaks: list[FloatArray] = []
     for row, position in enumerate(positions):
         if (problem := problem_of(families, replicates, position)) and not problem.undetermined.any():
             full = maximise_mixture(problem)
             starts[0, row], unit[row] = full.fit.estimate[0], full.likelihood.unit[0]
+            for rank, peak in enumerate(full.likelihood.lower_peaks):
+                if rank == len(lower_peaks):
+                    lower_peaks.append(np.full(unit.shape, np.nan))
+                lower_peaks[rank][row] = peak[0]
     if np.isnan(starts).all():
         return np.empty((len(positions), len(parameters.terms), len(NUMBERS))), np.zeros(len(positions), bool)
     assert replicates.population is not None
@@ -84,7 +89,7 @@ def calibrate_replicates(
     none = np.zeros((len(rows), 0))
     batch = merged(Batch(np.arange(len(lower)), Sample(lower, upper), rows[None], shown), 0 * rows)
     labelled, shared, _ = _split(parameters, batch, none, none)
-    fit = highest_peak(MixtureObjective(parameters, labelled, shared, starts[0], unit), starts)
+    fit = highest_peak(MixtureObjective(parameters, labelled, shared, starts[0], unit, lower_peaks), starts)
     kind = partial(RedrawnMixture, covariates=none, membership=none)
     inference = calibrated_replicates(Inference.of(fit, limits), replicates, part, kind)
     found = MixtureModel(names, families, inference).estimates_by_problem()

@@ -22,6 +22,7 @@ _SAME_MAXIMUM, _SAME_PLACE = 1e-5, 1e-2
 # Further starts cut the time axis into this many parts, or into two where each start is dear.
 _SPANS, _MANY_REGIONS = 4, 2000
 _MOST_ROUNDS = 20
+_MOST_FOLLOWED = 9
 _TILT = 2.0
 _ONLY = np.zeros(1, dtype=np.int64)
 
@@ -34,13 +35,18 @@ class MixtureLikelihood(MixtureObjective):
     """
 
     def __init__(
-        self, problem: Problem, windows: Sample | None, theta: FloatArray, scale: FloatArray
+        self,
+        problem: Problem,
+        windows: Sample | None,
+        theta: FloatArray,
+        scale: FloatArray,
+        lower_peaks: Sequence[FloatArray] = (),
     ) -> None:
         self.problem, self.windows, self.theta, self.scale = problem, windows, theta, scale
         parameters, labelled = Parameters.of(problem), list(map(Rows.of, problem.labelled))
         shared = Rows.of(problem.regions if windows is None else _with_windows(problem.regions, windows))
         origin, unit = parameters.pack(theta, np.ones(problem.k)), parameters.unit(scale)
-        super().__init__(parameters, labelled, shared, origin[None], unit[None])
+        super().__init__(parameters, labelled, shared, origin[None], unit[None], lower_peaks)
 
     @quietly
     def membership(self, estimate: FloatArray) -> FloatArray:
@@ -52,7 +58,10 @@ class MixtureLikelihood(MixtureObjective):
 
 
 store_by_fields(
-    MixtureLikelihood, "mixture_likelihood", ["problem", "windows", "theta", "scale"], MixtureLikelihood
+    MixtureLikelihood,
+    "mixture_likelihood",
+    ["problem", "windows", "theta", "scale", "lower_peaks"],
+    MixtureLikelihood,
 )
 
 
@@ -106,7 +115,8 @@ def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit
         if not further.loglik[_highest(further)] > height + _SAME_MAXIMUM:
             break
         top = further
-    best = [_highest(top)]
+    best, peaks = [_highest(top)], _peaks(likelihood, climbs)
+    likelihood.lower_peaks = list(peaks.estimate[1 : 1 + _MOST_FOLLOWED, None])
     sound = top.converged[best]
     failure = np.where(top.status[best] == NOT_CONVERGED, Reason.STALLED, Reason.DRIFT)
     stopped_at = likelihood.origin + top.estimate[best] * likelihood.unit
@@ -121,7 +131,7 @@ def maximise_mixture(problem: Problem, windows: Sample | None = None) -> FullFit
         stopped_at=stopped_at,
         free=np.ones(likelihood.width, dtype=bool),
     )
-    return FullFit(likelihood, fit, sum(len(each.loglik) for each in climbs), _peaks(likelihood, climbs))
+    return FullFit(likelihood, fit, sum(len(each.loglik) for each in climbs), peaks)
 
 
 def _climb(likelihood: MixtureLikelihood, shares: FloatArray) -> Maximum:

@@ -49,7 +49,10 @@ class Rows(NamedTuple):
 
 
 class MixtureObjective(Objective):
-    """Of each population's `labelled` rows, and the rows that all populations share."""
+    """Of each population's `labelled` rows, and the rows that all populations share.
+
+    `lower_peaks` are the parameters (b, p) at other maxima, once a fit has found them.
+    """
 
     def __init__(
         self,
@@ -58,7 +61,9 @@ class MixtureObjective(Objective):
         shared: Rows,
         origin: FloatArray,
         unit: FloatArray,
+        lower_peaks: Sequence[FloatArray] = (),
     ) -> None:
+        self.lower_peaks = list(lower_peaks)
         self.parameters, self.origin, self.axes = parameters, origin, unit[:, :, None] * np.eye(unit.shape[1])
         self.labelled, self.shared, self._weight = labelled, shared, shared.weight
         self._samples = [
@@ -83,7 +88,7 @@ class MixtureObjective(Objective):
         return Derivatives(loglik, score * unit, -hessian * unit[:, :, None] * unit[:, None])
 
     def other_starts(self, estimate: FloatArray) -> list[FloatArray]:
-        return self.favouring_each(estimate)[0]
+        return [*self.favouring_each(estimate)[0], *self.lower_peaks]
 
     @quietly
     def favouring_each(self, otherwise: FloatArray) -> tuple[list[FloatArray], BoolArray]:

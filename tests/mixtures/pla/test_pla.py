@@ -227,3 +227,45 @@ def test_landmarks_have_each_populations_limits():
     alone = survpipe.parametric(load(frame.query("population == 'b'")[["lower", "upper"]]), **options)
     numbers = ["time", "survival", "std_error", "lower", "upper"]
     assert_close(found[numbers], alone.tables["survival"][numbers])
+
+
+def small_pair(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.choice([25, 50]))
+    second = rng.random(size) < rng.choice([0.2, 0.5])
+    value = np.where(second, rng.normal(1, 2, size), rng.normal(0, 1, size))
+    limit = 0.4 if seed % 2 else rng.normal(0.7, 0.7, size)
+    labels = np.where(value <= limit, np.where(second, "b", "a"), None)
+    upper = np.where(value <= limit, value, np.nan)
+    return pd.DataFrame({"lower": np.minimum(value, limit), "upper": upper, "population": labels})
+
+
+@pytest.mark.parametrize(
+    ("seed", "term", "position", "side"),
+    [
+        pytest.param(226, ("a", "location"), 0, "upper", id="beyond a lower maximum"),
+        pytest.param(337, ("a", "log_scale"), 1, "lower", id="on a branch that long steps fall off"),
+        pytest.param(629, ("b", "location"), 3, "lower", id="beside a kink"),
+    ],
+)
+def test_no_start_climbs_above_a_profile_limit(seed, term, position, side):
+    frame = small_pair(seed)
+    result = survpipe.pla(load(frame), family="normal", interval="profile", details=False)
+    limit, a, b = estimates(result, side)[term], *(frame["lower"][frame["population"] == i] for i in "ab")
+    censored = frame["lower"][frame["population"].isna()].to_numpy()
+
+    def minus_loglik(free):
+        (mean_a, log_a, odds, mean_b, log_b), total, tails = np.insert(free, position, limit), 0.0, []
+        for own, mean, log_sd, sign in ((a.to_numpy(), mean_a, log_a, 1), (b.to_numpy(), mean_b, log_b, -1)):
+            share, z = special.log_expit(sign * odds), (own - mean) / np.exp(log_sd)
+            total += np.sum(share - log_sd - (z**2 + np.log(2 * np.pi)) / 2)
+            tails.append(share + special.log_ndtr((mean - censored) / np.exp(log_sd)))
+        return -total - np.logaddexp(*tails).sum()
+
+    starts = (
+        [a.mean(), np.log(a.std()), -0.5, 1.5, 0.8],
+        [1, 0.5, 1.5, b.mean(), np.log(b.std())],
+        [0, 0, 0, 0, 0.5],
+    )
+    best = min(optimize.minimize(minus_loglik, np.delete(start, position)).fun for start in starts)
+    assert_close(2 * (result.summary["loglik"] + best), stats.chi2.ppf(0.95, 1))
