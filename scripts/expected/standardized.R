@@ -25,3 +25,24 @@ expect("cox", local({
   covariance <- as.matrix(Matrix::bdiag(vcov(fit), diag(1 / steps$d3)))
   list(estimate = means(top), std_error = sqrt(diag(slopes %*% covariance %*% t(slopes))))
 }))
+
+# flexsurv's numerical Hessian is too rough for a spline's predictions, so the information is written out.
+expect("spline", local({
+  knots <- flexsurvspline(Surv(rfstime, status) ~ 1, data = gbsg, k = 3)$knots
+  columns <- function(time, hormon) cbind(basis(knots, rep_len(log(time), nrow(gbsg))), hormon, log(gbsg$nodes))
+  x <- columns(gbsg$rfstime, gbsg$hormon)
+  slope <- cbind(dbasis(knots, log(gbsg$rfstime)), 0, 0)[gbsg$status == 1, ]
+  p <- coef(flexsurvspline(Surv(rfstime, status) ~ hormon + log(nodes), data = gbsg, k = 3))
+  for (step in 1:6) {
+    hazard <- exp(drop(x %*% p))
+    scaled <- slope / drop(slope %*% p)
+    information <- crossprod(x * hazard, x) + crossprod(scaled)
+    p <- p + solve(information, colSums(x * (gbsg$status - hazard)) + colSums(scaled))
+  }
+  means <- function(p) {
+    both <- sapply(0:1, function(hormon) mean(exp(-exp(columns(1825, hormon) %*% p))))
+    c(both, diff(both))
+  }
+  slopes <- numDeriv::jacobian(means, p)
+  list(estimate = means(p), std_error = sqrt(diag(slopes %*% solve(information, t(slopes)))))
+}))

@@ -9,6 +9,7 @@ from survpipe.fits.result import FitResult
 from survpipe.formulas.syntax import check_formula
 from survpipe.observations.analysis import find_record, formulas_among
 from survpipe.observations.data import Observations
+from survpipe.observations.labels import label_text
 
 
 def columns_read(fit: Result) -> list[str]:
@@ -19,6 +20,22 @@ def columns_read(fit: Result) -> list[str]:
         if role in fit.roles and role in find_record(fit.method).uses:
             names += fit.roles[role].split(", ")
     return list(dict.fromkeys(names))
+
+
+def predicted_cause(fit: Result) -> str | None:
+    cause = fit.options.get("cause")
+    return None if cause is None else label_text(cause)
+
+
+def require_same_cause(fit: FitResult, data: Observations, cause: object) -> None:
+    """`cause` serves data that have another name for the fit's cause."""
+    own = predicted_cause(fit)
+    names = data.frame["cause"].array.categories if data.has("cause") else ()
+    if cause is not None and own in names and own != label_text(cause):
+        raise InputError(
+            f"`cause` is {cause!r}, but the {fit.method} fit predicts {own!r}. Leave `cause` out, or give "
+            "`model` a fit of that cause."
+        )
 
 
 def complete_rows(fit: FitResult, data: Observations) -> Observations:

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from survpipe.assessment.rows import columns_read, complete_rows, usual_times
+from survpipe.assessment.rows import (
+    columns_read,
+    complete_rows,
+    predicted_cause,
+    require_same_cause,
+    usual_times,
+)
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, did_you_mean, listing
 from survpipe.core.estimates import Points, differences
@@ -32,6 +38,16 @@ _POINTS, _FEWEST_POINTS, _PREDICTIONS = 80, 12, 3_000_000
 
 def _check(data: Observations, options: Options) -> None:
     data.source_column(options["vary"])
+    fit, cause = options["model"], options["cause"]
+    # Before a run, `model` is only a name.
+    if cause is None or not isinstance(fit, FitResult):
+        return
+    require_same_cause(fit, data, cause)
+    if predicted_cause(fit) is None or fit.model.predicts_incidence:
+        raise InputError(
+            f"`cause` cannot change what the {fit.method} fit predicts. Leave it out here, and give it to "
+            "the fit."
+        )
 
 
 @analysis(
@@ -91,7 +107,14 @@ def standardize(
             np.linspace(origin_of(data), last, points + 1)
         )
     return Result(
-        summary={"model": model.method, "n": data.subjects, "reference": names[base], "measure": measure},
+        summary={
+            "model": model.method,
+            "n": data.subjects,
+            "reference": names[base],
+            "measure": measure,
+            "cause": predicted_cause(model),
+            "errors": model.summary.get("errors"),
+        },
         tables=tables,
         warnings=[
             *data.warnings,

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import survpipe
-from tests.assessment.test_validate import COLUMNS, ROWS, load
+from survpipe.reports.sections import section_for
+from tests.assessment.test_validate import COLUMNS, ROWS, load, relapse_or_death
 from tests.models.flexible import marrow
 from tests.support import assert_close, codes, from_r
 
@@ -42,6 +43,14 @@ def test_cox_errors_with_late_entry_strata_and_counts_are_the_delta_methods():
     fit = survpipe.cox(data, formula="z8 + z1", ties="breslow", diagnostics=False)
     found = survpipe.standardize(data, model=fit, vary="z8", times=[365], details=False).estimates()
     for column, expected in from_r("standardized", "cox").items():
+        assert_close(found[column], expected)
+
+
+def test_a_splines_errors_are_those_of_its_exact_information():
+    data = load(ROWS["gbsg"]())
+    fit = survpipe.spline(data, formula="hormon + log(nodes)", knots=3, diagnostics=False)
+    found = survpipe.standardize(data, model=fit, vary="hormon", times=[1825], details=False).estimates()
+    for column, expected in from_r("standardized", "spline").items():
         assert_close(found[column], expected)
 
 
@@ -94,3 +103,39 @@ def test_a_column_that_would_not_be_varied_is_refused():
     for vary, message in refusals.items():
         with pytest.raises(survpipe.InputError, match=message):
             survpipe.standardize(data, model=fit, vary=vary)
+
+
+@pytest.mark.parametrize("strength", [0.01, 50])
+def test_an_elastic_net_gives_curves_without_limits(strength):
+    data = load(ROWS["veteran"]())
+    fit = survpipe.cox(data, formula="trt + karno", penalty={"strength": strength})
+    result = survpipe.standardize(data, model=fit, vary="trt", times=[80])
+    own = [fit.survival(data.source.assign(trt=trt), [80])["survival"].mean() for trt in (1, 2)]
+    assert_close(result.tables["landmarks"]["survival"], own)
+    assert result.estimates()[["std_error", "lower", "upper"]].isna().all(axis=None)
+    section = section_for("standardize", result)
+    assert "limits" not in section.methods.lower() + section.results[0].caption
+
+
+@pytest.mark.parametrize(
+    ("method", "fitted", "asked", "message"),
+    [
+        ("cox", 1, 2, "the cox fit predicts '1'"),
+        ("cox", None, 2, "cannot change what"),
+        ("fine_gray", 1, 2, "the fine_gray fit predicts '1'"),
+        ("fine_gray", 1, 1, "cannot change what"),
+    ],
+)
+def test_the_curves_cannot_be_given_another_cause(method, fitted, asked, message):
+    data = relapse_or_death()
+    fit = getattr(survpipe, method)(data, formula="z8", cause=fitted)
+    with pytest.raises(survpipe.InputError, match=message):
+        survpipe.standardize(data, model=fit, vary="z8", cause=asked)
+
+
+def test_the_report_names_the_cause_of_an_incidence():
+    data = relapse_or_death()
+    fit = survpipe.fine_gray(data, formula="z8", cause=2)
+    adjusted = survpipe.standardize(data, model=fit, vary="z8")
+    assert "cumulative incidence of cause 2" in section_for("standardize", adjusted).findings[0]
+    assert "for cause 2" in section_for("validate", survpipe.validate(data, model=fit)).findings[0]

@@ -20,6 +20,11 @@ def load(rows, unit=None, **roles):
     return survpipe.load(rows, columns=COLUMNS | roles, event_values=[1], unit=unit)
 
 
+def relapse_or_death():
+    rows = dataset("bmt").eval("time = t2").eval("status = d3 * (2 - d2)")
+    return survpipe.load(rows, columns=COLUMNS, event_values=[1, 2])
+
+
 def halves(name):
     rows = ROWS[name]()
     return rows[::2], rows[1::2]
@@ -161,13 +166,26 @@ def test_what_cannot_be_scored_is_refused():
 
 
 def test_the_fits_cause_is_the_event():
-    rows = dataset("bmt").assign(
-        time=lambda rows: rows["t2"], status=lambda rows: rows["d3"] * (2 - rows["d2"])
-    )
-    data = survpipe.load(rows, columns=COLUMNS, event_values=[1, 2])
+    data = relapse_or_death()
     result = survpipe.validate(data, model=survpipe.cox(data, formula="z8", cause=1), folds=2)
-    assert result.summary["events"] == (rows["status"] == 1).sum()
+    assert result.summary["events"] == dataset("bmt")["d2"].sum()
     assert codes(result) == {"competing_events"}
+
+
+@pytest.mark.parametrize("method", ["fine_gray", "absolute_risk"])
+def test_a_fit_is_scored_against_its_own_cause_and_the_competing_ones(method):
+    data = relapse_or_death()
+    fit = getattr(survpipe, method)(data, formula="z8", cause=1)
+    with pytest.raises(survpipe.InputError, match="fit predicts '1'"):
+        survpipe.validate(data, model=fit, cause=2)
+    renamed = data.source.assign(status=data.source["status"].map({0: "well", 1: "relapse", 2: "death"}))
+    named = survpipe.load(renamed, columns=COLUMNS, event_values=["relapse", "death"])
+    for folds in (None, 2):
+        assert_close(
+            survpipe.validate(named, model=fit, cause="relapse", folds=folds).tables["scores"],
+            survpipe.validate(data, model=fit, folds=folds).tables["scores"],
+        )
+    assert "competing_events" in codes(survpipe.validate(load(data.source), model=fit))
 
 
 @pytest.mark.parametrize(

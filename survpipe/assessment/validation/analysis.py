@@ -1,13 +1,14 @@
 """`validate`: how well a fit ranks the rows, and how near its risks come to what happened."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from survpipe.assessment.rows import complete_rows, usual_times
+from survpipe.assessment.rows import complete_rows, predicted_cause, require_same_cause, usual_times
 from survpipe.assessment.validation.predictions import cross_predict, deal_folds, one_row_each, predict
 from survpipe.assessment.validation.scores import Outcomes, calibration_at, scores_at
 from survpipe.core.arrays import FloatArray, IntArray
@@ -100,6 +101,10 @@ def validate(
     level: Level = 0.95,
 ) -> Result:
     """Concordance, Brier score, AUC and calibration of a fit, on other rows or by cross-validation."""
+    require_same_cause(model, data, cause)
+    if cause is not None and predicted_cause(model) is not None:
+        # Refits must find the cause under the name that these data give it.
+        model = replace(model, options={**model.options, "cause": cause})
     data = complete_rows(model, data)
     if folds and data.has("count"):
         data = one_row_each(data)
@@ -130,6 +135,8 @@ def validate(
     warnings += _gaps(scores, predicted.risk)
     if cause is not None and not competes:
         warnings += other_causes_censored(data, cause)
+    if competes and data.events == own.events:
+        warnings += _competing_events_lost(model)
     return Result(
         summary={
             "model": model.method,
@@ -160,6 +167,20 @@ def _same_rows(fit: FitResult, data: Observations) -> Iterator[ResultWarning]:
             "scored_on_own_rows",
             "These data have as many subjects and events as the fit's own. If they are the same rows, the "
             "scores flatter it. Set `folds` to cross-validate, or score the fit on another dataset.",
+        )
+
+
+def _competing_events_lost(fit: FitResult) -> Iterator[ResultWarning]:
+    summary = fit.summary
+    if (
+        summary.get("competing_events")
+        or sum(summary.get("events_by_cause", {}).values()) > summary["events"]
+    ):
+        yield ResultWarning(
+            "competing_events",
+            "The fit allows for competing events, but these data have none. If theirs were read as "
+            "censored, the observed risk is too high and the scores are wrong. List every cause in "
+            "`event_values`.",
         )
 
 

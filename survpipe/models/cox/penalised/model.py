@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import FloatArray
@@ -24,6 +25,13 @@ class NetModel(CoxModel):
 
     def covariance(self) -> pd.DataFrame:
         raise Unavailable(f"An elastic net has no covariance matrix. {NO_ERRORS}")
+
+    def survival_sums(
+        self, rows: pd.DataFrame, times: FloatArray, weights: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Where every coefficient is 0, the delta method would take the effects as known exactly."""
+        sums = (weights * np.exp(-self.cumulative_hazard(rows, times))).sum(axis=1)
+        return sums, np.full((len(sums), len(sums)), np.nan)
 
     def _covariates(self, rows: pd.DataFrame) -> tuple[FloatArray, FloatArray | None]:
         matrix, offset = self.recipe.for_new(rows)

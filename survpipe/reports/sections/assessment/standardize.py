@@ -24,13 +24,22 @@ from survpipe.reports.sections.common import (
     weight_clause,
 )
 from survpipe.reports.vocabulary import heading_of, label_of, worded
-from survpipe.reports.wording import at_time, capitalised, ci, stated, subjects, time_label
+from survpipe.reports.wording import at_time, capitalised, cause_name, ci, stated, subjects, time_label
 
 
 def section(given: Result) -> Section:
     vary, measure, tables = given.options["vary"], given.summary["measure"], given.tables
     result = replace(given, roles={**given.roles, "group": vary})
     what = worded("survival") if measure == "survival" else "cumulative incidence"
+    heading = capitalised(what)
+    cause = given.summary.get("cause") if measure == "incidence" else None
+    what += "" if cause is None else f" of {cause_name(cause)}"
+    with_limits = f" ({ci(result)})" if tables["landmarks"]["lower"].notna().any() else ""
+    errors = (
+        "The fit has no standard errors, so the curves have none."
+        if given.summary.get("errors") == "none"
+        else "Limits allow for the error of the fit, by the delta method, and take these covariates as given."
+    )
     base = group_name(result, result.summary["reference"])
     labels: dict[str, str | Cell] = {
         heading_of(vary): "group",
@@ -47,7 +56,7 @@ def section(given: Result) -> Section:
         "differences", gap_caption, {"": partial(_draw_gaps, curves=gaps, result=result)}, height=2.2
     )
     contrast = {
-        f"Difference ({ci(result)})": limits("estimate", numbers.percent_interval),
+        f"Difference{with_limits}": limits("estimate", numbers.percent_interval),
         "p": column("p_value", numbers.p_value),
     }
     return Section(
@@ -59,14 +68,14 @@ def section(given: Result) -> Section:
                 caption,
                 curves,
                 result,
-                capitalised(what),
+                heading,
                 "survival" if measure == "survival" else "share",
             ),
             tabulate(
                 f"Adjusted {what}.",
                 tables["landmarks"],
                 labels,
-                {f"{capitalised(what)} ({ci(result)})": share(result, measure)},
+                {f"{heading}{with_limits}": share(result, measure)},
                 source="landmarks",
             ),
             gap_chart if gaps and tables["difference_curve"]["estimate"].notna().any() else None,
@@ -81,9 +90,8 @@ def section(given: Result) -> Section:
         methods=(
             f"Each curve is the mean prediction of {fit_name(result)} for "
             f"{subjects(result, result.summary['n'])}, with {label_of(vary)} set to one value and every "
-            "other covariate as it is (regression standardisation). Limits allow for the error of the fit, "
-            "by the delta method, and take these covariates as given. A difference is an effect of that "
-            f"column only if the fit has every confounder, in the right form.{weight_clause(result)}"
+            f"other covariate as it is (regression standardisation). {errors} A difference is an effect "
+            f"of that column only if the fit has every confounder, in the right form.{weight_clause(result)}"
         ),
     )
 
@@ -99,7 +107,10 @@ def _findings(result: Result, what: str, base: str) -> list[str]:
 
 
 def _in_points(result: Result, row: dict[str, Any]) -> str:
-    return stated(result, 100 * row["estimate"], 100 * row["lower"], 100 * row["upper"], "percentage points")
+    """With the digits of the table."""
+    return stated(result, row["estimate"], row["lower"], row["upper"], "%").replace(
+        "%", " percentage points", 1
+    )
 
 
 def _draw_gaps(ax: Axes, curves: list[Curve], result: Result) -> None:

@@ -13,7 +13,16 @@ from survpipe.reports.figures.style import REFERENCE_LINE, colour, label_axes, p
 from survpipe.reports.sections.assessment.given_fit import fit_name
 from survpipe.reports.sections.common import share, weight_clause
 from survpipe.reports.vocabulary import worded
-from survpipe.reports.wording import at_time, capitalised, ci, level_of, stated, subjects, time_label
+from survpipe.reports.wording import (
+    at_time,
+    capitalised,
+    cause_name,
+    ci,
+    level_of,
+    stated,
+    subjects,
+    time_label,
+)
 
 _MOST_PANELS = 6
 
@@ -33,6 +42,8 @@ def section(result: Result) -> Section:
         "An AUC of 0.5 is chance, and 1 is perfect. A lower Brier score is better; the gain is the share by "
         "which it is below that of giving everyone the observed risk."
     )
+    cause = result.options.get("cause")
+    predicted = "" if cause is None else f" {cause_name(cause)}"
     by_risk = {
         "n": column("n", numbers.whole),
         "Predicted risk": column("predicted", numbers.percent),
@@ -42,7 +53,9 @@ def section(result: Result) -> Section:
         "Cross-validation" if result.options["folds"] else "Validation",
         list(_findings(result)),
         [
-            tabulate("How well the fit predicts.", scores, time, values, source="scores", note=note),
+            tabulate(
+                f"How well the fit predicts{predicted}.", scores, time, values, source="scores", note=note
+            ),
             _chart(result),
         ],
         [
@@ -60,11 +73,14 @@ def section(result: Result) -> Section:
 
 def _findings(result: Result) -> list[str]:
     summary, folds, findings = result.summary, result.options["folds"], []
+    cause = result.options.get("cause")
+    for_cause = "" if cause is None else f" for {cause_name(cause)}"
     if numbers.exists(summary["concordance"]):
         value = stated(result, *(summary[f"concordance{part}"] for part in ("", "_lower", "_upper")))
         how = f"By {folds}-fold cross-validation on" if folds else "On"
         findings.append(
-            f"{how} {subjects(result, summary['n'])}, {fit_name(result)} has a concordance of {value}."
+            f"{how} {subjects(result, summary['n'])}, {fit_name(result)} has a concordance of "
+            f"{value}{for_cause}."
         )
     for row in records(result.tables["scores"].dropna(subset="auc").tail(1)):
         findings.append(
