@@ -140,11 +140,11 @@ def effect_findings(result: Result, effects: pd.DataFrame, measure: str, neutral
             *caveat,
         ]
     clear = [row for row in rows if row["ratio_lower"] > neutral or row["ratio_upper"] < neutral]
-    text = (
-        f"For {len(clear) or 'none'} of the {len(rows):,} terms, the {level_of(result)} interval of the "
-        f"{measure} excluded {neutral:g}"
-    )
-    if 0 < len(clear) <= MOST_NAMED:
+    interval = f"the {level_of(result)} interval of the {measure}"
+    if not clear:
+        return [f"For all {len(rows):,} terms, {interval} included {neutral:g}.", *caveat]
+    text = f"For {len(clear)} of the {len(rows):,} terms, {interval} excluded {neutral:g}"
+    if len(clear) <= MOST_NAMED:
         text += f". The {measure} was {in_words(list(map(phrase, clear)))}."
         return [text, *caveat]
     return [f"{text}. {reference_note(result)}".rstrip(), *caveat]
