@@ -117,6 +117,18 @@ class MixtureModel(ParametricModel):
         mixed = np.logaddexp.reduce(joint, axis=1, keepdims=True)
         return np.exp(own).T, np.exp(joint - mixed).T, np.exp(mixed[:, 0]).T
 
+    @quietly
+    def probability_errors(self, times: FloatArray, rows: pd.DataFrame | None = None) -> FloatArray:
+        """The standard errors of the probabilities that `at` gives."""
+        matrices = self.covariates.matrices(rows)
+
+        def probabilities(at: FloatArray, time: float) -> FloatArray:
+            joint = self._log_survivals(at, np.array([time]), *matrices)[1]
+            return special.softmax(joint, axis=-2).mT.reshape(*at.shape[:-1], -1)
+
+        errors = [self.inference.linearise(partial(probabilities, time=time)).std_error() for time in times]
+        return np.stack(errors, axis=-1).reshape(-1, len(self.names), len(times))
+
     def log_survival(self, rows: pd.DataFrame, times: FloatArray) -> Function:
         matrices = self.covariates.matrices(rows)
         return lambda at: np.logaddexp.reduce(self._log_survivals(at, times, *matrices)[1], axis=-2)

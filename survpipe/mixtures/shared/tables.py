@@ -118,8 +118,12 @@ def landmark_table(model: MixtureModel, times: Sequence[float]) -> pd.DataFrame:
     table = curve_table(model, points)
     if rows is None and model.covariates:
         return table
-    rows = pd.DataFrame(index=[0]) if rows is None else rows
-    return table.join(model.survival(rows, points)[["std_error", "lower", "upper"]])
+    limits = model.survival(pd.DataFrame(index=[0]) if rows is None else rows, points)
+    # The bootstrap takes limits to be those of the estimate just before them.
+    probability = table.pop("probability")
+    return table.join(limits[["std_error", "lower", "upper"]]).assign(
+        probability=probability, probability_std_error=model.probability_errors(points, rows).ravel()
+    )
 
 
 def covariance_table(mixture: Mixture, model: MixtureModel, apart: bool = False) -> pd.DataFrame:

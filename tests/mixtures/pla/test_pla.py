@@ -4,6 +4,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import survpipe
+from survpipe.observations.bootstrap.resamples import Resampler
 from tests.mixtures import brute_force
 from tests.mixtures.examples import censored_normals, estimates, load, load_case, published, published_frame
 from tests.support import assert_close, codes
@@ -269,3 +270,20 @@ def test_no_start_climbs_above_a_profile_limit(seed, term, position, side):
     )
     best = min(optimize.minimize(minus_loglik, np.delete(start, position)).fun for start in starts)
     assert_close(2 * (result.summary["loglik"] + best), stats.chi2.ppf(0.95, 1))
+
+
+@pytest.mark.parametrize("method", [survpipe.pla, survpipe.lvpla])
+def test_bootstrap_limits_of_landmarks_are_those_of_the_survival(method):
+    data = load(censored_normals(0, 60))
+    options = {"family": "normal", "times": [0.5], "details": False}
+    rng, resampler = np.random.default_rng(0), Resampler.of(data)
+    draws = [method(resampler.draw(rng), **options).tables["landmarks"]["survival"] for _ in range(19)]
+    found = method(data, **options, interval="bootstrap", draws=19, level=0.9).tables["landmarks"]
+    assert_close(found[["lower", "upper"]].T, [np.min(draws, axis=0), np.max(draws, axis=0)])
+
+
+def test_a_share_of_survivors_has_a_binomial_error_before_anyone_fails():
+    frame = censored_normals(0, 40, censor=np.inf)
+    found = survpipe.pla(load(frame), family="normal", times=[-50, 1], details=False).tables["landmarks"]
+    share = (frame["population"] == "a").mean()
+    assert_close(found.query("time < 0")["probability_std_error"], [np.sqrt(share * (1 - share) / 40)] * 2)
