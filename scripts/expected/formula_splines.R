@@ -10,6 +10,12 @@ expect("gbsg", fitted(suppressWarnings(coxph(Surv(rfstime, status) ~ ns(nodes, 4
 expect("heart", fitted(coxph(Surv(start, stop, event) ~ ns(age, knots = c(-5, 3), Boundary.knots = c(-20, 10)), heart), 1:3))
 expect("veteran", fitted(survreg(Surv(time, status) ~ ns(log(karno), df = 2), veteran), 2:3))
 
+expect("periods", local({
+  pieces <- survSplit(Surv(time, status) ~ karno, veteran, cut = 60, episode = "period")
+  basis <- predict(ns(veteran$karno, 2), pieces$karno)
+  fitted(coxph(Surv(tstart, time, status) ~ I(basis * (period == 1)) + I(basis * (period == 2)), pieces), c(1, 3, 2, 4))
+}))
+
 # The same curves, from a line and two truncated powers.
 bend <- function(x, knot, last = 80) pmax(x - knot, 0)^3 - pmax(x - last, 0)^3
 powers <- function(x) cbind(x, bend(x, 25) / 55 - bend(x, 60) / 20, bend(x, 45) / 35 - bend(x, 60) / 20)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from survpipe.core.arrays import FloatArray
 from survpipe.core.errors import InputError, Unavailable
-from survpipe.core.result import Result
+from survpipe.core.result import Result, ResultWarning
 from survpipe.formulas.design import Design
 from survpipe.formulas.functions import quantiles
 from survpipe.formulas.syntax import Factor, check_formula
@@ -46,10 +46,14 @@ def add_spline_effects(result: Result, design: Design, limits: Limits, second: D
     effects, tests = [], []
     for factor in alone:
         fitted = _fitted(result, [design.columns[k] for k in design.terms[factor.name]])
-        if fitted is not None and (curve := _curve(factor, design)) is not None:
-            effects.append(_effects(factor, curve, *fitted, limits))
-            argument = ast.unparse(factor.expression.args[0])  # type: ignore[attr-defined]
-            tests += [(factor.name, argument, *test) for test in _tests(curve, *fitted)]
+        curve = _curve(factor, design)
+        # With `periods`, a spline has a set of coefficients for each, and so no one effect.
+        if fitted is None or curve is None or len(fitted[0]) != len(curve.straight):
+            continue
+        effects.append(_effects(factor, curve, *fitted, limits))
+        argument = ast.unparse(factor.expression.args[0])  # type: ignore[attr-defined]
+        tests += [(factor.name, argument, *test) for test in _tests(curve, *fitted)]
+        result.warnings += _far_reference(factor, curve.reference, design)
     if effects:
         result.tables["spline_effects"] = pd.concat(effects, ignore_index=True)
         result.tables["spline_tests"] = chi_square_table(("term", "argument", "test"), tests)
@@ -96,6 +100,17 @@ def _curve(factor: Factor, design: Design) -> _Curve | None:
     matrix, at = np.column_stack(list(basis.values())), np.searchsorted(values, reference)
     contrasts = matrix - matrix[at]
     return _Curve(values, reference, contrasts, np.linalg.lstsq(contrasts, argument - argument[at])[0])
+
+
+def _far_reference(factor: Factor, reference: float, design: Design) -> Iterator[ResultWarning]:
+    low, high = design.recipe.ranges[factor.columns[0]]
+    if not low <= reference <= high:
+        yield ResultWarning(
+            "extrapolated",
+            f"{factor.columns[0]} runs from {low:g} to {high:g}, so every effect against the reference "
+            f"{reference:g} is extrapolated. Choose a `reference` within the data.",
+            factor.name,
+        )
 
 
 def _effects(

@@ -116,3 +116,18 @@ def test_a_column_in_two_terms_has_knots_and_no_one_effect():
 def test_a_spline_that_cannot_be_is_refused(formula, message):
     with pytest.raises(survpipe.InputError, match=message):
         survpipe.cox(load("gbsg"), formula=formula)
+
+
+def test_a_spline_with_periods_has_coefficients_and_no_one_effect():
+    fit = survpipe.cox(load("veteran"), formula="ns(karno, 2)", periods={"karno": [60]})
+    for key, expected in from_r("formula_splines", "periods").items():
+        assert_close(fit.tables["coefficients"][key], expected)
+    assert {"knots", "spline_effects"} & set(fit.tables) == {"knots"}
+    assert section_for("cox", fit).findings
+    beside = survpipe.cox(load("veteran"), formula="trt + ns(karno, 2)", periods={"trt": [60]})
+    assert "spline_effects" in beside.tables
+
+
+def test_a_reference_outside_the_data_is_warned_of():
+    fit = survpipe.cox(load("veteran"), formula="ns(age, 2, reference=200)")
+    assert [warning.code for warning in fit.warnings] == ["extrapolated"]
