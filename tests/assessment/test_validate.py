@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import survpipe
+from survpipe.assessment.validation.predictions import deal_folds
 from survpipe.assessment.validation.scores import Outcomes, scores_at
 from survpipe.inference.sandwich import Units
 from survpipe.pipeline.config.settings import check_values
@@ -103,6 +104,23 @@ def test_cross_validation_undoes_the_flattery_of_noise():
     assert honest.summary["concordance_lower"] < 0.5 < honest.summary["concordance_upper"]
     assert (honest.tables["scores"]["scaled_brier"] < 0).all()
     assert not honest.warnings
+
+
+@pytest.mark.parametrize(
+    ("fitted", "scored"),
+    [({"strata": "celltype"}, {}), ({}, {"strata": "celltype"}), ({"weight": "age"}, {})],
+)
+def test_refits_have_the_fits_roles_and_not_those_of_the_scored_rows(fitted, scored):
+    rows = ROWS["veteran"]()
+    data = load(rows, **scored)
+    fit = survpipe.cox(load(rows, **fitted), formula="karno")
+    found = survpipe.validate(data, model=fit, folds=2, times=[50]).tables["scores"]["predicted"]
+    first = deal_folds(data, 2, 0) == 0
+    survival = [
+        survpipe.cox(load(rows[~held], **fitted), formula="karno").survival(rows[held], [50])["survival"]
+        for held in (first, ~first)
+    ]
+    assert_close(found, 1 - pd.concat(survival).mean())
 
 
 def test_a_fit_with_periods_is_ranked_by_its_risk():
