@@ -4,6 +4,7 @@ import pytest
 
 import survpipe
 from survpipe import InputError
+from survpipe.reports.sections import section_for
 from tests.models.competing import cohorts
 from tests.support import assert_close, codes, dataset, from_r
 
@@ -149,3 +150,8 @@ def test_warnings(change, options, code):
 def test_refusals(change, options, message):
     with pytest.raises(InputError, match=message):
         survpipe.multistate(load(SMALL | change), **options)
+
+
+def test_the_report_says_from_when_the_mean_times_run():
+    result = survpipe.multistate(load(SMALL), start_time=1)
+    assert section_for("multistate", result).findings[0].startswith("From time 1 to time 6, the mean time")

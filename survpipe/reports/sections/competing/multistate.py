@@ -47,7 +47,6 @@ def section(result: Result) -> Section:
         result, "transition", lambda move: "the move from “{}” to “{}”".format(*move.split(" → ", 1))
     )
     group: dict[str, str | Cell] = {group_header(result): "group"}
-    horizon = at_time(result.summary["horizon"], result.unit)
     tables = [
         tabulate(
             "Transitions that were seen.",
@@ -68,7 +67,7 @@ def section(result: Result) -> Section:
             source="landmarks",
         ),
         tabulate(
-            f"{with_unit('Mean time in each state', result.unit)}, up to {horizon}.",
+            f"{with_unit('Mean time in each state', result.unit)}, {_span(result)}.",
             result.tables["time_in_state"],
             {**group, "State": "state"},
             {f"Mean time ({ci(result)})": limits("mean_time", numbers.interval)},
@@ -93,7 +92,7 @@ def _findings(result: Result) -> list[str]:
         opening = f"At {at_time(time, result.unit)}, the probability of each state"
     else:
         table, value, unit = result.tables["time_in_state"], "mean_time", result.unit or ""
-        opening = f"Up to {at_time(result.summary['horizon'], result.unit)}, the mean time in each state"
+        opening = f"{capitalised(_span(result))}, the mean time in each state"
     findings = []
     for group, rows in split(table.dropna(subset=value)).items():
         parts = [
@@ -104,6 +103,12 @@ def _findings(result: Result) -> list[str]:
             f"{opening}{f' for {group_name(result, group)}' if group else ''} was {in_words(parts)}."
         )
     return findings
+
+
+def _span(result: Result) -> str:
+    """Of the mean times."""
+    origin, horizon = result.summary["origin"], at_time(result.summary["horizon"], result.unit)
+    return f"from {at_time(origin, result.unit)} to {horizon}" if origin else f"up to {horizon}"
 
 
 def _late_start(result: Result) -> list[str]:
