@@ -70,7 +70,7 @@ Interaction = Annotated[
     check=lambda data, options: [data.source_column(name) for name in options["stresses"]],
     estimates=[main_terms, QUANTILE_TABLE, Points("survival")],
     lean={"diagnostics": False},
-    section="models.life_test",
+    section="reliability.life_test",
 )
 def life_test(
     data: Observations,

@@ -10,7 +10,7 @@ from survpipe.reports.sections.competing.shared import (
     incidence_findings,
     scale_of,
 )
-from survpipe.reports.sections.models.fitted import fit_note
+from survpipe.reports.sections.fitted import fit_note
 from survpipe.reports.sections.regression.effects import (
     coefficient_table,
     effect_findings,

@@ -22,7 +22,7 @@ from survpipe.reports.figures.style import (
     number_ticks,
 )
 from survpipe.reports.sections.common import MOST_NAMED
-from survpipe.reports.sections.models.fitted import fit_note
+from survpipe.reports.sections.fitted import fit_note
 from survpipe.reports.sections.regression.effects import effect_table, formula_text, term_heading, term_name
 from survpipe.reports.sections.regression.predictions import prediction_chart, prediction_tables
 from survpipe.reports.sections.regression.residuals import residual_charts

@@ -7,7 +7,7 @@ from survpipe.reports.blocks import Note, Section
 from survpipe.reports.sections.common import cause_clause, weight_clause
 from survpipe.reports.sections.cox.frailty import frailty_blocks, frailty_findings, frailty_method
 from survpipe.reports.sections.cox.net import net_method, net_section
-from survpipe.reports.sections.models.fitted import limits_clause
+from survpipe.reports.sections.fitted import limits_clause
 from survpipe.reports.sections.regression.periods import period_method
 from survpipe.reports.sections.regression.proportional_hazards import proportionality_method
 from survpipe.reports.sections.regression.section import regression_section

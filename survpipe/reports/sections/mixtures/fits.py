@@ -15,6 +15,10 @@ from survpipe.reports.sections.common import (
     estimate,
     sound_rows,
 )
+from survpipe.reports.sections.fitted import (
+    hypothesis_table,
+    parameter_table,
+)
 from survpipe.reports.sections.mixtures.charts import (
     assignment_chart,
     membership_chart,
@@ -30,10 +34,6 @@ from survpipe.reports.sections.mixtures.covariates import (
     term_words,
 )
 from survpipe.reports.sections.mixtures.firmness import firmness_blocks
-from survpipe.reports.sections.models.fitted import (
-    hypothesis_table,
-    parameter_table,
-)
 from survpipe.reports.wording import (
     ci,
     family_name,

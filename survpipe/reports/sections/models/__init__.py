@@ -1,1 +1,1 @@
-"""The sections of fitted models."""
+"""The sections of `parametric`, `compare_families`, `spline` and `cure`."""

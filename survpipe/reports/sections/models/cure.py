@@ -12,7 +12,7 @@ from survpipe.reports.blocks import Chart, Row, Section, Table, column, tabulate
 from survpipe.reports.figures.curves import Curve
 from survpipe.reports.figures.paper import Points, draw_paper, paper_for
 from survpipe.reports.sections.common import MOST_NAMED, estimate, family_of, share, sound_rows
-from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, parameter_table
+from survpipe.reports.sections.fitted import fit_note, likelihood_clauses, parameter_table
 from survpipe.reports.sections.models.flexible import (
     against_data,
     has_covariates,

@@ -18,7 +18,7 @@ from survpipe.reports.sections.common import (
     sound_rows,
     split,
 )
-from survpipe.reports.sections.models.fitted import (
+from survpipe.reports.sections.fitted import (
     fit_note,
     hypothesis_table,
     likelihood_clauses,

@@ -4,7 +4,7 @@ from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.reports import numbers
 from survpipe.reports.blocks import Section
-from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses
+from survpipe.reports.sections.fitted import fit_note, likelihood_clauses
 from survpipe.reports.sections.models.flexible import (
     against_data,
     has_covariates,

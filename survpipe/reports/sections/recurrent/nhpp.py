@@ -21,7 +21,7 @@ from survpipe.reports.sections.common import (
     left_off,
     sound_rows,
 )
-from survpipe.reports.sections.models.fitted import fit_note, hypothesis_table, name_of_test, parameter_table
+from survpipe.reports.sections.fitted import fit_note, hypothesis_table, name_of_test, parameter_table
 from survpipe.reports.sections.recurrent.mcf import counted_clause
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (

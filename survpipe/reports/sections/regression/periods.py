@@ -12,7 +12,7 @@ from survpipe.reports.blocks import Cell, Chart, Row, Table, column, records, ta
 from survpipe.reports.figures.style import GREY, colour, label_axes, log_ticks
 from survpipe.reports.figures.time_axis import time_ticks
 from survpipe.reports.sections.common import MOST_NAMED, TEST_COLUMNS, estimate, left_off, split
-from survpipe.reports.sections.models.fitted import name_of_test
+from survpipe.reports.sections.fitted import name_of_test
 from survpipe.reports.sections.regression.effects import contrast_name, term_cell, term_name
 from survpipe.reports.wording import (
     ci,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from survpipe.core.result import Result
 from survpipe.reports.blocks import Block, Table, tabulate
 from survpipe.reports.sections.common import TEST_COLUMNS
-from survpipe.reports.sections.models.fitted import name_of_test
+from survpipe.reports.sections.fitted import name_of_test
 from survpipe.reports.sections.regression.effects import (
     coefficient_table,
     effect_findings,

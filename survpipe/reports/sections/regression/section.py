@@ -11,7 +11,7 @@ from survpipe.reports.sections.common import (
     TEST_COLUMNS,
     family_of,
 )
-from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, name_of_test
+from survpipe.reports.sections.fitted import fit_note, likelihood_clauses, name_of_test
 from survpipe.reports.sections.regression.effects import (
     as_effects,
     coefficient_table,

@@ -21,7 +21,7 @@ from survpipe.reports.sections.common import (
     sound_rows,
     split,
 )
-from survpipe.reports.sections.models.fitted import fit_note, likelihood_clauses, parameter_table
+from survpipe.reports.sections.fitted import fit_note, likelihood_clauses, parameter_table
 from survpipe.reports.sections.models.parametric_charts import observed_points
 from survpipe.reports.vocabulary import worded
 from survpipe.reports.wording import (

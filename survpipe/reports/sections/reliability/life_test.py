@@ -14,7 +14,7 @@ from survpipe.reports.figures.life_stress import draw_life_stress
 from survpipe.reports.figures.paper import Points, draw_paper, paper_for
 from survpipe.reports.figures.style import INK, REFERENCE_LINE, line_style
 from survpipe.reports.sections.common import TEST_COLUMNS, estimate, family_of, left_off, sound_rows, split
-from survpipe.reports.sections.models.fitted import (
+from survpipe.reports.sections.fitted import (
     fit_note,
     likelihood_clauses,
 )
