@@ -79,7 +79,8 @@ def draw_for(
     lower, upper = censoring.apply(time, rng) if end is None else censor_at_time(time, np.float64(end))
     shown = None if population is None else censoring.shown(population, lower, upper, rng, bool(causes))
     template, streams = template if causes else _without(template, "cause"), rng.integers(2**52, size=size)
-    return Drawn(lower, upper, template.entry, population, {}, template, shown, causes, streams=streams)
+    entry = None if template.entry is None else np.broadcast_to(template.entry, lower.shape)
+    return Drawn(lower, upper, entry, population, {}, template, shown, causes, streams=streams)
 
 
 def refit(fit: FitResult, drawn: Drawn) -> FloatArray:

@@ -73,3 +73,16 @@ def test_exact_draws_of_a_mixture_lose_their_labels_as_often_as_the_rows_did():
     drawn = draws(survpipe.pla(data, family="normal", details=False), data, 200)
     lost = frame.dropna(subset="upper")["population"].isna().mean()
     assert (drawn.shown[drawn.lower == drawn.upper] < 0).mean() == pytest.approx(lost, abs=0.01)
+
+
+@pytest.mark.parametrize("interval", ["wald", "calibrated"])
+def test_refits_in_a_batch_keep_each_subjects_late_entry(interval):
+    rows = dataset("veteran").assign(start=lambda rows: rows["time"] * (rows.index % 3) / 4)
+    data = survpipe.load(rows, columns={"time": "time", "status": "status", "entry": "start"})
+    method, options = (
+        (survpipe.cox, {}) if interval == "wald" else (survpipe.aft, {"interval": interval, "draws": 19})
+    )
+    drawn = draws(fit := method(data, formula="karno", **options), data, 3)
+    options |= {"seed": drawn.seed_of(2, 0)} if options else {}
+    alone = method(drawn.observations(2), formula="karno", **options).estimates().query("term == 'karno'")
+    assert_close(refit(fit, drawn)[2, alone.index], alone[list(NUMBERS)], rtol=1e-5)
