@@ -10,7 +10,7 @@ TOLERANCE = 5e-11
 """Relative. It covers 2020.31 - 2020.30, and keeps tenths of a second apart on the Unix clock."""
 
 _LARGEST_SURE_INTEGER = 1e15
-_BLOCK = 2**13
+_BLOCK = 2**15
 _HASH_MASK = 2**16 - 1
 
 

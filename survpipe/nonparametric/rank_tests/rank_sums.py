@@ -111,7 +111,8 @@ def _rank_sums(
     """`factor` multiplies each cluster's residual."""
     time, rows, late = sample.time, len(sample.time), sample.entry is not None
     # One small number per move says whose it is, and whether it is a censoring, an event or an entry.
-    move = group.astype(np.int32) << 2
+    move = group.astype(np.int32)
+    move <<= 2
     move |= sample.event
     if sample.entry is not None:
         time, move = np.concatenate([time, sample.entry]), np.concatenate([move, move & ~3 | _ENTRY])

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -96,7 +97,16 @@ def _snakemake(run: Run, arguments: list[str]) -> int:
         main(arguments)
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 1
+    finally:
+        _cancel_timers()
     return 0
+
+
+def _cancel_timers() -> None:
+    """Snakemake's limit on jobs per second leaves some, which would hold the exit up for that second."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
 
 
 def _conclude(run: Run, status: int, log: Path | None) -> int:
