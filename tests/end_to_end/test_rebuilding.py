@@ -112,3 +112,8 @@ def test_upgrading_survpipe_reruns_what_it_computed(tmp_path):
 
     assert upgrade("reports/pages/dataset.py") == {"dataset_report/aml", "index"}
     assert upgrade("nonparametric/curves/kaplan_meier.py") == everything
+
+
+def test_a_finished_run_does_not_wait_out_the_limit_on_jobs(project):
+    project.config["datasets"]["aml"]["title"] = "Leukaemia"
+    assert project.rerun("--", "--max-jobs-per-timespan", "100/1h") == {"dataset_report/aml", "index"}

@@ -77,5 +77,13 @@ WORKS = {
     "lvpla": Work(
         "LVPLA, k = 2, r = 12", "basic.lvpla", partial(mixture, 2, 12), ("SciPy",), 1000, agreement=1e-7
     ),
+    "lvpla-default": Work(
+        "LVPLA, the same with default options",
+        "basic.lvpla_in_full",
+        partial(mixture, 2, 12),
+        ("SciPy",),
+        1000,
+        agreement=1e-7,
+    ),
 }
 PARTS = {"scaling": scaling, "overheads": overheads, "first-run": first_run}

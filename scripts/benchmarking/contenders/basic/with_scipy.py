@@ -28,3 +28,6 @@ def lvpla(frame: pd.DataFrame) -> Answer:
         for second in map(np.array, product((False, True), repeat=len(censored)))
     )
     return lambda: {"objective": best}
+
+
+lvpla_in_full = lvpla

@@ -67,8 +67,11 @@ def turnbull(frame: pd.DataFrame) -> Answer:
 
 
 def lvpla(frame: pd.DataFrame) -> Answer:
-    data = _load(frame, allow_negative=True)
-    summary = survpipe.lvpla(data, family="normal", details=False, runners_up=0).summary
+    return lvpla_in_full(frame, details=False, runners_up=0)
+
+
+def lvpla_in_full(frame: pd.DataFrame, **options: Any) -> Answer:
+    summary = survpipe.lvpla(_load(frame, allow_negative=True), family="normal", **options).summary
     return lambda: {name: summary[name] for name in ("objective", "upper_bound", "certified")}
 
 
