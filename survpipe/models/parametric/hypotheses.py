@@ -81,11 +81,9 @@ def _with_common(fits: Sequence[GroupFit], shared: np.ndarray) -> list[FloatArra
 
     def given(v: FloatArray) -> list[FloatArray]:
         common = dict(zip(np.flatnonzero(shared).tolist(), centre + unit * v, strict=True))
-        # A location-scale law has one best location, so its search may go on from the last.
-        starts = latest if isinstance(fits[0].family, LocationScale) else [None] * len(fits)
         latest[:] = [
-            solve(each.fit.likelihood, each.fixed | common, start).estimate
-            for each, start in zip(fits, starts, strict=True)
+            solve(each.fit.likelihood, each.fixed | common, _start(each, theta, common)).estimate
+            for each, theta in zip(fits, latest, strict=True)
         ]
         return latest
 
@@ -98,6 +96,14 @@ def _with_common(fits: Sequence[GroupFit], shared: np.ndarray) -> list[FloatArra
 
     top = maximise(profile, np.zeros((1, len(unit))), max_iterations=30)
     return [np.where(top.converged[0], theta, np.nan) for theta in given(top.estimate[0])]
+
+
+def _start(fitted: GroupFit, last: FloatArray, common: Mapping[int, float]) -> FloatArray | None:
+    """A location-scale law has one best location, which moves with the scale as their estimates do."""
+    if not isinstance(fitted.family, LocationScale):
+        return None
+    covariance = fitted.fit.covariance
+    return last + covariance[:, 1] / covariance[:, 1, 1:] * (common[1] - last[:, 1:])
 
 
 def _wald_across(fits: Sequence[GroupFit], shared: FloatArray | None, compared: np.ndarray) -> ChiSquare:

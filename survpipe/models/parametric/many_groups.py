@@ -17,7 +17,7 @@ from survpipe.inference.laws import Laws
 from survpipe.inference.wald import Limits
 from survpipe.likelihood.fit import fit_batch
 from survpipe.likelihood.sample import sample_of
-from survpipe.models.parametric.figures import curve_columns, curve_times
+from survpipe.models.parametric.figures import batch_of_curves, curve_times
 from survpipe.models.parametric.fit import GroupFit, criteria_of
 from survpipe.models.parametric.model import GroupLaw
 from survpipe.models.parametric.positions import points_in_window, positions_by_group
@@ -165,8 +165,9 @@ class ManyGroups:
 
     def _curves(self) -> Stack:
         times = curve_times(self.family, *self._span)
-        law = Distribution(self.family, self.inference.point[:, None, None])
-        columns = curve_columns(self.inference, law, times[:, None])
+        assert isinstance(self.family, LocationScale)
+        columns = batch_of_curves(self.inference, self.family, times)
         distinct = (np.diff(times, prepend=-np.inf) > 0).ravel()
-        owner = self._spread(self.fitted, columns)[distinct]
-        return self._stack(owner, {name: values[distinct] for name, values in columns.items()})
+        rows = slice(None) if distinct.all() else distinct
+        owner = self._spread(self.fitted, columns)[rows]
+        return self._stack(owner, {name: values[rows] for name, values in columns.items()})

@@ -14,7 +14,8 @@ DESIGNS = {
     "counts and late entry": ("lognormal", EXACT | {"count": "copies", "entry": "entry"}, {"sides": "lower"}),
     "inspections": ("loglogistic", {"lower": "lower", "upper": "upper"}, {"probabilities": [1e-9]}),
     "whole line": ("gumbel", EXACT, {"level": 0.8}),
-    "one parameter": ("exponential", EXACT, {"details": False}),
+    "one parameter": ("exponential", EXACT, {"sides": "upper"}),
+    "no details": ("normal", EXACT, {"details": False}),
 }
 
 
