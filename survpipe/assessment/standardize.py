@@ -98,7 +98,12 @@ def standardize(
             _differences(names, base, points, means, covariance, measure, limits),
         )
 
-    landmarks, contrasts = tables_at(np.unique(times) if len(times) else usual_times(data))
+    try:
+        landmarks, contrasts = tables_at(np.unique(times) if len(times) else usual_times(data))
+    except InputError:
+        # The fit would name a line of `everyone`, which the user never sees.
+        _require_known(data.source[vary], names)
+        raise
     tables = {"landmarks": landmarks, "differences": contrasts}
     if details:
         last = data.last_seen.max()
@@ -136,6 +141,14 @@ def _require_effect(fit: FitResult, data: Observations, vary: str) -> None:
         raise InputError(
             f"`vary`: the fit also reads {listing(stale)}, derived from {vary}, which would not change with "
             "it. Write that term in the fit's formula in place of `derive`."
+        )
+
+
+def _require_known(column: pd.Series, names: Sequence[str]) -> None:
+    known = as_labels(column).categories.tolist()
+    if column.dtype.kind not in "iuf" and (unknown := [name for name in names if name not in known]):
+        raise InputError(
+            f"`values`: {column.name} is never {unknown[0]!r}. {did_you_mean(unknown[0], known)}"
         )
 
 

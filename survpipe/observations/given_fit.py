@@ -1,5 +1,6 @@
 """The option `model`, by which an analysis is given a fit."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -55,7 +56,19 @@ def refitted(fit: Result, data: Observations) -> Any:
     unwanted = {*SUBSET_OPTIONS, "interval", "draws", "censoring_time"}
     options = {name: value for name, value in fit.options.items() if name not in unwanted}
     method = get_method(fit.method)
-    return method(data, **options | dict(method.record.lean))
+    return method(_with_roles_of(fit, method.record.uses, data), **options | dict(method.record.lean))
+
+
+def _with_roles_of(fit: Result, uses: Collection[str], data: Observations) -> Observations:
+    """Where these rows have the fit's columns. Other strata or weights would make another model."""
+    roles = {
+        role: fit.roles[role].split(", ") if role in fit.roles else []
+        for role in (*uses, "weight")
+        if role in ("group", "strata", "cluster", "weight") and fit.roles.get(role) != data.roles.get(role)
+    }
+    return data.with_roles(
+        {role: names for role, names in roles.items() if set(names) <= set(data.source_columns)}
+    )
 
 
 def _same_level(fits: ResultsByLevel, data: Observations) -> Result:

@@ -6,6 +6,7 @@ from typing import Any
 from survpipe.core.errors import counted
 from survpipe.core.result import Result
 from survpipe.families import get_family
+from survpipe.observations.propose.role_names import UNITS
 from survpipe.reports.conventions import conventions
 from survpipe.reports.numbers import exists, fixed, level_text, observed, p_clause, percents, with_limits
 from survpipe.reports.vocabulary import heading_of, label_of, sentence_case, worded
@@ -50,7 +51,9 @@ def time_label(unit: str | None) -> str:
 
 
 def duration(text: str, unit: str | None) -> str:
-    """'310 days'."""
+    """'310 days', and '1 year'."""
+    if text == "1" and unit and unit in UNITS.split("|"):
+        unit = unit.removesuffix("s")
     return f"{text} {unit}" if unit else text
 
 

@@ -139,3 +139,20 @@ def test_the_report_names_the_cause_of_an_incidence():
     adjusted = survpipe.standardize(data, model=fit, vary="z8")
     assert "cumulative incidence of cause 2" in section_for("standardize", adjusted).findings[0]
     assert "for cause 2" in section_for("validate", survpipe.validate(data, model=fit)).findings[0]
+
+
+def test_the_bootstrap_refits_with_the_fits_own_strata():
+    plain = load(ROWS["veteran"]())
+    fit = survpipe.cox(plain.with_roles({"strata": "celltype"}), formula="trt + karno")
+    options = {"model": fit, "vary": "trt", "times": [50], "interval": "bootstrap", "draws": 39}
+    found = survpipe.standardize(plain, **options).tables["landmarks"]
+    by_option = survpipe.cox(plain, formula="trt + karno", strata="celltype")
+    expected = survpipe.standardize(plain, **options | {"model": by_option}).tables["landmarks"]
+    assert_close(found[["lower", "upper"]], expected[["lower", "upper"]])
+
+
+def test_an_unknown_value_is_refused_by_its_option():
+    data = load(ROWS["veteran"]())
+    fit = survpipe.cox(data, formula="celltype")
+    with pytest.raises(survpipe.InputError, match=r"`values`: celltype is never 'larg'.*large"):
+        survpipe.standardize(data, model=fit, vary="celltype", values=["adeno", "larg"])

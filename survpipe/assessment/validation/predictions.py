@@ -11,7 +11,6 @@ from survpipe.core.errors import InputError, Unavailable
 from survpipe.core.result import NO_ESTIMATE_CODES, ResultWarning
 from survpipe.fits.model import Model
 from survpipe.fits.result import FitResult
-from survpipe.observations.analysis import find_record
 from survpipe.observations.data import Observations
 from survpipe.observations.given_fit import refitted
 
@@ -58,7 +57,6 @@ def cross_predict(
     fit: FitResult, data: Observations, fold: IntArray, times: FloatArray
 ) -> tuple[Predictions, list[ResultWarning]]:
     risk, score, ranked_by, warnings = np.empty((len(times), len(data))), np.empty(len(data)), "", []
-    data = _as_fitted(fit, data)
     for number in range(fold.max() + 1):
         held = fold == number
         try:
@@ -72,15 +70,3 @@ def cross_predict(
             if each.code in NO_ESTIMATE_CODES
         ]
     return Predictions(risk, score, ranked_by), warnings
-
-
-def _as_fitted(fit: FitResult, data: Observations) -> Observations:
-    """With the fit's roles, where these rows have its columns. Other strata would make another model."""
-    roles = {
-        role: fit.roles[role].split(", ") if role in fit.roles else []
-        for role in (*find_record(fit.method).uses, "weight")
-        if role in ("group", "strata", "cluster", "weight") and fit.roles.get(role) != data.roles.get(role)
-    }
-    return data.with_roles(
-        {role: names for role, names in roles.items() if set(names) <= set(data.source_columns)}
-    )
