@@ -70,7 +70,7 @@ class Maxima:
         message = (
             f"The likelihood has a second maximum, only {self.peaks.loglik[0] - self.peaks.loglik[peak]:.2g} "
             f"lower in log-likelihood, at which {listing(apart[:_MOST_NAMED])}. "
-            "The data do not rule it out, and the limits describe the highest maximum alone. Compare them "
+            "The data do not rule it out, and Wald limits describe the highest maximum alone. Compare them "
             f"in the table `maxima`, and decide by what else is known of the populations.{more}"
         )
         return [ResultWarning("second_maximum", message)]
