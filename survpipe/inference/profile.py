@@ -184,6 +184,8 @@ class _Search:
             short = solved & (reached_root < goal[active])
             inside[active] = np.where(short, reached, inside[active])
             outside[active] = np.where(short, outside[active], np.where(solved, reached, distance[active]))
+            # A solve that failed from a poor guess may have set a bound that a later point has passed.
+            outside[active[short & (reached >= outside[active])]] = np.inf
             pull[active[solved]] = (slope * np.minimum(goal[active] / reached_root, 1.5))[solved]
             # A search that started where a term has run off could not come back from that plateau.
             firm = solved & (top.converged | ~self.fit.converged[self.problem[active]])

@@ -247,6 +247,7 @@ def small_pair(seed):
         pytest.param(226, ("a", "location"), 0, "upper", id="beyond a lower maximum"),
         pytest.param(337, ("a", "log_scale"), 1, "lower", id="on a branch that long steps fall off"),
         pytest.param(629, ("b", "location"), 3, "lower", id="beside a kink"),
+        pytest.param(1204, ("a", "log_scale"), 1, "upper", id="past a solve that failed"),
     ],
 )
 def test_no_start_climbs_above_a_profile_limit(seed, term, position, side):
