@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import survpipe
 from survpipe.reports.figures.canvas import figure_bytes
 from survpipe.reports.figures.scatter import smooth
-from survpipe.reports.figures.style import wrapped
+from survpipe.reports.figures.style import told_apart, wrapped
 from survpipe.reports.figures.thinning import one_per_cell, scatter_sample
 from survpipe.studies.design.scenarios import scenarios
 from survpipe.studies.design.settings import StudySettings
@@ -191,6 +191,10 @@ def test_long_labels_that_differ_in_the_middle_stay_distinct():
         for text in survpipe.plot(load_simulated(simulated(labels, 8), group="arm")).axes[0].texts
     ]
     assert [name[:3] for name in names[::2]] == ["… A", "… B"]
+
+
+def test_a_repeated_label_stays_whole():
+    assert told_apart(["site = north"] * 2, 32) == ["site = north"] * 2
 
 
 def test_a_large_grid_gets_a_figure_per_term_and_a_panel_per_setting():

@@ -206,8 +206,8 @@ def told_apart(labels: Sequence[str], width: int) -> list[str]:
         alike = [position for position, other in enumerate(short) if other == text]
         columns = zip(*(labels[position] for position in alike), strict=False)
         start = "".join(letters[0] for letters in takewhile(lambda letters: len(set(letters)) == 1, columns))
-        shared = start.rfind(" ")
-        for position in alike if len(alike) > 1 and shared > 0 else []:
+        shared, differ = start.rfind(" "), len({labels[position] for position in alike}) > 1
+        for position in alike if differ and shared > 0 else []:
             short[position] = wrapped(f"…{labels[position][shared:]}", width, lines=2)
     return short
 
