@@ -49,10 +49,13 @@ def places(result: Result, options: Mapping[str, Any]) -> Iterator[Place]:
     for name in (*result.tables, SUMMARY):
         table = table_of(result, name)
         assert table is not None
-        for prefix, column in _estimate_columns(table.columns.tolist()):
-            points = [
-                key for key in _POINTS if key in table and key != column and f"{key}_std_error" not in table
-            ]
+        estimates = dict(_estimate_columns(table.columns.tolist()))
+        points = [
+            key
+            for key in _POINTS
+            if key in table and key not in estimates.values() and f"{key}_std_error" not in table
+        ]
+        for prefix, column in estimates.items():
             keys = [*table.select_dtypes(exclude=["number", "bool"]).columns, *points]
             fixed = (table[points].isin(stated) | table[points].isna()).all(axis=1).to_numpy()
             # One point of the data's is a default horizon. More make a curve.

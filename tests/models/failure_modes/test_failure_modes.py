@@ -64,6 +64,14 @@ def test_with_no_masking_each_mode_is_a_fit_with_the_others_censored(interval):
             assert_close(result.tables[ours].query("mode == @mode")[numbers.columns], numbers, 1e-5)
 
 
+def test_the_bootstrap_reaches_the_ratio_of_lives():
+    options = {"family": "weibull", "probabilities": [0.1], "details": False}
+    tables = fit(interval="bootstrap", draws=39, seed=1, **options).tables
+    drawn = tables["bootstrap"].query("table == 'removal_quantiles' and column == 'ratio'")
+    assert_close(tables["removal_quantiles"][["ratio_lower", "ratio_upper"]], drawn[["lower", "upper"]])
+    assert len(drawn) == len(FAMILIES)
+
+
 def test_removing_one_of_two_modes_leaves_the_other():
     rows = PUMPS.replace({"wiring": "seal"})
     tables = fit(load(rows), family="gamma", times=[0, 400], details=False).tables
