@@ -7,7 +7,7 @@ from survpipe.core.errors import InputError
 from survpipe.core.garbage import without_collecting
 from survpipe.core.registry import METHODS
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names resolve on first use, so that the command line and each job import only what they need.
 _HOMES = {
