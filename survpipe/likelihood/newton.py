@@ -17,6 +17,8 @@ CONVERGED, NO_FINITE_ESTIMATE, NOT_CONVERGED = range(3)
 _SETTLED_STEP = 1e-8
 # A step below this that no longer raises the likelihood is rounding noise; above it, it is a drift.
 _NOISY_STEP = 1e-4
+# The noise grows with the vast coefficients of nearly collinear columns. A drift moves by a far larger share.
+_NOISY_SHARE = 1e-5
 _FLAT_GAIN = 1e-11
 _FLAT_ITERATIONS = 3
 _ROUNDING = 1e-13
@@ -92,7 +94,10 @@ def maximise(
             flat = gain < _FLAT_GAIN + _ROUNDING * np.abs(at.loglik[active])
             flat_run[active] = np.where(flat, flat_run[active] + 1, 0)
             levelled = flat_run[active] >= _FLAT_ITERATIONS
-            settled = concave & ((flat & (length < _SETTLED_STEP)) | (levelled & (length < _NOISY_STEP)))
+            settled = concave & flat & (length < _SETTLED_STEP)
+            if levelled.any():
+                noise = np.maximum(_NOISY_STEP, _NOISY_SHARE * np.abs(estimate[active]))
+                settled |= concave & levelled & (np.abs(step) < noise).all(axis=1)
             settled |= concave & (np.abs(gain) < enough)
             estimate[active[settled]] += step[settled]
             status[active[settled]] = CONVERGED
