@@ -12,13 +12,13 @@ from survpipe.observations.data import Observations
 from survpipe.observations.labels import label_text
 
 
-def columns_read(fit: Result) -> list[str]:
+def columns_read(fit: Result, data: Observations) -> list[str]:
     """The source columns on which its predictions depend."""
     names = [name for text in formulas_among(fit.options).values() for name in check_formula(text).columns]
     names += fit.options.get("stresses", ())
     for role in ("group", "strata"):
-        if role in fit.roles and role in find_record(fit.method).uses:
-            names += fit.roles[role].split(", ")
+        if role in find_record(fit.method).uses:
+            names += data.columns_of(role, fit.roles)
     return list(dict.fromkeys(names))
 
 
@@ -45,7 +45,7 @@ def complete_rows(fit: FitResult, data: Observations) -> Observations:
             f"{data.account.source}: a life test predicts for units at one stress throughout, but some units "
             "here have several rows. Give this analysis a dataset with one row for each."
         )
-    for name in columns_read(fit):
+    for name in columns_read(fit, data):
         if name not in data.source_columns:
             raise InputError(
                 f"{data.account.source} has no column {name!r}, which the {fit.method} fit needs. "

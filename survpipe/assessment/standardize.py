@@ -86,7 +86,7 @@ def standardize(
     settings = _settings(data, vary, values)
     names, limits = list(settings), Limits(level)
     base = names.index(reference_among(names, reference, "standardize") or "")
-    rows = data.source[columns_read(model)]
+    rows = data.source[columns_read(model, data)]
     everyone = pd.concat([rows.assign(**{vary: value}) for value in settings.values()], ignore_index=True)
     weights = np.kron(np.eye(len(names)), data.mass / data.mass.sum())
     measure = "incidence" if model.model.predicts_incidence else "survival"
@@ -129,7 +129,7 @@ def standardize(
 
 
 def _require_effect(fit: FitResult, data: Observations, vary: str) -> None:
-    read, following = columns_read(fit), {vary}
+    read, following = columns_read(fit, data), {vary}
     if vary not in read:
         raise InputError(
             f"`vary`: the {fit.method} fit does not depend on {vary!r}. {did_you_mean(vary, read)}"

@@ -195,9 +195,9 @@ class Observations:
             return role in self.roles
         return role in self.frame.columns and (role in self.roles or role not in self.source_columns.values())
 
-    def columns_of(self, role: str) -> list[str]:
-        """The source columns behind a role."""
-        text = self.roles.get(role, "")
+    def columns_of(self, role: str, roles: Mapping[str, str] | None = None) -> list[str]:
+        """The source columns behind a role: among these rows' own roles, or among a fit's `roles`."""
+        text = (self.roles if roles is None else roles).get(role, "")
         return [text] if text in self.source_columns else [name for name in text.split(", ") if name]
 
     def codes(self, role: str) -> IntArray:

@@ -62,7 +62,7 @@ def refitted(fit: Result, data: Observations) -> Any:
 def _with_roles_of(fit: Result, uses: Collection[str], data: Observations) -> Observations:
     """Where these rows have the fit's columns. Other strata or weights would make another model."""
     roles = {
-        role: fit.roles[role].split(", ") if role in fit.roles else []
+        role: data.columns_of(role, fit.roles)
         for role in (*uses, "weight")
         if role in ("group", "strata", "cluster", "weight") and fit.roles.get(role) != data.roles.get(role)
     }

@@ -108,10 +108,17 @@ def test_cross_validation_undoes_the_flattery_of_noise():
 
 @pytest.mark.parametrize(
     ("fitted", "scored"),
-    [({"strata": "celltype"}, {}), ({}, {"strata": "celltype"}), ({"weight": "age"}, {})],
+    [
+        ({"strata": "celltype"}, {}),
+        ({}, {"strata": "celltype"}),
+        ({"weight": "age"}, {}),
+        ({"weight": "age, years"}, {}),
+        ({"strata": "cell, type"}, {}),
+    ],
 )
 def test_refits_have_the_fits_roles_and_not_those_of_the_scored_rows(fitted, scored):
     rows = ROWS["veteran"]()
+    rows = rows.assign(**{"age, years": rows["age"], "cell, type": rows["celltype"]})
     data = load(rows, **scored)
     fit = survpipe.cox(load(rows, **fitted), formula="karno")
     found = survpipe.validate(data, model=fit, folds=2, times=[50]).tables["scores"]["predicted"]

@@ -90,7 +90,7 @@ def forecast(
     sides: Sides = "two",
 ) -> Result:
     """The failures to come among the units still running, with limits that allow for the error of the fit."""
-    columns, limits = columns_read(model), Limits(level, sides)
+    columns, limits = columns_read(model, data), Limits(level, sides)
     _require_suitable(model, columns, warranty, bool(new_units))
     data = complete_rows(model, data)
     points = np.asarray(period * np.arange(1, periods + 1) if periods else np.unique(times), np.float64)

@@ -158,7 +158,7 @@ def _strata(fit: FitResult, data: Observations) -> IntArray | None:
     """A stratified fit ranks only the rows of one stratum."""
     if "strata" not in fit.roles or "strata" not in find_record(fit.method).uses:
         return None
-    return data.with_roles({"strata": fit.roles["strata"].split(", ")}).labels("strata")[0]
+    return data.with_roles({"strata": data.columns_of("strata", fit.roles)}).labels("strata")[0]
 
 
 def _same_rows(fit: FitResult, data: Observations) -> Iterator[ResultWarning]:

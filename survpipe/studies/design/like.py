@@ -140,7 +140,7 @@ class LikeSampler(Sampler):
 def _without_outcomes(rows: Observations, fit: FitResult) -> Observations:
     """These columns hold what really happened, which a user's function could mistake for what was drawn."""
     real = {*outcomes_among(rows, rows.source_columns), *rows.columns_of("population")}
-    real -= {*columns_read(fit), fit.options.get("censoring_time")}
+    real -= {*columns_read(fit, rows), fit.options.get("censoring_time")}
     places = {rows.source_columns[name] for name in real & rows.source_columns.keys()}
     frame = rows.frame.drop(columns=list(places - {"lower", "upper", "population", "cause"}))
     kept = {name: place for name, place in rows.source_columns.items() if name not in real}
