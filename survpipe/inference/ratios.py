@@ -1,7 +1,8 @@
 """The likelihood ratio of each drawn data set, at the value of a quantity that it was drawn with.
 
 The parameters that it was drawn with have that value. So the restricted maximum starts there, and never
-leaves the surface on which the quantity keeps it. A search that stalls can only overstate the ratio.
+leaves the surface on which the quantity keeps it. A search that stalls can only overstate the ratio. So can
+one that misses a branch, and so it takes the likelihood's `other_starts`, as the search for the limits does.
 """
 
 from dataclasses import dataclass
@@ -34,7 +35,6 @@ class Refits:
     parent: IntArray
     """The problem that each was drawn from."""
     fit: Fit
-    several_peaks: bool = False
 
     @cached_property
     def space(self) -> Subspace:
@@ -108,16 +108,22 @@ class _Surface:
         self.truth, self.axes = refits.truth[which], refits.axes[which]
 
     def highest(self) -> FloatArray:
-        refits, everyone = self.refits, np.arange(len(self.which))
-        estimate = refits.space.to_free(refits.fit.stopped_at[self.which], refits.parent[self.which])
-        estimate -= refits.space.to_free(self.point, refits.parent[self.which])
-        beside_estimate = np.vecmat(estimate, self.plane)
+        fit, everyone = self.refits.fit, np.arange(len(self.which))
+        beside_estimate = self._beside(fit.stopped_at)
         flat = not callable(self.quantity) or not np.any(
             np.abs(self._gap(np.matvec(self.plane, beside_estimate), everyone)) > _ON_SURFACE
         )
         objective = self._on_plane() if flat else self._on_surface
-        starts = [0 * beside_estimate, beside_estimate][: 1 + refits.several_peaks]
+        starts = [0 * beside_estimate]
+        if others := fit.likelihood.other_starts(fit.stopped_at):
+            starts += [beside_estimate, *map(self._beside, others)]
         return np.fmax.reduce([maximise(objective, w, _SOLVER_STEPS, _ENOUGH_GAIN).loglik for w in starts])
+
+    def _beside(self, parameters: FloatArray) -> FloatArray:
+        """The point of the tangent plane that is nearest to each draw's `parameters`."""
+        space, parent = self.refits.space, self.refits.parent[self.which]
+        move = space.to_free(parameters[self.which], parent) - space.to_free(self.point, parent)
+        return np.vecmat(move, self.plane)
 
     def _on_plane(self) -> Evaluate:
         axes, own = self.axes @ self.plane, self.refits.own_space

@@ -54,8 +54,6 @@ class Redrawn(Calibration):
     seeds: list[int]
     """Like `censoring`, one for each problem."""
     draws: int
-    several_peaks: ClassVar[bool] = False
-    """Whether a restricted maximum is sought from the estimate as well as from the truth."""
     labels_causes: ClassVar[bool] = False
     """Whether the population of a draw is its cause of failure."""
 
@@ -97,7 +95,7 @@ class Redrawn(Calibration):
         together = max(_LIFETIMES_AT_ONCE // len(self.censoring[0].rows), 1)
         for first in range(0, self.draws, together):
             batch = self._batch(streams, min(together, self.draws - first))
-            yield Refits(self.fit, batch.parent, self.refit(batch), self.several_peaks), batch.sample.shape[1]
+            yield Refits(self.fit, batch.parent, self.refit(batch)), batch.sample.shape[1]
 
     @quietly
     def _batch(self, streams: Sequence[np.random.Generator], size: int) -> Batch:

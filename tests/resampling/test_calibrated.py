@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import survpipe
 from survpipe.inference.calibration import order_statistic
@@ -184,6 +184,32 @@ def test_a_batch_of_mixtures_has_the_likelihood_of_each_alone():
         shown = np.array(["a", "b", None])[batch.population[draw]]
         alone = load(lower, 1 * (lower == upper), population=shown, x=data.source["x"], entry=data.entry)
         assert_close(survpipe.pla(alone, **MODELS["pla"][1]).summary["loglik"], together.loglik[draw])
+
+
+def test_a_drawn_mixtures_ratio_is_that_of_its_highest_branch():
+    first = stats.norm.ppf((np.arange(26) + 0.5) / 42)
+    labels = np.repeat(["a", "b", None], [26, 4, 20])
+    time = 5 + np.r_[first, -2, -1.1, -0.5, 0, [0.35] * 20]
+    data = load(time, np.repeat([1, 0], [30, 20]), population=labels)
+    inference = calibrated("pla", data, 19, family="normal", details=False).model.inference
+    (refits,), batch = (
+        inference.calibration.refits(),
+        inference.calibration._batch([np.random.default_rng(0)], 19),
+    )
+
+    def fall(others, draw):
+        """With a's location at its true value."""
+        location, log_scale = np.array([[inference.point[0, 0], others[1]], others[[0, 2]]])[:, :, None]
+        z = (batch.sample.lower[draw] - location) / np.exp(log_scale)
+        share, shown = special.log_expit([[others[3]], [-others[3]]]), batch.population[draw]
+        failed = np.choose(shown.clip(0), share - log_scale - (z**2 + np.log(2 * np.pi)) / 2)
+        rows = np.where(shown < 0, np.logaddexp(*(share + special.log_ndtr(-z))), failed)
+        return refits.fit.loglik[draw] - rows @ batch.sample.weight[draw]
+
+    draws = np.flatnonzero(np.isfinite(refits.fit.loglik))[:10]
+    starts = [[0, 4, -1, 2], [0, 5, 0, 1], [-0.5, 7, 1, 0]]
+    least = [min(optimize.minimize(fall, start, args=(draw,)).fun for start in starts) for draw in draws]
+    assert_close(refits.signed_roots(np.eye(5)[:1])[draws, 0] ** 2 / 2, least, atol=1e-4)
 
 
 def test_a_proportions_limit_reaches_the_branch_on_which_a_narrow_population_is_wide():

@@ -35,7 +35,6 @@ class RedrawnMixture(Redrawn):
     covariates: FloatArray
     membership: FloatArray
     """Like `covariates`, the standardised columns of each row."""
-    several_peaks = True
 
     def lifetimes(self, problem: int, rng: np.random.Generator, size: int) -> Draws:
         censoring, point = self.censoring[problem], self.fit.stopped_at[problem]
@@ -49,8 +48,8 @@ class RedrawnMixture(Redrawn):
         labelled, shared, windows = _split(parameters, batch, self.covariates, self.membership)
         unit = self.fit.likelihood.unit[batch.parent]
         objective = MixtureObjective(parameters, labelled, shared.joined(*windows), truth, unit)
-        starts, determined = objective.favouring_each(truth)
-        return highest_peak(objective, np.where(determined[:, None], [truth, *starts], np.nan))
+        starts = [truth, *objective.other_starts(truth)]
+        return highest_peak(objective, np.where(objective.determined[:, None], starts, np.nan))
 
 
 def with_calibration(

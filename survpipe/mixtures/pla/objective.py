@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -88,25 +88,31 @@ class MixtureObjective(Objective):
         return Derivatives(loglik, score * unit, -hessian * unit[:, :, None] * unit[:, None])
 
     def other_starts(self, estimate: FloatArray) -> list[FloatArray]:
-        return [*self.favouring_each(estimate)[0], *self.lower_peaks]
+        """Where a population has no fit of its own, it starts as in `estimate`."""
+        favouring = [np.where(np.isnan(start), estimate, start) for start in self._favouring_each[0]]
+        return [*favouring, *self.lower_peaks]
 
+    @property
+    def determined(self) -> BoolArray:
+        """Which problems have a maximum."""
+        return self._favouring_each[1]
+
+    @cached_property
     @quietly
-    def favouring_each(self, otherwise: FloatArray) -> tuple[list[FloatArray], BoolArray]:
-        """The fits in which one population has all the unlabelled rows; and which problems have a maximum."""
+    def _favouring_each(self) -> tuple[list[FloatArray], BoolArray]:
+        """The fits in which one population has all the unlabelled rows; and `determined`."""
         parameters, labelled, shared = self.parameters, self.labelled, self.shared
         unlabelled = shared._replace(sample=replace(shared.sample, weight=np.maximum(shared.weight, 0.0)))
         sizes = np.column_stack([rows.weight.sum(axis=1) for rows in labelled])
         widest = max(each.stop - each.start for each in parameters.blocks)
         (alone, greedy), determined = np.zeros((2, *sizes.shape, widest)), np.ones(len(sizes), dtype=bool)
-        for i, (family, block) in enumerate(zip(parameters.families, parameters.blocks, strict=True)):
+        for i, family in enumerate(parameters.families):
             both = labelled[i], labelled[i].joined(unlabelled)
             own, whole = (fit_batch(family, rows.sample, rows.covariates) for rows in both)
             # As in `Problem.undetermined`.
             determined &= np.isfinite(own.loglik) | ((family.size > 2) & (sizes[:, i] > 2) & whole.converged)
             for thetas, fit in ((alone, own), (greedy, whole)):
-                thetas[:, i, : fit.free.size] = np.where(
-                    fit.converged[:, None], fit.estimate, otherwise[:, block]
-                )
+                thetas[:, i, : fit.free.size] = np.where(fit.converged[:, None], fit.estimate, np.nan)
         extra = unlabelled.weight.sum(axis=1, keepdims=True)
         starts = [
             parameters.pack(np.where(favoured[:, None], greedy, alone), sizes + favoured * extra)
