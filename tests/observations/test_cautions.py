@@ -48,6 +48,11 @@ def test_clean_data_get_no_warning(method):
     assert not codes(run(method)) - {"methods_disagree"}
 
 
+@pytest.mark.parametrize("method", [*FITS, "cox"])
+def test_nor_do_they_with_profile_limits(method):
+    assert not codes(run(method, interval="profile")) - {"methods_disagree"}
+
+
 @pytest.mark.parametrize("method", [*CURVES, *FITS, "ecdf"])
 def test_survival_from_one_cause_is_marked(method):
     assert "aalen_johansen" in message(run(method, cause=1), "competing_events")
@@ -272,3 +277,23 @@ def test_the_suggested_horizon_is_not_rounded_past_the_curve():
     table = pd.DataFrame({"days": [1, 1234.5678], "status": [1, 0], "site": "east"})
     advice = message(run("kaplan_meier", table, horizon=2000), "extrapolated")
     assert not run("kaplan_meier", table, horizon=float(advice.split()[-3])).warnings
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "said"),
+    [
+        ("parametric", {"group": "arm"}, "likelihood in group 0 does not"),
+        ("aft", {"formula": "arm"}, "upper limit of Intercept"),
+        ("parametric_ph", {"formula": "arm"}, "the lower limit of log_shape."),
+        ("parametric_ph", {"formula": "arm", "sides": "upper"}, None),
+        ("aft", {"formula": "arm", "interval": "wald"}, None),
+    ],
+)
+def test_a_blank_limit_is_explained(method, options, said):
+    # The share found failed hardly rises between the two inspections, so no flat law is ruled out.
+    table = pd.DataFrame({"lower": [None, 1, None, 2] * 2, "upper": [1, None, 2, None] * 2})
+    table = table.assign(count=[4, 6, 5, 5, 2, 3, 3, 2], arm=np.repeat([0, 1], 4))
+    data = survpipe.load(table, columns={role: role for role in ("lower", "upper", "count")})
+    result = getattr(survpipe, method)(data, **{"interval": "profile"} | options)
+    found = [warning.message for warning in result.warnings if warning.code == "no_finite_limit"]
+    assert said in found[0] if said else not found

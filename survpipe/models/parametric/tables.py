@@ -1,12 +1,11 @@
 """The tables of one group's parametric fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from survpipe.core.arrays import FloatArray
-from survpipe.core.errors import listing
 from survpipe.core.numerics import finite_or_nan
 from survpipe.core.result import ResultWarning
 from survpipe.families import LocationScale
@@ -43,8 +42,6 @@ def add_estimates(
         _bound_terms(parts["parameters"], fitted, law.bound)
     if len(times):
         parts["survival"] = law.survival(np.array(times, float))
-    if limits.profiled:
-        warnings += _open_limits(parts, fitted, limits.sides)
     if (bound := shortest_life(fitted, limits.level)) is not None and (fitted.fixed or not fitted.converged):
         parts["bounds"] = _bounds(bound, probabilities, times)
         if not fitted.converged:
@@ -68,24 +65,6 @@ def _bound_terms(columns: dict[str, Any], fitted: GroupFit, bound: FloatArray) -
     columns["lower"] = np.where(growth > 0, family.report(bound), columns["lower"])
     if fitted.inference.limits.sides == "two":
         columns["upper"] = np.where(growth < 0, family.report(bound), columns["upper"])
-
-
-def _open_limits(parts: Mapping[str, dict[str, Any]], fitted: GroupFit, sides: str) -> list[ResultWarning]:
-    missing = [
-        f"{side} limit of {key if name == 'parameters' else f'{label} {key:g}'}"
-        for (name, columns), label in zip(parts.items(), ("", "quantile", "survival at"), strict=False)
-        for side in ("lower", "upper")
-        if sides in ("two", side)
-        for key in next(iter(columns.values()))[np.isnan(columns[side]) & (columns["std_error"] > 0)]
-    ]
-    if not missing:
-        return []
-    message = (
-        f"The profile likelihood{in_group(fitted.group)} does not fall far enough to give the "
-        f"{listing(missing, 4)}. The data leave that side open; more failures, or fewer free parameters, "
-        "would close it."
-    )
-    return [ResultWarning("no_finite_limit", message, fitted.group)]
 
 
 def _bounds(bound: Distribution, probabilities: Sequence[float], times: Sequence[float]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from survpipe.observations.cautions.competing import competing_events, recurrent
 from survpipe.observations.cautions.far_times import far_times
 from survpipe.observations.cautions.few_events import few_events
 from survpipe.observations.cautions.ignored import ignored_options
+from survpipe.observations.cautions.open_limits import open_limits
 from survpipe.observations.cautions.outcome import outcome_in_roles
 from survpipe.observations.cautions.repeats import repeated_subjects
 from survpipe.observations.data import Observations
@@ -25,6 +26,7 @@ def review(
     warned_of_repeats = any(warning.code == "repeated_subjects" for warning in result.warnings)
     calibrated = result.options.get("interval") == "calibrated"
     return [
+        *open_limits(data, result),
         *ignored_options(result.method, record, data, result.options, usual, own),
         *outcome_in_roles(record, data),
         *([] if warned_of_repeats else repeated_subjects(record, data, result.options)),
