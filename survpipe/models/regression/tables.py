@@ -116,7 +116,7 @@ def _second_summary(model: Regression) -> dict[str, Any]:
 
 
 def _pools_strata(model: Regression) -> bool:
-    columns = model.data.roles.get("strata", "strata").split(", ")
+    columns = model.data.columns_of("strata") or ["strata"]
     used = {name for design in model.designs for name in design.variables}
     return model.data.has("strata") and not set(columns) <= used
 

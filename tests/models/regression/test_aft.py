@@ -413,6 +413,9 @@ def test_roles_are_never_ignored_silently():
     ):
         assert (fit.summary["strata"], fit.warnings) == ("pooled", [])
     assert "strata" not in survpipe.aft(stratified, formula="age + celltype").summary
+    renamed = dataset("veteran").rename(columns={"celltype": "cell, type"})
+    with_comma = survpipe.load(renamed, columns=STATUS | {"strata": "cell, type"})
+    assert "strata" not in survpipe.aft(with_comma, formula="age + `cell, type`").summary
     few = survpipe.aft(load("veteran"), formula="age + karno", cluster="trt")
     assert codes(few) == {"few_clusters"}
     assert statistics(few.tables["tests"]) == {"wald": pytest.approx(np.nan, nan_ok=True)}
