@@ -283,9 +283,10 @@ def test_the_suggested_horizon_is_not_rounded_past_the_curve():
     ("method", "options", "said"),
     [
         ("parametric", {"group": "arm"}, "likelihood in group 0 does not"),
-        ("aft", {"formula": "arm"}, "upper limit of Intercept"),
-        ("parametric_ph", {"formula": "arm"}, "the lower limit of log_shape."),
-        ("parametric_ph", {"formula": "arm", "sides": "upper"}, None),
+        ("compare_families", {"group": "arm", "families": ["weibull"]}, "limit of shape of weibull"),
+        ("aft", {"formula": "arm"}, "lower limit of Intercept"),
+        ("parametric_ph", {"formula": "arm"}, "the lower limit of log_shape"),
+        ("parametric_ph", {"formula": "arm", "sides": "upper"}, "give the upper limit of"),
         ("aft", {"formula": "arm", "interval": "wald"}, None),
     ],
 )
@@ -297,3 +298,11 @@ def test_a_blank_limit_is_explained(method, options, said):
     result = getattr(survpipe, method)(data, **{"interval": "profile"} | options)
     found = [warning.message for warning in result.warnings if warning.code == "no_finite_limit"]
     assert said in found[0] if said else not found
+
+
+def test_so_is_one_of_a_quantile_or_a_mean():
+    aml = survpipe.load(dataset("aml"), columns={"time": "time", "status": "status"})
+    cure = survpipe.cure(aml, interval="profile")
+    assert "upper limit of quantile 0.9" in message(cure, "no_finite_limit")
+    wide = survpipe.parametric(aml, family="generalized_gamma", interval="profile")
+    assert "upper limit of mean" in message(wide, "no_finite_limit")

@@ -1,35 +1,55 @@
 """Likelihood-ratio limits that are blank beside an estimate."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
 
 from survpipe.core.errors import listing
 from survpipe.core.estimates import EVERYONE
-from survpipe.core.result import Result, ResultWarning, find_estimates
-from survpipe.observations.data import Observations
+from survpipe.core.result import Result, ResultWarning
+
+_FIGURE_TABLES = ("fitted", "mode_fitted", "hazard", "effects")
+_OWNERS = ("group", "population", "mode", "family", "profile")
 
 
-def open_limits(data: Observations, result: Result) -> Iterator[ResultWarning]:
+def open_limits(result: Result) -> Iterator[ResultWarning]:
     """A term with no standard error has a warning of its own, and so has a calibration with too few draws."""
     if result.options.get("interval") not in ("profile", "calibrated"):
         return
-    sides, missing = result.options.get("sides", "two"), defaultdict(list)
-    for (population, term), (_, std_error, lower, upper, _) in find_estimates(result):
-        for side, limit in (("lower", lower), ("upper", upper)):
-            if sides in ("two", side) and std_error > 0 and math.isnan(limit):
-                missing[population].append(f"{side} limit of {term}")
+    missing: dict[tuple[str, str | None], dict[str, None]] = defaultdict(dict)
+    for table, side, row in _blanks(result):
+        owners = [role for role in _OWNERS if role in row and (role, row[role]) != ("profile", EVERYONE)]
+        name = " of ".join([f"{side} limit", _quantity(table, row), *(str(row[role]) for role in owners[1:])])
+        missing[_place(owners[0], str(row[owners[0]])) if owners else ("", None)][name] = None
     warned = {warning.about for warning in result.warnings if warning.code == "no_finite_limit"}
-    for population, limits in missing.items():
-        if warned.isdisjoint({None, population}):
-            yield _warning(data, None if population == EVERYONE else population, limits)
+    for (where, label), names in missing.items():
+        if warned.isdisjoint({None, label}):
+            message = (
+                f"The profile likelihood{where} does not fall far enough to give the {listing([*names], 4)}. "
+                "A limit there needs more failures, or fewer free parameters."
+            )
+            yield ResultWarning("no_finite_limit", message, label)
 
 
-def _warning(data: Observations, label: str | None, limits: list[str]) -> ResultWarning:
-    grouped = data.has("group") and label in data.labels("group")[1]
-    where = "" if label is None else f" {'in group' if grouped else 'for'} {label}"
-    message = (
-        f"The profile likelihood{where} does not fall far enough to give the {listing(limits, 4)}. "
-        "The data leave that side open; more failures, or fewer free parameters, would close it."
-    )
-    return ResultWarning("no_finite_limit", message, label)
+def _blanks(result: Result) -> Iterator[tuple[str, str, Mapping[Hashable, Any]]]:
+    """The table, side and row of each."""
+    sides = [side for side in ("lower", "upper") if result.options.get("sides", "two") in ("two", side)]
+    for name, table in result.tables.items():
+        if name not in _FIGURE_TABLES and {"std_error", *sides} <= set(table):
+            for side in sides:
+                blank = table[(table["std_error"] > 0) & table[side].isna()]
+                yield from ((name, side, row) for row in blank.to_dict("records"))
+
+
+def _quantity(table: str, row: Mapping[Hashable, Any]) -> str:
+    """'shape', 'quantile 0.9', 'survival at 365', 'cured share'."""
+    if "term" in row:
+        return str(row["term"])
+    words = table.replace("_", " ")
+    if table.endswith("quantiles"):
+        return f"{words.removesuffix('s')} {row['probability']:g}"
+    return f"{words.removesuffix('s')} at {row['time']:g}" if "time" in row else words
+
+
+def _place(role: str, label: str) -> tuple[str, str]:
+    return f" {'in group' if role == 'group' else 'for'} {label}", label

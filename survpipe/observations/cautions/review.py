@@ -26,7 +26,7 @@ def review(
     warned_of_repeats = any(warning.code == "repeated_subjects" for warning in result.warnings)
     calibrated = result.options.get("interval") == "calibrated"
     return [
-        *open_limits(data, result),
+        *open_limits(result),
         *ignored_options(result.method, record, data, result.options, usual, own),
         *outcome_in_roles(record, data),
         *([] if warned_of_repeats else repeated_subjects(record, data, result.options)),
