@@ -56,7 +56,7 @@ studies:
   pla-unequal:
     title: PLA limits with 40% censored at one time, and 80% from one population
     seed: 6
-    replicates: 1400
+    replicates: 2400
     size: 50
     populations:
       a: {family: normal, location: 0, scale: 1, proportion: 0.8}
