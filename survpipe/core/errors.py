@@ -50,6 +50,11 @@ def listing(items: Sequence[object], limit: int = 8) -> str:
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
 
 
+def in_part(role: str | None, label: str | None) -> str:
+    """' in group a', or ' for a' in another role. Without a label a message concerns all the rows."""
+    return "" if label is None else f" {'in group' if role == 'group' else 'for'} {label}"
+
+
 def name_lines(lines: Iterable[int], limit: int = 8) -> str:
     """'line 4, line 9 and 12 more'."""
     numbers = list(lines)

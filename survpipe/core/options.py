@@ -27,6 +27,8 @@ ParametricInterval = Annotated[
         "`calibrated` simulates that ratio's critical value, and suits few events."
     ),
 ]
+PROFILED = ("profile", "calibrated")
+"""The intervals that invert the likelihood ratio."""
 DrawCount = Annotated[
     int, Field(ge=19, le=100_000, description="How many data sets are drawn for simulated limits.")
 ]

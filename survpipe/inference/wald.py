@@ -10,7 +10,7 @@ from scipy import special
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
 from survpipe.core.errors import InputError
 from survpipe.core.numerics import finite_or_nan, quietly
-from survpipe.core.options import DRAWS
+from survpipe.core.options import DRAWS, PROFILED
 from survpipe.core.state import stored_as
 
 
@@ -35,7 +35,7 @@ class Limits:
     @property
     def profiled(self) -> bool:
         """Whether the limits invert the likelihood ratio."""
-        return self.interval in ("profile", "calibrated")
+        return self.interval in PROFILED
 
     @property
     def tail(self) -> float:

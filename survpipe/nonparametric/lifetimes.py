@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from survpipe.core.arrays import BoolArray, FloatArray, IntArray
-from survpipe.core.errors import InputError
+from survpipe.core.errors import InputError, in_part
 from survpipe.core.positions import rows_by_code
 from survpipe.core.result import ResultWarning
 from survpipe.observations.data import Observations
@@ -131,7 +131,7 @@ def origin_of(data: Observations) -> float:
 
 
 def in_group(group: str | None) -> str:
-    return "" if group is None else f" in group {group}"
+    return in_part("group", group)
 
 
 def cluster_ignored(data: Observations, what: str, instead: str, caveat: str = "") -> list[ResultWarning]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.arrays import BoolArray, FloatArray
-from survpipe.core.errors import listing
+from survpipe.core.errors import in_part, listing
 from survpipe.core.result import Result, ResultWarning
 from survpipe.observations.data import Observations
 
@@ -62,7 +62,7 @@ def _warning(what: str, rows: pd.DataFrame, key: str | None, label: str | None) 
     points = [f"{time:.3g}" for time in rows["time"]]
     if what == "quantile":
         points = [f"{share:g} (time {time})" for share, time in zip(rows["probability"], points, strict=True)]
-    where = "" if label is None or label == "all" else f" {'in group' if key == 'group' else 'for'} {label}"
+    where = "" if label == "all" else in_part(key, label)
     message = (
         f"The {what}{where} at {listing(list(dict.fromkeys(points)), 4)} lies far outside the data, whose "
         f"times run from {rows['first'].iloc[0]:g} to {rows['last'].iloc[0]:g}. It rests on the family's "

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
-from survpipe.core.errors import listing
+from survpipe.core.errors import in_part, listing
 from survpipe.core.estimates import EVERYONE
+from survpipe.core.options import PROFILED
 from survpipe.core.result import Result, ResultWarning
 
 _FIGURE_TABLES = ("fitted", "mode_fitted", "hazard", "effects")
@@ -14,13 +15,14 @@ _OWNERS = ("group", "population", "mode", "family", "profile")
 
 def open_limits(result: Result) -> Iterator[ResultWarning]:
     """A term with no standard error has a warning of its own, and so has a calibration with too few draws."""
-    if result.options.get("interval") not in ("profile", "calibrated"):
+    if result.options.get("interval") not in PROFILED:
         return
     missing: dict[tuple[str, str | None], dict[str, None]] = defaultdict(dict)
     for table, side, row in _blanks(result):
         owners = [role for role in _OWNERS if role in row and (role, row[role]) != ("profile", EVERYONE)]
         name = " of ".join([f"{side} limit", _quantity(table, row), *(str(row[role]) for role in owners[1:])])
-        missing[_place(owners[0], str(row[owners[0]])) if owners else ("", None)][name] = None
+        role, label = (owners[0], str(row[owners[0]])) if owners else (None, None)
+        missing[in_part(role, label), label][name] = None
     warned = {warning.about for warning in result.warnings if warning.code == "no_finite_limit"}
     for (where, label), names in missing.items():
         if warned.isdisjoint({None, label}):
@@ -49,7 +51,3 @@ def _quantity(table: str, row: Mapping[Hashable, Any]) -> str:
     if table.endswith("quantiles"):
         return f"{words.removesuffix('s')} {row['probability']:g}"
     return f"{words.removesuffix('s')} at {row['time']:g}" if "time" in row else words
-
-
-def _place(role: str, label: str) -> tuple[str, str]:
-    return f" {'in group' if role == 'group' else 'for'} {label}", label

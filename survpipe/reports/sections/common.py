@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survpipe.core.estimates import names_of_row
+from survpipe.core.options import PROFILED
 from survpipe.core.result import NO_ESTIMATE_CODES, Result
 from survpipe.families import Family, get_family
 from survpipe.observations.data import Observations
@@ -63,7 +64,7 @@ def band_caption(result: Result, curves: int, survival: bool = True) -> str:
     if result.summary.get("errors") == "none":
         return ""
     interval = result.options.get("interval")
-    kind = "Wald limits" if interval in ("profile", "calibrated") else "confidence limits"
+    kind = "Wald limits" if interval in PROFILED else "confidence limits"
     if interval == "calibrated" and survival:
         kind = "calibrated limits whose critical value is interpolated"
     sides = "" if sides_of(result) == "two" else "one-sided "
